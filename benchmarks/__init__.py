@@ -1,0 +1,1 @@
+"""Speed, memory and honesty studies. Run one with `python -m benchmarks.NAME`."""

@@ -1,0 +1,37 @@
+"""Outputs appear whole or not at all."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sppaml.errors import SppamlError
+
+
+@contextmanager
+def atomic_file(path: str | Path) -> Iterator[Path]:
+    """A temporary path with the same suffix, which takes the place of `path` once the block succeeds."""
+    path = Path(path)
+    draft = path.parent / f".{uuid.uuid4().hex}{path.suffix}"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise cannot_write(path, error) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with atomic_file(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def cannot_write(path: Path, error: OSError) -> SppamlError:
+    return SppamlError(
+        f"It cannot be written: {error.strerror or error}.",
+        "Choose a place that you can write to, with free space, and close programs that have it open.",
+        path,
+    )

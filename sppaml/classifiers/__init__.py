@@ -1,0 +1,1 @@
+"""Classifiers, and the steps that choose their indices."""

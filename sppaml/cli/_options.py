@@ -1,0 +1,26 @@
+"""Single options and arguments that several commands take."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+CohortPath = Annotated[
+    Path, typer.Argument(metavar="COHORT", help="A cohort sheet, a folder of group folders, or one table.")
+]
+OutFolder = Annotated[Path | None, typer.Option(help="The output folder. [default: under models/]")]
+Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Fixes every random draw.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else on stdout.")]
+Features = Annotated[
+    str | None,
+    typer.Option(help="Feature families: a comma compares, a plus joins. [default: what the signals allow]"),
+]
+
+
+def comma_list(text: str | None) -> list[str]:
+    return [part.strip() for part in (text or "").split(",") if part.strip()]
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))

@@ -1,0 +1,35 @@
+"""The errors that users see."""
+
+import difflib
+from collections.abc import Iterable
+from os import PathLike
+
+
+class SppamlError(ValueError):
+    """Input that sppaml cannot work with: the file, the cause and the remedy.
+
+    `cause` and `remedy` are whole sentences. Neither quotes a file's header, which can name a patient.
+    """
+
+    def __init__(self, cause: str, remedy: str = "", file: str | PathLike[str] | None = None) -> None:
+        # All three go to the base class, so that the error survives the trip from a worker process.
+        super().__init__(cause, remedy, file)
+        self.cause = cause
+        self.remedy = remedy
+        self.file = str(file) if file else None
+
+    def __str__(self) -> str:
+        message = f"{self.cause} {self.remedy}".strip()
+        return f"{self.file}: {message}" if self.file else message
+
+
+def unknown_name(
+    kind: str, name: object, known: Iterable[str], file: str | PathLike[str] | None = None
+) -> SppamlError:
+    """The error for a name outside `known`, with the nearest right one."""
+    names = list(known)
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    hint = f"Did you mean {by_folded[nearest[0]]!r}? " if nearest else ""
+    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    return SppamlError(f"Unknown {kind} {name!r}.", f"{hint}Choose from: {listed}.", file)

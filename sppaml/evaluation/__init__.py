@@ -1,0 +1,1 @@
+"""Splitters, held-out scores, metrics and intervals."""

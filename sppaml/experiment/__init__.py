@@ -1,0 +1,1 @@
+"""Settings, and the analyses that they describe. Nothing here writes a report."""

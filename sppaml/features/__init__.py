@@ -1,0 +1,1 @@
+"""scikit-learn transformers from recordings to features."""

@@ -1,0 +1,1 @@
+"""Whole jobs: run an analysis on a cohort, write its output folder and track it."""

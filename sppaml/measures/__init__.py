@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: boxes, levels, entropies and variability."""

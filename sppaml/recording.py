@@ -1,0 +1,200 @@
+"""What all layers pass around: a subject's `Recording` and a labelled `Cohort` of them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sppaml.errors import SppamlError, unknown_name
+
+SIGNALS = ("bbi", "sbp", "dbp", "resp")
+UNITS = {"time": "s", "bbi": "ms", "sbp": "mmHg", "dbp": "mmHg", "resp": "s"}
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """An evenly sampled signal: `rate` in Hz, `start` in seconds on the beats' clock, NaN where missing."""
+
+    values: NDArray[np.float64]
+    rate: float
+    start: float = 0.0
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording:
+    """One recording of one subject. Treat it as read-only; `dataclasses.replace` makes a changed copy.
+
+    Attributes:
+        beats: One row a beat: `time` (s) and any of `bbi` (ms), `sbp`, `dbp` (mmHg) and `resp` (s).
+            A missing value is NaN; a signal without any value is dropped.
+        name: Where it came from, for messages. It never reaches a saved model.
+        waveforms: `"respiration"` and `"pulse"`, where the source had them.
+        clinical: Values that belong to the whole recording, such as age or a ready-made feature.
+        gap_before: Shape (beats,); true where beats are missing before this one. Found from the times
+            unless given.
+        corrected: Per cleaned signal, shape (beats,); true where cleaning replaced or blanked the value.
+        notes: What each column or channel was taken for, and in which unit.
+        simulated: Whether it came from the simulator.
+    """
+
+    beats: pd.DataFrame
+    name: str = ""
+    waveforms: Mapping[str, Waveform] = field(default_factory=dict)
+    clinical: Mapping[str, float | str] = field(default_factory=dict)
+    gap_before: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    corrected: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    simulated: bool = False
+    _columns: dict[str, NDArray[np.float64]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        columns = _beat_columns(self.beats, self.name)
+        object.__setattr__(self, "_columns", columns)
+        object.__setattr__(self, "beats", pd.DataFrame(columns))
+        if len(self.gap_before) != len(self.beats):
+            object.__setattr__(self, "gap_before", _find_gaps(columns))
+
+    def __repr__(self) -> str:
+        return f"Recording({self.name!r}, {len(self.beats)} beats, signals={self.signals})"
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """The beat signals that it has."""
+        return tuple(signal for signal in SIGNALS if signal in self._columns)
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first beat to the last."""
+        time = self._columns["time"]
+        return float(time[-1] - time[0]) if len(time) else 0.0
+
+    def values(self, column: str) -> NDArray[np.float64]:
+        """One column of `beats`, shape (beats,), or an error that says the recording lacks it."""
+        if column not in self._columns:
+            raise SppamlError(
+                f"The recording has no {column!r} signal (it has: {', '.join(self.signals) or 'none'}).",
+                f"Use a recording with {column!r}, or features and a model that do without it.",
+                self.name,
+            )
+        return self._columns[column]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """Recordings with their labels.
+
+    Attributes:
+        recordings: The recordings; a subject may have several.
+        groups: Shape (recordings,); the group of each.
+        subjects: Shape (recordings,); whose each is.
+        source: The sheet, folder or table that it was read from.
+        skipped: One message for each file that was left out on request.
+    """
+
+    recordings: list[Recording]
+    groups: NDArray[np.str_]
+    subjects: NDArray[np.str_]
+    source: str = ""
+    skipped: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "recordings", list(self.recordings))
+        object.__setattr__(self, "groups", np.asarray(self.groups, dtype=str))
+        object.__setattr__(self, "subjects", np.asarray(self.subjects, dtype=str))
+        if not len(self.recordings) == len(self.groups) == len(self.subjects):
+            raise SppamlError(
+                f"There are {len(self.recordings)} recordings, {len(self.groups)} groups and "
+                f"{len(self.subjects)} subjects.",
+                "Give one group and one subject for each recording.",
+                self.source,
+            )
+
+    def __len__(self) -> int:
+        return len(self.recordings)
+
+    def __repr__(self) -> str:
+        return f"Cohort({len(self)} recordings, groups={self.group_names})"
+
+    @property
+    def group_names(self) -> list[str]:
+        """The groups, in order of first appearance."""
+        return list(dict.fromkeys(self.groups.tolist()))
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any recording came from the simulator."""
+        return any(recording.simulated for recording in self.recordings)
+
+    def group_named(self, name: str) -> str:
+        """The cohort's own spelling of a group, whatever the letter case and stray spaces of `name`."""
+        for group in self.group_names:
+            if group.casefold().split() == name.casefold().split():
+                return group
+        raise unknown_name("group", name, self.group_names, self.source)
+
+    def select(self, groups: Iterable[str]) -> "Cohort":
+        """The part of the cohort that lies in these groups."""
+        rows = np.flatnonzero(np.isin(self.groups, [self.group_named(group) for group in groups]))
+        recordings = [self.recordings[row] for row in rows]
+        return Cohort(recordings, self.groups[rows], self.subjects[rows], self.source, self.skipped)
+
+
+def as_recordings(X: Iterable[Any]) -> list[Recording]:
+    """A sequence of recordings or of beat tables, as recordings."""
+    remedy = "Pass `cohort.recordings`, or put a single recording in a list."
+    if isinstance(X, Recording | pd.DataFrame):
+        raise SppamlError(f"X must be a sequence of recordings; got one {type(X).__name__}.", remedy)
+    items = list(X)
+    for item in items:
+        if not isinstance(item, Recording | pd.DataFrame):
+            raise SppamlError(f"X must hold Recordings or DataFrames; got {type(item).__name__}.", remedy)
+    return [item if isinstance(item, Recording) else Recording(item) for item in items]
+
+
+def _beat_columns(beats: pd.DataFrame, name: str) -> dict[str, NDArray[np.float64]]:
+    columns = {}
+    for column in ("time", *SIGNALS):
+        if column not in beats:
+            continue
+        try:
+            values = beats[column].to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+        except (TypeError, ValueError):
+            raise SppamlError(
+                f"The column {column!r} holds text.", "Give numbers, and NaN where one is missing.", name
+            ) from None
+        finite = np.isfinite(values)
+        if finite.any():
+            values[~finite] = np.nan
+            columns[column] = values
+    time = columns.pop("time", None)
+    if time is None or np.isnan(time).any():
+        time = _fill_times(time, columns.get("bbi"), len(beats))
+    return {"time": time, **columns}
+
+
+def _fill_times(
+    time: NDArray[np.float64] | None, bbi: NDArray[np.float64] | None, beats: int
+) -> NDArray[np.float64]:
+    """Times summed from the intervals, tied to those that are known. An unknown interval is a typical one."""
+    steps = np.ones(beats) if bbi is None else np.where(np.isnan(bbi), np.nanmedian(bbi), bbi) / 1000
+    summed = np.concatenate([[0.0], np.cumsum(np.maximum(steps, 0))])[:beats]
+    if time is None:
+        return summed
+    known = ~np.isnan(time)
+    return np.where(known, time, summed + np.interp(summed, summed[known], (time - summed)[known]))
+
+
+def _find_gaps(columns: Mapping[str, NDArray[np.float64]]) -> NDArray[np.bool_]:
+    steps = np.diff(columns["time"]) * 1000
+    gaps = np.zeros(len(columns["time"]), dtype=bool)
+    if len(steps):
+        # Times may mark either end of the interval, and may be rounded; a lost beat exceeds both readings.
+        bbi = columns.get("bbi", np.full(len(gaps), np.nan))
+        known = ~np.isnan(bbi[:-1])
+        expected = np.where(known, np.fmax(bbi[:-1], bbi[1:]), np.median(steps))
+        gaps[1:] = (steps > np.where(known, 1.5, 1.75) * expected) | (steps < 0)
+    return gaps

@@ -1,0 +1,79 @@
+"""What every report shares: one offline HTML file, and figures that keep users' text as text."""
+
+import base64
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from sppaml import __version__
+from sppaml._atomic import atomic_file, write_text
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#F0E442")
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "font.size": 9.5,
+    "svg.hashsalt": "sppaml",
+    # Labels are drawn by the viewer, whose fonts cover any script.
+    "svg.fonttype": "none",
+}
+
+
+def figure_style() -> Any:
+    """A decorator or context for every function that draws."""
+    return matplotlib.rc_context(_STYLE)
+
+
+def new_figure(width: float = 5.0, height: float = 4.0, simulated: bool = False) -> Figure:
+    """An empty figure, in inches; one of simulated data says so wherever it is pasted."""
+    figure = Figure(figsize=(width, height), layout="constrained")
+    if simulated:
+        figure.supxlabel("simulated data", x=0.99, ha="right", fontsize=8, color="#9a3412")
+    return figure
+
+
+@figure_style()
+def figure_bytes(figure: Figure, kind: str = "svg") -> bytes:
+    """The figure as `svg` or `png`."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=200, metadata={"Date": None} if kind == "svg" else None)
+    return buffer.getvalue()
+
+
+def save_figures(figures: Mapping[str, Figure], folder: Path, kind: str = "svg") -> None:
+    """Each figure as `folder/<key>.<kind>`."""
+    for name, figure in figures.items():
+        with atomic_file(folder / f"{name}.{kind}") as draft:
+            draft.write_bytes(figure_bytes(figure, kind))
+
+
+def write_page(path: Path, template: str, context: Mapping[str, Any]) -> None:
+    """Render a template that extends `base.html`; the context has at least `title` and `simulated`."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("sppaml.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(data_uri=_data_uri, number=_number)
+    write_text(path, environment.get_template(template).render(version=__version__, **context))
+
+
+def _data_uri(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure)).decode()
+
+
+def _number(value: Any, style: str = ".3g") -> str:
+    if value is None or value != value:
+        return "–"
+    return format(value, style) if isinstance(value, float) else str(value)

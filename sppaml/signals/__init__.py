@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: beat detection, cleaning and pulse landmarks."""

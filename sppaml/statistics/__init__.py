@@ -1,0 +1,1 @@
+"""Group tests, clustering and agreement."""
