@@ -17,7 +17,7 @@ class ClassifierKind:
         build: From the seed, and whether classes weigh equally, to an estimator with `predict_proba`.
         keep: How many indices it is given by default.
         scaling: To unit variance, to the range 0-1, or not at all.
-        space: For the search: per parameter of the estimator, a list of choices or (low, high) on a log scale.
+        space: For the search: per estimator parameter, a list of choices or (low, high) on a log scale.
         types: The classes inside the fitted estimator, which a saved model may therefore hold.
         describe: From the fitted estimator, its feature names and its class names to readable text.
     """
