@@ -1,0 +1,100 @@
+"""A random forest."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn import config_context
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils import check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sppaml.classifiers._kind import ClassifierKind
+
+
+class Forest(ClassifierMixin, BaseEstimator):
+    """Breiman's random forest of scikit-learn's trees, kept as plain arrays.
+
+    On a hundred subjects `RandomForestClassifier` spends most of its time checking its arguments anew for
+    every tree, and its saved trees do not load in the next version of scikit-learn. This one has neither
+    drawback.
+
+    Parameters:
+        n_estimators: The number of trees.
+        min_samples_leaf: The fewest rows in a leaf.
+        max_features: The columns tried at each split, as scikit-learn's trees take it.
+        balanced: Each class weighs the same in every tree.
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        min_samples_leaf: int = 3,
+        max_features: str | float = "sqrt",
+        balanced: bool = True,
+        random_state: int | None = None,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.min_samples_leaf = min_samples_leaf
+        self.max_features = max_features
+        self.balanced = balanced
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, y = validate_data(self, X, y, dtype=np.float32)
+        check_classification_targets(y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        random = check_random_state(self.random_state)
+        # The squared error of class indicators is the Gini impurity, and regression trees skip the label checks.
+        indicators = np.eye(len(self.classes_))[labels]
+        grower = DecisionTreeRegressor(
+            min_samples_leaf=self.min_samples_leaf, max_features=self.max_features, random_state=random
+        )
+        trees = []
+        for number, weights in enumerate(self._bootstrap_weights(labels, random)):
+            with config_context(skip_parameter_validation=number > 0, assume_finite=True):
+                trees.append(grower.fit(values, indicators, weights, check_input=False).tree_)
+        self.roots_ = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
+        self.feature_ = np.concatenate([tree.feature for tree in trees])
+        self.threshold_ = np.concatenate([tree.threshold for tree in trees])
+        self.shares_ = np.concatenate([tree.value[:, :, 0] for tree in trees])
+        offsets = np.repeat(self.roots_, [tree.node_count for tree in trees])
+        self.left_ = np.concatenate([tree.children_left for tree in trees]) + offsets
+        self.right_ = np.concatenate([tree.children_right for tree in trees]) + offsets
+        self.depth_ = max(tree.max_depth for tree in trees)
+        return self
+
+    def _bootstrap_weights(self, labels: NDArray[np.intp], random: np.random.RandomState) -> NDArray[Any]:
+        """Shape (trees, rows). Each class is drawn on its own, so that no tree misses one."""
+        weights = np.empty((self.n_estimators, len(labels)))
+        for label, count in enumerate(np.bincount(labels)):
+            draws = random.multinomial(count, np.full(count, 1 / count), size=self.n_estimators)
+            weights[:, labels == label] = draws / count if self.balanced else draws
+        return weights
+
+    def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
+        check_is_fitted(self)
+        values = validate_data(self, X, dtype=np.float32, reset=False)
+        nodes = np.tile(self.roots_, (len(values), 1))
+        for _ in range(self.depth_):
+            feature = self.feature_[nodes]
+            below = np.take_along_axis(values, np.maximum(feature, 0), axis=1) <= self.threshold_[nodes]
+            nodes = np.where(feature < 0, nodes, np.where(below, self.left_[nodes], self.right_[nodes]))
+        return self.shares_[nodes].mean(axis=1)
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+
+KIND = ClassifierKind(
+    name="forest",
+    summary="a random forest",
+    build=lambda seed, balanced: Forest(balanced=balanced, random_state=seed),
+    keep=30,
+    scaling="none",
+    space={"min_samples_leaf": [1, 2, 3, 5, 8], "max_features": (0.1, 1.0)},
+    types=(Forest,),
+)

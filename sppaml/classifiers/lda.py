@@ -1,0 +1,71 @@
+"""Linear discriminant analysis."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.covariance import ledoit_wolf_shrinkage
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sppaml.classifiers._kind import ClassifierKind
+
+
+class ShrinkageLDA(ClassifierMixin, BaseEstimator):
+    """LDA whose pooled covariance is shrunk towards its diagonal.
+
+    scikit-learn's own estimates one covariance a class and averages them by the priors, so that with
+    equal priors a class of five would count as much as one of a hundred. This one pools all subjects,
+    and copes with constant columns.
+
+    Parameters:
+        shrinkage: From 0 (plain LDA) to 1 (independent indices); by default Ledoit and Wolf's estimate.
+        balanced: Equal priors, rather than the shares of the classes.
+    """
+
+    def __init__(self, shrinkage: float | None = None, balanced: bool = True) -> None:
+        self.shrinkage = shrinkage
+        self.balanced = balanced
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
+        check_classification_targets(y)
+        self.classes_, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
+        means = np.stack([values[labels == label].mean(axis=0) for label in range(len(counts))])
+        residuals = values - means[labels]
+        # The floor gives a column that separates the classes without any spread a finite weight.
+        spread = np.maximum(residuals.std(axis=0), 1e-3 * values.std(axis=0))
+        spread[np.ptp(values, axis=0) == 0] = np.inf
+        residuals /= spread
+        shrinkage = self.shrinkage
+        if shrinkage is None:
+            shrinkage = ledoit_wolf_shrinkage(residuals, assume_centered=True)
+        shrinkage = max(shrinkage, 1e-8)
+        covariance = (1 - shrinkage) * residuals.T @ residuals / len(values) + shrinkage * np.eye(len(spread))
+        centre = values.mean(axis=0)
+        self.coef_ = np.linalg.solve(covariance, ((means - centre) / spread).T).T / spread
+        self.intercept_ = -0.5 * np.sum(self.coef_ * (means + centre), axis=1)
+        if not self.balanced:
+            self.intercept_ += np.log(counts / len(values))
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
+        check_is_fitted(self)
+        values = validate_data(self, X, dtype=np.float64, reset=False)
+        return softmax(values @ self.coef_.T + self.intercept_, axis=1)
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+
+KIND = ClassifierKind(
+    name="lda",
+    summary="linear discriminant analysis with Ledoit-Wolf shrinkage",
+    build=lambda seed, balanced: ShrinkageLDA(balanced=balanced),
+    keep=10,
+    space={"shrinkage": (0.01, 1.0)},
+    types=(ShrinkageLDA,),
+)

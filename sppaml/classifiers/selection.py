@@ -1,0 +1,68 @@
+"""The step that chooses indices, inside the fold."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+
+def explained_share(X: NDArray[np.float64], y: NDArray[Any]) -> NDArray[np.float64]:
+    """Per column, the share of its variance that lies between the classes; it ranks as ANOVA's F does.
+
+    A missing value counts as the column's mean, which weakens a column that few subjects have. A constant
+    or empty column gets NaN. Shapes: (rows, columns) and (rows,) to (columns,).
+    """
+    centred = centre_columns(X)[0]
+    members = (np.unique(y)[:, None] == y).astype(float)
+    between = ((members @ centred) ** 2 / members.sum(axis=1, keepdims=True)).sum(axis=0)
+    total = np.einsum("ij,ij->j", centred, centred)
+    return np.divide(between, total, out=np.full(len(total), np.nan), where=total > 0)
+
+
+def centre_columns(X: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The columns less their means, with 0 for a missing value and throughout a constant column; the means."""
+    means = X.mean(axis=0)
+    gapped = np.flatnonzero(np.isnan(means))
+    present = ~np.isnan(X[:, gapped])
+    means[gapped] = np.nansum(X[:, gapped], axis=0) / np.maximum(present.sum(axis=0), 1)
+    centred = X - means
+    centred[:, gapped] = np.where(present, centred[:, gapped], 0)
+    # The mean of equal values is off by a rounding error, which would pass for variance.
+    centred[:, np.einsum("ij,ij->j", centred, centred) <= 1e-24 * len(X) * means**2] = 0
+    return centred, means
+
+
+class KeepBest(SelectorMixin, BaseEstimator):
+    """Keeps the `k` columns that `score_func` ranks highest.
+
+    Unlike `SelectKBest` it takes missing values, so that only the kept columns need imputing, and it
+    leaves out constant columns.
+    """
+
+    def __init__(self, k: int = 10, score_func: Callable[[Any, Any], Any] = explained_share) -> None:
+        self.k = k
+        self.score_func = score_func
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
+        scores = np.asarray(self.score_func(values, y), dtype=float)
+        usable = np.count_nonzero(~np.isnan(scores))
+        self.kept_ = np.sort(np.argsort(-scores, kind="stable")[: max(1, min(self.k, usable))])
+        return self
+
+    def _get_support_mask(self) -> NDArray[np.bool_]:
+        check_is_fitted(self)
+        mask = np.zeros(self.n_features_in_, dtype=bool)
+        mask[self.kept_] = True
+        return mask
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags

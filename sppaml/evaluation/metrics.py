@@ -1,0 +1,127 @@
+"""The area under the ROC curve, its interval, and thresholds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+from scipy.special import expit, logit
+
+Interval = tuple[float, float]
+_Z = 1.959964
+# Held-out scores are not independent: each subject helped to train the others' models, so every pair of
+# subjects counts twice. Without a real effect that doubles the variance; with one, it adds less.
+CROSS_VALIDATED_VARIANCE = 2.0
+
+
+@dataclass(frozen=True)
+class Placements:
+    """For each case the share of controls below her, and for each control the share of cases above her.
+
+    The mean of either is the AUC, and their spread gives its variance (DeLong et al. 1988).
+    """
+
+    cases: NDArray[np.float64]
+    controls: NDArray[np.float64]
+
+    @property
+    def auc(self) -> float:
+        return float(self.cases.mean())
+
+    @property
+    def variance(self) -> float:
+        return sum(
+            float(side.var(ddof=1)) / len(side) for side in (self.cases, self.controls) if len(side) > 1
+        )
+
+    def __sub__(self, other: "Placements") -> "Placements":
+        """The same subjects' placements under one model less those under another."""
+        return Placements(self.cases - other.cases, self.controls - other.controls)
+
+    def interval(self, inflation: float = 1.0) -> Interval:
+        """The AUC's 95 % interval, symmetric on the logit scale, with the variance times `inflation`."""
+        area, fewest = self.auc, min(len(self.cases), len(self.controls))
+        if self.variance < 1e-12:
+            # Perfect or constant scores show no spread, which does not make the AUC certain.
+            return share_interval(area, fewest / inflation)
+        margin = _Z * np.sqrt(inflation * self.variance) / (area * (1 - area))
+        return float(expit(logit(area) - margin)), float(expit(logit(area) + margin))
+
+
+def placements(
+    is_case: NDArray[np.bool_],
+    scores: NDArray[np.float64],
+    subjects: NDArray[np.intp] | None = None,
+    rounds: NDArray[np.intp] | None = None,
+) -> Placements:
+    """Placements from scores, where a tie counts half.
+
+    `is_case` has one entry a subject. A subject may have several `scores`: `subjects` then says whose each
+    is, and only scores of the same round are compared.
+    """
+    subjects = np.arange(len(scores)) if subjects is None else subjects
+    first = np.zeros(len(scores), dtype=int) if rounds is None else rounds * len(scores)
+    order = first + np.unique(scores, return_inverse=True)[1]
+    sides = []
+    for side in (is_case, ~is_case):
+        own = side[subjects]
+        others = np.sort(order[~own])
+        start, end = np.searchsorted(others, [first[own], first[own] + len(scores)])
+        below = (
+            np.searchsorted(others, order[own]) + np.searchsorted(others, order[own], "right")
+        ) / 2 - start
+        beaten, met = (np.bincount(subjects[own], count, len(side))[side] for count in (below, end - start))
+        sides.append(beaten / met)
+    return Placements(sides[0], 1 - sides[1])
+
+
+def auc(y: ArrayLike, scores: ArrayLike) -> float:
+    """The area under the ROC curve, where `y` is true for a case."""
+    return placements(np.asarray(y, dtype=bool), np.asarray(scores, dtype=float)).auc
+
+
+def auc_interval(y: ArrayLike, scores: ArrayLike, cross_validated: bool = True) -> Interval:
+    """DeLong's 95 % interval of the AUC; wider for scores that come from cross-validation."""
+    found = placements(np.asarray(y, dtype=bool), np.asarray(scores, dtype=float))
+    return found.interval(CROSS_VALIDATED_VARIANCE if cross_validated else 1.0)
+
+
+def share_interval(share: float, count: float) -> Interval:
+    """Wilson's 95 % interval of a share of `count` subjects; the count need not be whole."""
+    centre = share + _Z**2 / (2 * count)
+    margin = _Z * np.sqrt(share * (1 - share) / count + _Z**2 / (4 * count**2))
+    low, high = (float((centre + sign * margin) / (1 + _Z**2 / count)) for sign in (-1, 1))
+    return max(0.0, min(low, share)), min(1.0, max(high, share))
+
+
+def difference_interval(difference: float, variance: float, fewest: int) -> Interval:
+    """The 95 % interval of a paired difference in AUC, with `fewest` subjects in the smaller class."""
+    margin = float(stats.t.ppf(0.975, max(fewest - 1, 1)) * np.sqrt(variance))
+    return max(difference - margin, -1.0), min(difference + margin, 1.0)
+
+
+def operating_points(y: ArrayLike, scores: ArrayLike) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Falling thresholds, each midway between two scores, with the sensitivity and specificity of each.
+
+    A score at or above the threshold is called a case. The last threshold calls everyone a case.
+    """
+    is_case, values = np.asarray(y, dtype=bool), np.asarray(scores, dtype=float)
+    levels = np.unique(values)[::-1]
+    thresholds = np.append((levels[:-1] + levels[1:]) / 2, levels[-1])
+    missed, cleared = (
+        np.searchsorted(np.sort(values[side]), levels) / side.sum() for side in (is_case, ~is_case)
+    )
+    return thresholds, 1 - missed, cleared
+
+
+def nearest_corner_threshold(y: ArrayLike, scores: ArrayLike) -> float:
+    """The threshold whose point on the ROC curve lies nearest to (0, 1)."""
+    thresholds, sensitivity, specificity = operating_points(y, scores)
+    return float(thresholds[np.argmin(np.hypot(1 - sensitivity, 1 - specificity))])
+
+
+def sensitivity_threshold(y: ArrayLike, scores: ArrayLike, wanted: float) -> float:
+    """The highest threshold that finds at least the `wanted` share of the cases."""
+    thresholds, sensitivity, _ = operating_points(y, scores)
+    return float(thresholds[np.argmax(sensitivity >= wanted - 1e-12)])

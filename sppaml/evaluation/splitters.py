@@ -1,0 +1,107 @@
+"""Cross-validation by subject: all rows of a subject stay on one side."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.model_selection import BaseCrossValidator
+
+from sppaml.errors import SppamlError
+
+Scheme = Literal["rebalanced", "loo", "kfold", "lpo"]
+SCHEMES = {
+    "rebalanced": "rebalanced leave-one-subject-out cross-validation",
+    "loo": "leave-one-subject-out cross-validation",
+    "kfold": "repeated stratified k-fold cross-validation by subject",
+    "lpo": "leave-pair-out cross-validation by subject",
+}
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The numbers of the subjects on either side. Scores are compared only within one `round`."""
+
+    train: NDArray[np.intp]
+    test: NDArray[np.intp]
+    round: int = 0
+
+
+def make_folds(
+    scheme: Scheme, labels: NDArray[np.intp], seed: int = 0, folds: int = 5, repeats: int = 3
+) -> list[Fold]:
+    """The folds of a scheme, from one label a subject. `folds` and `repeats` apply to `kfold`."""
+    random = np.random.default_rng(seed)
+    everyone = np.arange(len(labels))
+
+    def hold_out(test: Any, round: int = 0, dropped: Any = ()) -> Fold:
+        return Fold(np.delete(everyone, [*test, *dropped]), np.asarray(test), round)
+
+    if scheme == "loo":
+        return [hold_out([subject]) for subject in everyone]
+    if scheme == "lpo":
+        pairs = [pair for pair in combinations(everyone, 2) if labels[pair[0]] != labels[pair[1]]]
+        return [hold_out(pair, round) for round, pair in enumerate(pairs)]
+    if scheme == "kfold":
+        dealt = [deal_blocks(labels, folds, random) for _ in range(repeats)]
+        return [
+            hold_out(everyone[blocks == block], round)
+            for round, blocks in enumerate(dealt)
+            for block in np.unique(blocks)
+        ]
+    members = {label: everyone[labels == label] for label in np.unique(labels)}
+    return [
+        hold_out(
+            [subject], dropped=[random.choice(group) for label, group in members.items() if label != own]
+        )
+        for subject, own in enumerate(labels)
+    ]
+
+
+def deal_blocks(labels: NDArray[np.intp], count: int, random: np.random.Generator) -> NDArray[np.intp]:
+    """A block number for each subject, with every class spread evenly over the blocks."""
+    shuffled = random.permutation(len(labels))
+    blocks = np.empty(len(labels), dtype=np.intp)
+    blocks[shuffled[np.argsort(labels[shuffled], kind="stable")]] = np.arange(len(labels)) % count
+    return blocks
+
+
+def number_subjects(y: ArrayLike, groups: ArrayLike | None) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Each row's subject number, in order of first appearance, and each subject's class number."""
+    classes = np.unique(np.asarray(y), return_inverse=True)[1]
+    names = np.arange(len(classes)) if groups is None else np.asarray(groups)
+    _, first_rows, by_name = np.unique(names, return_index=True, return_inverse=True)
+    subjects = np.argsort(np.argsort(first_rows))[by_name]
+    labels = classes[np.sort(first_rows)]
+    if (mixed := labels[subjects] != classes).any():
+        raise SppamlError(
+            f"The subject {str(names[mixed][0])!r} is in more than one class.",
+            "Give all recordings of a subject the same group.",
+        )
+    return subjects, labels
+
+
+class RebalancedLeaveOneOut(BaseCrossValidator):
+    """Leave one subject out, and drop one random subject of each other class from the training fold.
+
+    Every training fold then has the same class counts, so that they do not betray the held-out subject's
+    class (Austin et al. 2025, doi:10.1126/sciadv.adx6976). `groups` names each row's subject; without it,
+    each row is a subject.
+    """
+
+    __metadata_request__split = {"groups": True}  # noqa: RUF012 (scikit-learn's convention)
+
+    def __init__(self, random_state: int = 0) -> None:
+        self.random_state = random_state
+
+    def split(
+        self, X: Any, y: ArrayLike, groups: ArrayLike | None = None
+    ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+        subjects, labels = number_subjects(y, groups)
+        for fold in make_folds("rebalanced", labels, self.random_state):
+            yield np.flatnonzero(np.isin(subjects, fold.train)), np.flatnonzero(np.isin(subjects, fold.test))
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: ArrayLike | None = None) -> int:
+        return len(X if y is None else y) if groups is None else len(np.unique(np.asarray(groups)))

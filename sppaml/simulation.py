@@ -1,0 +1,204 @@
+"""A simulated cohort, for trying sppaml out and for testing its estimates where the truth is known.
+
+Each beat follows a closed baroreflex loop after deBoer, Karemaker and Strackee (1987): pressure lengthens
+the interval at once through the vagus, and some seconds later through the sympathetic nerves, which also
+relax the vessels; that delay makes the ten-second pressure waves. Breathing drives both pressure and
+interval. The groups differ in the directions that the literature reports, by amounts that are invented.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numba
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.io import write_table
+from sppaml.recording import Cohort, Recording, Waveform
+
+__all__ = ["PUBLISHED_SIZES", "simulate_cohort", "write_simulated"]
+
+PUBLISHED_SIZES = {"CON": 10, "PREG": 66, "CH": 13, "PIH": 14, "PE": 19}
+_MAX_MINUTES = 48 * 60
+_MAX_TOTAL_MINUTES = 1_000_000
+_RESPIRATION_RATE = 4.0
+
+# Per trait: its median in a normal pregnancy, and the SD of its logarithm between people.
+_TRAITS = {
+    "bbi": (700.0, 0.12),  # ms
+    "dbp": (68.0, 0.12),  # mmHg
+    "pulse_pressure": (47.0, 0.16),  # mmHg
+    "vagal_gain": (7.0, 0.40),  # ms/mmHg
+    "sympathetic_gain": (0.45, 0.30),  # mmHg/mmHg
+    "sinus_arrhythmia": (14.0, 0.50),  # ms
+    "pressure_noise": (1.7, 0.28),  # mmHg
+    "slow_drift": (1.0, 0.35),
+    "breath": (3.7, 0.18),  # s
+    "breath_spread": (0.14, 0.30),
+}
+_PRE_ECLAMPSIA = {"vagal_gain": 0.72, "sinus_arrhythmia": 0.75, "pressure_noise": 1.3, "breath_spread": 1.2}
+# Per group, the factor on each trait at an effect of 1.
+_GROUPS: dict[str, dict[str, float]] = {
+    "CON": {"bbi": 1.2, "dbp": 1.03, "vagal_gain": 1.6, "sinus_arrhythmia": 1.6, "breath": 1.1},
+    "PREG": {},
+    "CH": {"dbp": 1.2, "pulse_pressure": 1.14, "vagal_gain": 0.9, "slow_drift": 1.25},
+    "PIH": {"dbp": 1.21, "pulse_pressure": 1.13, "sympathetic_gain": 1.35},
+    "PE": {"dbp": 1.22, "pulse_pressure": 1.15, "sympathetic_gain": 1.1, **_PRE_ECLAMPSIA},
+    "PE-severe": {"dbp": 1.35, "pulse_pressure": 1.25, **{k: v**1.5 for k, v in _PRE_ECLAMPSIA.items()}},
+}
+
+
+def simulate_cohort(
+    groups: Mapping[str, int] = PUBLISHED_SIZES, minutes: float = 30, effect: float = 1, seed: int = 0
+) -> Cohort:
+    """Simulated recordings, one a subject.
+
+    Parameters:
+        groups: Subjects per group, of CON, PREG, CH, PIH, PE and PE-severe.
+        minutes: The length of each recording.
+        effect: Scales the differences between groups; at 0 all are drawn alike.
+        seed: The same seed gives the same subjects, whichever other groups are asked for.
+    """
+    sizes = {_known_group(group): size for group, size in groups.items()}
+    _check_request(sizes, minutes, effect)
+    members = [(group, number) for group, size in sizes.items() for number in range(1, size + 1)]
+    subjects = [f"{group}{number:03d}" for group, number in members]
+    recordings = [
+        _simulate_recording(
+            subject, group, minutes, effect, np.random.default_rng([seed, list(_GROUPS).index(group), number])
+        )
+        for subject, (group, number) in zip(subjects, members, strict=True)
+    ]
+    return Cohort(recordings, np.array([group for group, _ in members]), np.array(subjects), "simulated")
+
+
+def write_simulated(cohort: Cohort, folder: str | Path, overwrite: bool = False) -> Path:
+    """Write `folder/cohort.csv` and its recordings; each file says that it is simulated. Returns the sheet."""
+    folder = Path(folder)
+    sheet = folder / "cohort.csv"
+    rows = []
+    for recording, group, subject in zip(cohort.recordings, cohort.groups, cohort.subjects, strict=True):
+        files = {"file": f"beats/{subject}.csv", "respiration": f"respiration/{subject}.csv"}
+        rows.append({**files, "subject": subject, "group": group, **recording.clinical, "simulated": 1})
+    for path in [sheet, *(folder / row[column] for row in rows for column in ("file", "respiration"))]:
+        if path.exists() and not overwrite:
+            raise SppamlError("It exists already.", "Choose another folder, or pass --overwrite.", path)
+    for recording, row in zip(cohort.recordings, rows, strict=True):
+        belt = recording.waveforms["respiration"]
+        breathing = {"time": np.arange(len(belt.values)) / belt.rate, "respiration": belt.values}
+        write_table(recording.beats.assign(simulated=1), folder / row["file"])
+        write_table(pd.DataFrame(breathing).assign(simulated=1), folder / row["respiration"])
+    write_table(pd.DataFrame(rows), sheet)
+    return sheet
+
+
+def _known_group(name: str) -> str:
+    for group in _GROUPS:
+        if group.casefold() == name.strip().casefold():
+            return group
+    raise unknown_name("simulated group", name, _GROUPS)
+
+
+def _check_request(sizes: Mapping[str, int], minutes: float, effect: float) -> None:
+    if not sizes or min(sizes.values()) < 1:
+        raise SppamlError("Every group needs at least one subject.", "Give sizes such as PE=19,PREG=66.")
+    if not 0.5 <= minutes <= _MAX_MINUTES:
+        raise SppamlError(f"minutes is {minutes:g}.", f"Choose from 0.5 to {_MAX_MINUTES}.")
+    if not 0 <= effect <= 5:
+        raise SppamlError(f"effect is {effect:g}.", "Choose from 0 (all groups alike) to 5.")
+    if sum(sizes.values()) * minutes > _MAX_TOTAL_MINUTES:
+        raise SppamlError(
+            f"That is over {_MAX_TOTAL_MINUTES:,} minutes in all.", "Ask for fewer subjects or minutes."
+        )
+
+
+def _simulate_recording(
+    name: str, group: str, minutes: float, effect: float, random: np.random.Generator
+) -> Recording:
+    trait = {
+        key: median * _GROUPS[group].get(key, 1.0) ** effect * np.exp(spread * random.normal())
+        for key, (median, spread) in _TRAITS.items()
+    }
+    seconds = 60 * minutes
+    breath_starts, belt = _breathe(seconds, trait["breath"], trait["breath_spread"], random)
+    most_beats = int(seconds / 0.3) + 100
+    ectopic = random.random(most_beats) < random.exponential(0.002)
+    loop_traits = tuple(trait[key] for key in _TRAITS if not key.startswith("breath"))
+    beats = _circulate(seconds, loop_traits, belt, random.normal(size=(most_beats, 6)), ectopic)
+    table = pd.DataFrame(beats, columns=["time", "bbi", "sbp", "dbp"])
+    table["resp"] = np.diff(breath_starts)[np.searchsorted(breath_starts, table["time"], side="right") - 1]
+    clinical = {"age": float(np.clip(round(random.normal(30, 5)), 18, 45))}
+    clinical["week"] = np.nan if group == "CON" and effect else float(random.integers(26, 41))
+    return Recording(
+        table.round({"time": 3, "sbp": 1, "dbp": 1, "resp": 2}),
+        name,
+        waveforms={"respiration": Waveform(belt.round(3), _RESPIRATION_RATE)},
+        clinical=clinical,
+        simulated=True,
+    )
+
+
+def _breathe(
+    seconds: float, typical: float, spread: float, random: np.random.Generator
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """When each breath starts, and a belt's signal. Neighbouring breaths are alike; longer ones are deeper."""
+    count = int(seconds / 1.5) + 20
+    wander = np.convolve(random.normal(size=count + 2), np.ones(3) / np.sqrt(3), mode="valid")
+    lengths = np.clip(typical * np.exp(spread * wander), 1.5, 12)
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    depths = np.sqrt(lengths / typical) * np.exp(0.15 * random.normal(size=count))
+    time = np.arange(0, seconds + 2, 1 / _RESPIRATION_RATE)
+    phase = np.interp(time, starts, np.arange(count + 1))
+    belt = np.interp(phase, np.arange(count), depths) * np.cos(2 * np.pi * phase)
+    return starts, belt + 0.03 * random.normal(size=len(time))
+
+
+@numba.njit(cache=True, nogil=True)
+def _circulate(
+    seconds: float,
+    traits: tuple[float, ...],
+    belt: NDArray[np.float64],
+    noise: NDArray[np.float64],
+    ectopic: NDArray[np.bool_],
+) -> NDArray[np.float64]:
+    """Shape (beats, 4): time, bbi, sbp, dbp. The loop works on departures from the subject's own means."""
+    mean_bbi, mean_dbp, pulse_pressure, vagal, sympathetic, arrhythmia, pressure_noise, drift = traits
+    beats = np.empty((len(noise), 4))
+    sensed = np.zeros(len(noise))
+    # Sympathetic action peaks about 3 s after its cause.
+    delays = np.arange(1, 17) * mean_bbi / 1000
+    kernel = np.maximum(0, 1 - np.abs(delays - 3.2) / 2.2)
+    kernel /= kernel.sum()
+    time = diastolic = interval = slow_pressure = slow_interval = 0.0
+    beat = 0
+    while time < seconds:
+        sample, between = int(time * _RESPIRATION_RATE), time * _RESPIRATION_RATE % 1
+        breath = (1 - between) * belt[sample] + between * belt[sample + 1]
+        # A longer interval fills the heart more; breathing in lowers the stroke.
+        stroke = 0.012 * interval - 1.8 * breath + pressure_noise * noise[beat, 0]
+        systolic = diastolic + stroke
+        sensed[beat] = 18 * np.tanh((systolic - slow_pressure) / 18)
+        delayed = 0.0
+        for lag in range(min(beat, len(kernel))):
+            delayed += kernel[lag] * sensed[beat - 1 - lag]
+        slow_pressure = 0.99 * slow_pressure + 0.55 * drift * noise[beat, 1]
+        slow_interval = 0.985 * slow_interval + 0.007 * mean_bbi * drift * noise[beat, 2]
+        interval = vagal * (0.7 * sensed[beat] + 0.8 * delayed) - arrhythmia * breath + slow_interval
+        interval += (3 + 0.3 * arrhythmia) * noise[beat, 3]
+        if ectopic[beat]:
+            interval = -0.35 * mean_bbi
+        elif beat and ectopic[beat - 1]:
+            interval = 0.35 * mean_bbi
+        bbi = np.rint(min(max(mean_bbi + interval, 300.0), 1900.0))
+        interval = bbi - mean_bbi
+        beats[beat, 0], beats[beat, 1] = time, bbi
+        beats[beat, 2] = mean_dbp + pulse_pressure + systolic
+        beats[beat, 3] = mean_dbp + diastolic + 0.6 * noise[beat, 4]
+        run_off = 0.015 * (interval - slow_interval)
+        diastolic = slow_pressure + 0.65 * (systolic - slow_pressure) - run_off - sympathetic * delayed
+        diastolic += 0.6 * noise[beat, 5]
+        time += bbi / 1000
+        beat += 1
+    return beats[:beat]
