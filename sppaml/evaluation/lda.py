@@ -1,0 +1,258 @@
+"""Leave-one-out linear discriminant analysis of one or two indices, in closed form.
+
+A score is the `decision_function` of scikit-learn's `LinearDiscriminantAnalysis(priors=[0.5, 0.5])`
+refitted without that subject: the log odds of the second class in sorted order. An index that does not vary
+within the classes of a fold is ignored in that fold. Where that leaves none, scikit-learn raises, and the
+score here is 0.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sppaml._parallel import run_threads
+from sppaml.errors import SppamlError
+from sppaml.evaluation import _lda_kernels as kernels
+from sppaml.evaluation._lda_kernels import BLOCK, Floats
+
+# 800 MB of AUCs.
+_MOST_PAIRS = 10**8
+# Enough work for a thread to be worth its start.
+_BLOCKS_A_TASK = 16
+
+
+def loo_lda_scores(X: ArrayLike, y: ArrayLike) -> Floats:
+    """For each column alone, every subject's leave-one-out LDA score with equal priors.
+
+    Args:
+        X: Shape (subjects, indices), finite.
+        y: Shape (subjects,); two classes with at least two subjects each.
+
+    Returns:
+        The shape of `X`.
+    """
+    columns = _Columns.checked(X, y)
+    scores = np.empty(columns.values.shape)
+
+    def keep(block: slice, found: Floats) -> None:
+        scores[columns.order, block] = found[:, : block.stop - block.start]
+
+    columns.score_each_alone(keep)
+    return scores
+
+
+def loo_lda_aucs(X: ArrayLike, y: ArrayLike) -> Floats:
+    """The AUC of each column of `loo_lda_scores(X, y)`, shape (indices,)."""
+    columns = _Columns.checked(X, y)
+    aucs = np.empty(columns.values.shape[1])
+    columns.score_each_alone(lambda block, found: kernels.fill_aucs(found, columns.controls, aucs[block]))
+    return aucs
+
+
+def loo_lda_pair_scores(first: ArrayLike, second: ArrayLike, y: ArrayLike) -> Floats:
+    """Like `loo_lda_scores`, for each column of `first` together with the same column of `second`."""
+    left, right = _Columns.checked(first, y), _Columns.checked(second, y)
+    if left.values.shape != right.values.shape:
+        raise SppamlError(
+            f"The two tables have the shapes {left.values.shape} and {right.values.shape}.",
+            "Give one column in each for every pair.",
+        )
+    scores = np.empty(left.values.shape)
+
+    def score(block: slice) -> None:
+        width, found = block.stop - block.start, np.empty((len(scores), BLOCK))
+        kernels.fill_matched_scores(left.terms(block), right.terms(block), width, left.controls, found)
+        scores[left.order, block] = found[:, :width]
+
+    run_threads(score, left.blocks)
+    return scores
+
+
+def loo_lda_pair_aucs(first: ArrayLike, second: ArrayLike | None, y: ArrayLike) -> Floats:
+    """The leave-one-out AUC of every column of `first` together with every column of `second`.
+
+    Without `second`, the columns of `first` are paired among themselves, in half the time.
+
+    Returns:
+        Shape (columns of `first`, columns of `second`); at most 100 million pairs.
+    """
+    left = _Columns.checked(first, y)
+    right = left if second is None else _Columns.checked(second, y)
+    shape = left.values.shape[1], right.values.shape[1]
+    if shape[0] * shape[1] > _MOST_PAIRS:
+        raise SppamlError(
+            f"{shape[0]:,} by {shape[1]:,} indices make more than {_MOST_PAIRS:,} pairs.",
+            "Search among fewer candidates.",
+        )
+    aucs = np.empty(shape)
+    left_terms = [(block, left.terms(block)) for block in left.blocks]
+
+    def search(block: slice) -> None:
+        right_terms = right.terms(block)
+        for rows, terms in left_terms:
+            if second is not None or rows.start <= block.start:
+                found = np.empty(aucs[rows, block].shape)
+                kernels.fill_pair_aucs(terms, right_terms, left.controls, found)
+                aucs[rows, block] = found
+                if second is None:
+                    aucs[block, rows] = found.T
+
+    run_threads(search, right.blocks[::-1])
+    return aucs
+
+
+def fill_missing(X: Floats, training: Floats) -> Floats:
+    """`X` with each NaN replaced by its column's median in `training`, or by 0 where that has no value."""
+    missing = np.isnan(X)
+    gappy = np.flatnonzero(missing.any(axis=0))
+    if not len(gappy):
+        return X
+    # NaN sorts last; this is far quicker than nanmedian on thousands of columns.
+    ordered = np.sort(training[:, gappy], axis=0)
+    known, each = (~np.isnan(ordered)).sum(axis=0), np.arange(len(gappy))
+    medians = np.zeros(X.shape[1])
+    medians[gappy] = np.nan_to_num((ordered[(known - 1) // 2, each] + ordered[known // 2, each]) / 2)
+    return np.where(missing, medians, X)
+
+
+def best_first(aucs: Floats, count: int | None) -> NDArray[np.intp]:
+    """The places of the `count` highest values (all for None), highest first; of equals, the earliest."""
+    places = np.arange(len(aucs))
+    if count is not None and count < len(aucs):
+        places = np.flatnonzero(aucs >= np.partition(aucs, -count)[-count])
+    return places[np.argsort(-aucs[places], kind="stable")][:count]
+
+
+def best_pairs(aucs: Floats, count: int, among_themselves: bool) -> NDArray[np.intp]:
+    """The rows and columns of the highest of `loo_lda_pair_aucs`, shape (at most `count`, 2)."""
+    if among_themselves:
+        aucs = np.where(np.tri(len(aucs), dtype=bool), -1.0, aucs)
+    places = best_first(aucs.ravel(), count)
+    return np.column_stack(np.unravel_index(places[aucs.ravel()[places] >= 0], aucs.shape))
+
+
+class BestIndices(SelectorMixin, BaseEstimator):
+    """Keeps the index, or the pair of indices, with the highest leave-one-out LDA AUC.
+
+    While choosing, a missing value counts as its column's median; `transform` passes it on. With more than
+    two classes, the AUC is the mean over each class against the rest. A constant column comes last.
+
+    Args:
+        size: 1 for an index, 2 for a pair.
+        candidates: The pair is sought among this many of the best single indices; None for all.
+
+    Attributes:
+        indices_: The numbers of the chosen columns.
+        scores_: Shape (features,); the AUC of each column alone.
+        auc_: The AUC of the choice. It is the best of many, so no estimate of how new subjects will fare.
+    """
+
+    def __init__(self, size: int = 1, candidates: int | None = 500) -> None:
+        self.size = size
+        self.candidates = candidates
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        if self.size not in (1, 2):
+            raise SppamlError(f"size must be 1 or 2; got {self.size!r}.")
+        if self.candidates is not None and not (
+            isinstance(self.candidates, Integral) and self.candidates > 1
+        ):
+            raise SppamlError(f"candidates must be None or a whole number from 2; got {self.candidates!r}.")
+        values, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
+        values, sides = fill_missing(values, values), _one_against_rest(labels)
+        self.scores_ = sum(loo_lda_aucs(values, side) for side in sides) / np.float64(len(sides))
+        merit = np.where((values != values[0]).any(axis=0), self.scores_, -1.0)
+        shortlist = best_first(merit, 1 if self.size == 1 else self.candidates)
+        shortlist = shortlist[: max(self.size, np.count_nonzero(merit[shortlist] >= 0))]
+        if len(shortlist) == 1:
+            self.indices_, self.auc_ = shortlist, float(self.scores_[shortlist[0]])
+            return self
+        aucs = np.mean([loo_lda_pair_aucs(values[:, shortlist], None, side) for side in sides], axis=0)
+        pair = best_pairs(aucs, 1, among_themselves=True)[0]
+        self.indices_, self.auc_ = shortlist[pair], float(aucs[tuple(pair)])
+        return self
+
+    def _get_support_mask(self) -> NDArray[np.bool_]:
+        check_is_fitted(self)
+        return np.isin(np.arange(self.n_features_in_), self.indices_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _one_against_rest(labels: NDArray[Any]) -> list[NDArray[np.bool_]]:
+    check_classification_targets(labels)
+    classes, counts = np.unique(labels, return_counts=True)
+    usable = classes[(counts >= 2) & (len(labels) - counts >= 2)]
+    if not len(usable):
+        raise SppamlError(
+            f"Leave-one-out LDA needs two classes of two or more; got {len(classes)} class(es) of "
+            f"{counts.tolist()}.",
+            "Add subjects.",
+        )
+    return [labels == label for label in (usable[1:] if len(classes) == 2 else usable)]
+
+
+@dataclass(frozen=True)
+class _Columns:
+    """Checked input, with the `order` of rows that puts the `controls` first."""
+
+    values: Floats
+    order: NDArray[np.intp]
+    controls: int
+
+    @classmethod
+    def checked(cls, X: ArrayLike, y: ArrayLike) -> Self:
+        values, labels = np.ascontiguousarray(X, dtype=np.float64), np.asarray(y)
+        if values.ndim != 2 or labels.shape != values.shape[:1]:
+            raise SppamlError(
+                f"X has the shape {values.shape} and y {labels.shape}.",
+                "Give X as (subjects, indices), and one label a subject.",
+            )
+        if not np.isfinite(values).all():
+            raise SppamlError("X holds NaN or infinity.", "Fill or drop those columns first.")
+        _, classes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+        if len(counts) != 2 or counts.min() < 2:
+            raise SppamlError(
+                f"y must have two classes of two or more subjects; their sizes are {counts.tolist()}.",
+                "Compare two groups at a time.",
+            )
+        # One array type, writeable or not, so that each kernel is compiled once.
+        values = values.view()
+        values.flags.writeable = False
+        return cls(values, np.argsort(classes, kind="stable"), int(counts[0]))
+
+    @property
+    def blocks(self) -> list[slice]:
+        width = self.values.shape[1]
+        return [slice(start, min(start + BLOCK, width)) for start in range(0, width, BLOCK)]
+
+    def terms(self, block: slice, reused: Floats | None = None) -> Floats:
+        terms = np.empty((kernels.REFITTED + 1, len(self.order), BLOCK)) if reused is None else reused
+        kernels.fill_terms(self.values, self.order, self.controls, block.start, terms)
+        return terms
+
+    def score_each_alone(self, keep: Callable[[slice, Floats], None]) -> None:
+        """Hand each block and its scores, shape (subjects in `order`, BLOCK), to `keep`."""
+
+        def score(blocks: list[slice]) -> None:
+            terms, scores = None, np.empty((len(self.order), BLOCK))
+            for block in blocks:
+                terms = self.terms(block, terms)
+                kernels.fill_single_scores(terms, scores)
+                keep(block, scores)
+
+        blocks = self.blocks
+        run_threads(score, [blocks[at : at + _BLOCKS_A_TASK] for at in range(0, len(blocks), _BLOCKS_A_TASK)])
