@@ -1,0 +1,64 @@
+"""The Mann-Whitney test of thousands of indices at once, for true and for shuffled labels."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+from scipy.special import ndtr
+
+Floats = NDArray[np.float64]
+
+
+def rank_columns(X: Floats) -> Floats:
+    """Ranks from 1 within each column; ties share their mean rank, and NaN stays NaN."""
+    missing = np.isnan(X)
+    return np.where(missing, np.nan, stats.rankdata(np.where(missing, np.inf, X), axis=0))
+
+
+@dataclass(frozen=True)
+class MannWhitney:
+    """Arrays of shape (indices,), or (labellings, indices); NaN where a side is empty or all values tie.
+
+    Attributes:
+        u: The number of (case, control) pairs in which the case is higher; a tie counts half.
+        z: The distance of `u` from its expectation in SDs, never negative, corrected for ties and continuity.
+    """
+
+    u: Floats
+    z: Floats
+
+    @property
+    def p(self) -> Floats:
+        """Two-sided, from the normal approximation."""
+        return 2 * ndtr(-self.z)
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """A table ranked once, after which a test under any labels is a matrix product.
+
+    Attributes:
+        centred: Shape (subjects, indices); ranks less their mean, and 0 where the value is missing.
+        known: The same shape; true where there is a value.
+    """
+
+    centred: Floats
+    known: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, X: Floats) -> Self:
+        known = ~np.isnan(X)
+        return cls(np.nan_to_num(rank_columns(X) - (known.sum(axis=0) + 1) / 2), known)
+
+    def test(self, is_case: NDArray[np.bool_]) -> MannWhitney:
+        """The test of each index on the subjects who have it; `is_case` is (subjects,) or a row a labelling."""
+        chosen, count = is_case.astype(float), self.known.sum(axis=0)
+        excess, cases = chosen @ self.centred, chosen @ self.known
+        pairs = cases * (count - cases)
+        variance = pairs * np.square(self.centred).sum(axis=0) / np.maximum(count * (count - 1), 1)
+        spread = np.sqrt(np.where(variance > 0, variance, np.nan))
+        return MannWhitney(
+            np.where(pairs > 0, excess + pairs / 2, np.nan), np.maximum(np.abs(excess) - 0.5, 0) / spread
+        )
