@@ -53,7 +53,7 @@ class Ranked:
         return cls(np.nan_to_num(rank_columns(X) - (known.sum(axis=0) + 1) / 2), known)
 
     def test(self, is_case: NDArray[np.bool_]) -> MannWhitney:
-        """The test of each index on the subjects who have it; `is_case` is (subjects,) or a row a labelling."""
+        """Each index on the subjects who have it; `is_case` is (subjects,), or has a row a labelling."""
         chosen, count = is_case.astype(float), self.known.sum(axis=0)
         excess, cases = chosen @ self.centred, chosen @ self.known
         pairs = cases * (count - cases)
