@@ -1,6 +1,6 @@
 """A simulated cohort, for trying sppaml out and for testing its estimates where the truth is known.
 
-Each beat follows a closed baroreflex loop after deBoer, Karemaker and Strackee (1987): pressure lengthens
+Each beat follows a closed baroreflex loop in the manner of deBoer's model: pressure lengthens
 the interval at once through the vagus, and some seconds later through the sympathetic nerves, which also
 relax the vessels; that delay makes the ten-second pressure waves. Breathing drives both pressure and
 interval. The groups differ in the directions that the literature reports, by amounts that are invented.
@@ -75,7 +75,7 @@ def simulate_cohort(
 
 
 def write_simulated(cohort: Cohort, folder: str | Path, overwrite: bool = False) -> Path:
-    """Write `folder/cohort.csv` and its recordings; each file says that it is simulated. Returns the sheet."""
+    """Write `folder/cohort.csv` and its recordings; each says that it is simulated. Returns the sheet."""
     folder = Path(folder)
     sheet = folder / "cohort.csv"
     rows = []
@@ -143,7 +143,7 @@ def _simulate_recording(
 def _breathe(
     seconds: float, typical: float, spread: float, random: np.random.Generator
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """When each breath starts, and a belt's signal. Neighbouring breaths are alike; longer ones are deeper."""
+    """When each breath starts, and a belt's signal. Neighbouring breaths are alike; long ones are deep."""
     count = int(seconds / 1.5) + 20
     wander = np.convolve(random.normal(size=count + 2), np.ones(3) / np.sqrt(3), mode="valid")
     lengths = np.clip(typical * np.exp(spread * wander), 1.5, 12)
@@ -165,6 +165,8 @@ def _circulate(
 ) -> NDArray[np.float64]:
     """Shape (beats, 4): time, bbi, sbp, dbp. The loop works on departures from the subject's own means."""
     mean_bbi, mean_dbp, pulse_pressure, vagal, sympathetic, arrhythmia, pressure_noise, drift = traits
+    # Beyond this gain the loop would swing without end.
+    sympathetic = 0.7 * np.tanh(sympathetic / 0.7)
     beats = np.empty((len(noise), 4))
     sensed = np.zeros(len(noise))
     # Sympathetic action peaks about 3 s after its cause.

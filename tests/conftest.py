@@ -43,3 +43,33 @@ def cli(capsys):
         return Finished(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def small_cohort(tmp_path_factory):
+    """The sheet of a simulated cohort with a clear effect: 8 PE, 8 PREG and 5 CON, 3 minutes each."""
+    from sppaml.simulation import simulate_cohort, write_simulated
+
+    cohort = simulate_cohort({"PE": 8, "PREG": 8, "CON": 5}, minutes=3, effect=2)
+    return write_simulated(cohort, tmp_path_factory.mktemp("cohort"))
+
+
+@pytest.fixture(scope="session")
+def trained(small_cohort, tmp_path_factory):
+    """One finished training, PE against PREG, for tests that only read. Its mlruns lies beside its folder."""
+    from sppaml import computing, load_cohort
+    from sppaml.experiment.train_settings import TrainSettings
+    from sppaml.jobs.train import run_train
+
+    home = tmp_path_factory.mktemp("trained")
+    settings = TrainSettings(
+        positive="PE",
+        negative="PREG",
+        features="sppa3,means+variability",
+        classifiers="lda,forest",
+        out=home / "out",
+    )
+    with pytest.MonkeyPatch.context() as patch, computing(jobs=1):
+        patch.chdir(home)
+        patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        return run_train(load_cohort(small_cohort), settings)

@@ -47,7 +47,7 @@ class Forest(ClassifierMixin, BaseEstimator):
         check_classification_targets(y)
         self.classes_, labels = np.unique(y, return_inverse=True)
         random = check_random_state(self.random_state)
-        # The squared error of class indicators is the Gini impurity, and regression trees skip the label checks.
+        # The squared error of class indicators is the Gini impurity; regression trees skip label checks.
         indicators = np.eye(len(self.classes_))[labels]
         grower = DecisionTreeRegressor(
             min_samples_leaf=self.min_samples_leaf, max_features=self.max_features, random_state=random

@@ -25,7 +25,7 @@ def explained_share(X: NDArray[np.float64], y: NDArray[Any]) -> NDArray[np.float
 
 
 def centre_columns(X: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The columns less their means, with 0 for a missing value and throughout a constant column; the means."""
+    """The columns less their means, 0 where missing and throughout a constant column; and the means."""
     means = X.mean(axis=0)
     gapped = np.flatnonzero(np.isnan(means))
     present = ~np.isnan(X[:, gapped])

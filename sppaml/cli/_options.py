@@ -24,3 +24,26 @@ def comma_list(text: str | None) -> list[str]:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
+
+
+ModelSource = Annotated[
+    str, typer.Argument(metavar="MODEL", help="An output folder of `train`, its model/, or an MLflow URI.")
+]
+Positive = Annotated[str | None, typer.Option(help="The group of the cases; several with commas.")]
+Negative = Annotated[str | None, typer.Option(help="The groups to tell them from. [default: all others]")]
+Prevalence = Annotated[
+    float | None, typer.Option(help="The share of cases that probabilities assume. [default: as in training]")
+]
+Sensitivity = Annotated[
+    float | None, typer.Option(help="Set the threshold for this sensitivity. [default: the nearest corner]")
+]
+Clean = Annotated[bool, typer.Option(help="Correct ectopic beats and artefacts first.")]
+Figures = Annotated[str | None, typer.Option(help="Also save the report's figures: svg or png.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
+
+
+def print_outcome(outcome: Any, as_json: bool) -> None:
+    if as_json:
+        print_json(outcome.to_json())
+    else:
+        print(outcome.summary())

@@ -11,15 +11,25 @@ from scipy.special import expit, logit
 Interval = tuple[float, float]
 _Z = 1.959964
 # Held-out scores are not independent: each subject helped to train the others' models, so every pair of
-# subjects counts twice. Without a real effect that doubles the variance; with one, it adds less.
+# subjects counts twice, which about doubles the variance of the AUC. A choice adds more, because the folds
+# share their lucky pick. `benchmarks/intervals.py` measures the coverage that these factors give.
 CROSS_VALIDATED_VARIANCE = 2.0
+CHOICE_VARIANCE = 3.0
+NARROW_CHOICE_VARIANCE = 4.0
+
+
+def variance_factor(kept: int, offered: int) -> float:
+    """The factor on DeLong's variance where each fold keeps `kept` of the `offered` indices."""
+    if kept >= offered:
+        return CROSS_VALIDATED_VARIANCE
+    return NARROW_CHOICE_VARIANCE if kept <= 2 else CHOICE_VARIANCE
 
 
 @dataclass(frozen=True)
 class Placements:
     """For each case the share of controls below her, and for each control the share of cases above her.
 
-    The mean of either is the AUC, and their spread gives its variance (DeLong et al. 1988).
+    The mean of either is the AUC, and their spread gives DeLong's variance.
     """
 
     cases: NDArray[np.float64]

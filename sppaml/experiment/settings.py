@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from sppaml.errors import SppamlError, unknown_name
 
@@ -46,3 +46,11 @@ def _describe(fault: Mapping[str, Any]) -> str:
     if fault["type"] == "missing":
         return f"The setting {place} is missing."
     return f"{place}: {fault['msg']}; got {fault['input']!r}."
+
+
+def _split_names(value: Any) -> Any:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+# A list of names, also written as one text with commas.
+Names = Annotated[list[str], BeforeValidator(_split_names)]

@@ -1,0 +1,58 @@
+"""The curves of a report, as numbers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sppaml.evaluation.metrics import operating_points, share_interval
+
+Values = NDArray[np.float64]
+_RESAMPLES = 400
+
+
+def roc_curve(is_case: NDArray[np.bool_], scores: Values) -> tuple[Values, Values]:
+    """False-positive rates and sensitivities, from (0, 0) to (1, 1)."""
+    _, sensitivity, specificity = operating_points(is_case, scores)
+    return np.append(0, 1 - specificity), np.append(0, sensitivity)
+
+
+def roc_band(is_case: NDArray[np.bool_], scores: Values, inflation: float) -> tuple[Values, Values, Values]:
+    """False-positive rates with the 95 % bounds of the sensitivity at each.
+
+    Resamples are smaller than the cohort by `inflation`, which widens the band as it does the AUC's interval.
+    """
+    random = np.random.default_rng(0)
+    rates, curves = np.linspace(0, 1, 101), []
+    sides = [np.flatnonzero(side) for side in (is_case, ~is_case)]
+    for _ in range(_RESAMPLES):
+        drawn = np.concatenate([random.choice(side, max(2, round(len(side) / inflation))) for side in sides])
+        curves.append(np.interp(rates, *roc_curve(is_case[drawn], scores[drawn])))
+    low, high = np.quantile(curves, [0.025, 0.975], axis=0)
+    return rates, low, high
+
+
+def calibration_points(is_case: NDArray[np.bool_], probabilities: Values, prevalence: float) -> Values:
+    """Shape (bins, 4): mean probability, share of cases and its bounds, as at the assumed `prevalence`."""
+    weights = np.where(is_case, prevalence / is_case.mean(), (1 - prevalence) / (~is_case).mean())
+    points = []
+    for part in np.array_split(np.argsort(probabilities), int(np.clip(len(is_case) // 15, 2, 10))):
+        own = weights[part]
+        share = float(np.average(is_case[part], weights=own))
+        bounds = share_interval(share, own.sum() ** 2 / np.sum(own**2))
+        points.append((np.average(probabilities[part], weights=own), share, *bounds))
+    return np.array(points)
+
+
+def net_benefit(
+    is_case: NDArray[np.bool_], probabilities: Values, prevalence: float, risks: Values
+) -> Values:
+    """True positives a subject, less the false ones at the price that each risk threshold sets on them."""
+    treated = probabilities >= risks[:, None]
+    found, needless = treated[:, is_case].mean(axis=1), treated[:, ~is_case].mean(axis=1)
+    return found * prevalence - needless * (1 - prevalence) * risks / (1 - risks)
+
+
+def predictive_values(sensitivity: float, specificity: float, prevalence: float) -> list[float | None]:
+    """The positive and the negative one; None where nobody gets that verdict."""
+    right = sensitivity * prevalence, specificity * (1 - prevalence)
+    wrong = (1 - specificity) * (1 - prevalence), (1 - sensitivity) * prevalence
+    return [hit / (hit + miss) if hit + miss else None for hit, miss in zip(right, wrong, strict=True)]

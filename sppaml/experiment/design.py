@@ -1,0 +1,151 @@
+"""From a cohort and settings to what will be cross-validated: the feature rows and the configurations."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from imblearn.pipeline import Pipeline
+from numpy.typing import NDArray
+from sklearn.dummy import DummyClassifier
+
+from sppaml._parallel import announce
+from sppaml.errors import SppamlError
+from sppaml.evaluation.heldout import Configuration, Rows
+from sppaml.experiment.contrast import Contrast
+from sppaml.experiment.pipelines import build_pipeline, classifier_kind
+from sppaml.experiment.train_settings import TrainSettings
+from sppaml.features import Block, expand_sets, plan_block
+from sppaml.model.recipe import Recipe
+from sppaml.recording import Recording
+
+_DEFAULT_CLASSIFIERS = ("lda", "forest", "mlp")
+
+
+@dataclass(frozen=True)
+class Yardsticks:
+    """What every model is held against, on recordings' own rows: the means, and the standard indices."""
+
+    rows: Rows
+    configurations: tuple[Configuration, ...]
+
+
+@dataclass(frozen=True)
+class Design:
+    """`classifier_of` names each configuration's classifier; `left_out` says why a family is absent."""
+
+    recipe: Recipe
+    cleaned: list[Recording]
+    rows: Rows
+    configurations: list[Configuration]
+    classifier_of: Mapping[str, str]
+    yardsticks: Yardsticks
+    left_out: Mapping[str, str]
+
+    def recipe_of(self, configuration: Configuration) -> Recipe:
+        by_family = {block.family: block for block in self.recipe.blocks}
+        blocks = () if self.recipe.per_pulse else tuple(by_family[name] for name in configuration.families)
+        return replace(self.recipe, blocks=blocks)
+
+    def parameters(self, configuration: Configuration) -> dict[str, Any]:
+        """The configuration's settings, flat, for tracking."""
+        found: dict[str, Any] = {
+            "features": "+".join(configuration.families),
+            "classifier": self.classifier_of[configuration.name],
+        }
+        found |= {
+            f"features.{block.family}": block.to_json() for block in self.recipe_of(configuration).blocks
+        }
+        for name, step in configuration.pipeline.steps:
+            if name in ("select", "sample", "classify"):
+                own = step.get_params(deep=False)
+                found |= {f"{name}.{key}": getattr(value, "__name__", value) for key, value in own.items()}
+        return found
+
+
+def design_training(contrast: Contrast, settings: TrainSettings) -> Design:
+    """Clean, and compute every family once for all folds and configurations."""
+    recipe = replace(settings.recipe(), per_pulse=settings.per_pulse)
+    cleaned = recipe.clean(contrast.cohort.recordings)
+    sets, left_out = (
+        ({"pulses": ["pulse"]}, {}) if settings.per_pulse else expand_sets(settings.features, cleaned)
+    )
+    for family, reason in left_out.items():
+        announce(f"Left out {family}: {reason}")
+    if not settings.per_pulse:
+        families = dict.fromkeys(family for joined in sets.values() for family in joined)
+        blocks = [
+            plan_block(family, cleaned, settings.feature_options.get(family, {})) for family in families
+        ]
+        recipe = replace(recipe, blocks=tuple(blocks))
+    tables, owners = recipe.tables(cleaned)
+    rows = make_rows(contrast, tables, owners, settings.per_pulse)
+    configurations, classifier_of = [], {}
+    fewest_rows = _fewest_training_subjects(rows.labels, settings)
+    options = {classifier_kind(name).name: own for name, own in settings.classifier_options.items()}
+    for set_name, joined in sets.items():
+        for classifier in settings.classifiers or _DEFAULT_CLASSIFIERS:
+            pipeline = build_pipeline(
+                classifier_kind(classifier),
+                [block for family in joined for block in recipe.blocks if block.family == family],
+                [len(rows.names[family]) for family in joined],
+                select=settings.select,
+                keep=settings.keep,
+                balance=settings.balance,
+                fewest_rows=fewest_rows,
+                options=options.get(classifier),
+                seed=settings.seed,
+            )
+            configurations.append(Configuration(f"{set_name}/{classifier}", tuple(joined), pipeline))
+            classifier_of[configurations[-1].name] = classifier
+    as_by_default = [block.family for block in recipe.blocks if block.family not in settings.feature_options]
+    yardsticks = make_yardsticks(contrast, cleaned, {family: tables[family] for family in as_by_default})
+    return Design(recipe, cleaned, rows, configurations, classifier_of, yardsticks, left_out)
+
+
+def make_rows(
+    contrast: Contrast, tables: Mapping[str, pd.DataFrame], owners: NDArray[np.intp], by_verdict: bool = False
+) -> Rows:
+    """`owners` holds the number of each row's recording."""
+    for family, table in tables.items():
+        if np.isinf(table.to_numpy(float)).any():
+            raise SppamlError(
+                f"A {family} feature is infinite.", "Leave it empty instead.", contrast.cohort.source
+            )
+    return Rows(
+        {family: table.to_numpy(float) for family, table in tables.items()},
+        {family: table.columns.to_numpy(object) for family, table in tables.items()},
+        contrast.subject_numbers[owners],
+        contrast.subject_labels,
+        by_verdict,
+    )
+
+
+def make_yardsticks(
+    contrast: Contrast, cleaned: Sequence[Recording], computed: Mapping[str, pd.DataFrame]
+) -> Yardsticks:
+    """The baseline first. `computed` holds the families' tables that exist already."""
+    blocks: list[Block] = []
+    for family in ("means", "variability"):
+        with suppress(SppamlError):
+            blocks.append(plan_block(family, cleaned))
+    if not blocks:
+        # Without signals the baseline is Weka's ZeroR.
+        tables = {"none": pd.DataFrame({"none": np.zeros(len(cleaned))})}
+        guess = Pipeline([("classify", DummyClassifier(strategy="uniform"))])
+        configurations = [Configuration("no features", ("none",), guess)]
+    else:
+        tables = {
+            block.family: computed[block.family] if block.family in computed else block.table(cleaned)
+            for block in blocks
+        }
+        pipeline = build_pipeline(classifier_kind("lda"), [], [])
+        configurations = [Configuration(f"{family}/lda", (family,), pipeline) for family in tables]
+    return Yardsticks(make_rows(contrast, tables, np.arange(len(cleaned))), tuple(configurations))
+
+
+def _fewest_training_subjects(labels: NDArray[np.intp], settings: TrainSettings) -> int:
+    folds = [*settings.plan.outer_folds(labels), *settings.plan.inner_folds(labels)]
+    return min(int(np.bincount(labels[fold.train]).min()) for fold in folds)

@@ -1,0 +1,61 @@
+"""The final fit on all subjects, stripped of whatever would hold their rows."""
+
+from collections.abc import Mapping, Sequence
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from imblearn.pipeline import Pipeline
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from sppaml.evaluation.decision import DecisionRule
+from sppaml.evaluation.heldout import Configuration, Rows, chosen_inputs, fit_pipeline, leading_columns
+from sppaml.model.ranges import summarise_training
+from sppaml.model.recipe import Recipe
+from sppaml.model.scoring import Model
+from sppaml.recording import Recording
+
+_LIBRARIES = ("sppaml", "scikit-learn", "imbalanced-learn", "numpy", "scipy", "pandas", "numba", "skops")
+_PROBES = 4
+
+
+def library_versions() -> dict[str, str]:
+    return {"python": python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+
+def build_model(
+    configuration: Configuration,
+    recipe: Recipe,
+    rows: Rows,
+    cleaned: Sequence[Recording],
+    *,
+    class_groups: tuple[tuple[str, ...], ...],
+    rule: DecisionRule,
+    card: Mapping[str, Any],
+    fingerprints: Sequence[str],
+) -> Model:
+    """`recipe` holds just the configuration's families, in its order; `rule` comes from held-out scores."""
+    X, columns = rows.joined(configuration.families)
+    y = rows.labels[rows.subjects]
+    with threadpool_limits(1):
+        fitted = fit_pipeline(configuration, X, y, rows.subjects)
+    # A fitted SMOTE holds patients' rows, and scoring has no use for a sampler.
+    pipeline = Pipeline([step for step in fitted.steps if step[0] != "sample"])
+    inputs, names = chosen_inputs(pipeline, X, columns)
+    leading = leading_columns(pipeline, len(names))
+    indices = pd.DataFrame(inputs[:, leading], columns=names[leading])
+    ranges = summarise_training(cleaned, recipe.signals, indices, y)
+    card = {**card, "versions": library_versions()}
+    return Model(
+        card, class_groups, recipe, columns, pipeline, rule, ranges, _probes(X), tuple(sorted(fingerprints))
+    )
+
+
+def _probes(X: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Made-up rows from the columns' means and SDs, whose scores show at load that nothing has shifted."""
+    table = pd.DataFrame(X)
+    noise = np.random.default_rng(0).normal(size=(_PROBES, X.shape[1]))
+    return table.mean().to_numpy() + noise * table.std(ddof=0).to_numpy()

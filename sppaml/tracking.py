@@ -1,0 +1,158 @@
+"""The one door to MLflow."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from sppaml._atomic import atomic_file, cannot_write
+from sppaml.errors import SppamlError
+
+# The layout of our runs: which metrics, parameters and artifacts they have.
+RUN_FORMAT = 1
+_FOLDER = Path("mlruns")
+_EXPERIMENT = "sppaml"
+_LONGEST_VALUE = 6000
+
+
+@dataclass(frozen=True)
+class Run:
+    """What to record of one run. `artifacts` are files and folders, kept under their own names."""
+
+    name: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Mapping[str, float | None] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)
+    artifacts: Sequence[Path] = ()
+    children: Sequence["Run"] = ()
+    failed: bool = False
+
+
+def open_mlflow() -> Any:
+    """The `mlflow` module, set not to contact anyone by itself."""
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    os.environ.setdefault("MLFLOW_MODEL_CATALOG_URI", "")
+    os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+    import mlflow
+
+    for name in ("mlflow", "alembic"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    return mlflow
+
+
+def tracking_uri() -> str:
+    return os.environ.get("MLFLOW_TRACKING_URI") or _sqlite_uri(_FOLDER / "mlflow.db")
+
+
+class Tracker:
+    """A connection to the store, opened before long work so that a bad one is found at once."""
+
+    def __init__(self) -> None:
+        self._mlflow = open_mlflow()
+        with _explained(
+            "MLflow's store cannot be opened", "Check MLFLOW_TRACKING_URI and the folder mlruns."
+        ):
+            if os.environ.get("MLFLOW_TRACKING_URI"):
+                self._open_foreign_store()
+            else:
+                self._open_own_store()
+
+    def _open_own_store(self) -> None:
+        database = _FOLDER / "mlflow.db"
+        try:
+            _FOLDER.mkdir(exist_ok=True)
+        except OSError as error:
+            raise cannot_write(_FOLDER, error) from None
+        # Two processes that create the tables at once, or a kill halfway, would ruin the database.
+        with FileLock(_FOLDER / ".lock"):
+            if not database.exists():
+                with atomic_file(database) as draft:
+                    _create_database(draft)
+            self._connect((_FOLDER / "artifacts").resolve().as_uri())
+
+    def _open_foreign_store(self) -> None:
+        scheme, _, path = tracking_uri().partition(":///")
+        if scheme != "sqlite":
+            return self._connect(None)
+        with FileLock(f"{path}.lock"):
+            return self._connect(None)
+
+    def _connect(self, artifacts: str | None) -> None:
+        self._client = self._mlflow.MlflowClient(tracking_uri())
+        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or _EXPERIMENT
+        found = self._client.get_experiment_by_name(name)
+        if found and found.lifecycle_stage == "deleted":
+            self._client.restore_experiment(found.experiment_id)
+        self._experiment = found.experiment_id if found else self._client.create_experiment(name, artifacts)
+
+    def record(self, run: Run, parent: str | None = None) -> str:
+        """Store the run and its children; returns its id."""
+        entities = self._mlflow.entities
+        tags = {**run.tags, "sppaml.format": str(RUN_FORMAT)} | (
+            {"mlflow.parentRunId": parent} if parent else {}
+        )
+        now = int(time.time() * 1000)
+        metrics = [
+            entities.Metric(key, value, now, 0) for key, value in run.metrics.items() if value is not None
+        ]
+        parameters = [
+            entities.Param(key, str(value)[:_LONGEST_VALUE]) for key, value in run.parameters.items()
+        ]
+        with _explained(
+            "MLflow could not record the run", "The model and report are saved; check the store."
+        ):
+            run_id: str = self._client.create_run(self._experiment, tags=tags, run_name=run.name).info.run_id
+            self._client.log_batch(run_id, metrics, parameters)
+            for path in run.artifacts:
+                if path.is_dir():
+                    self._client.log_artifacts(run_id, str(path), path.name)
+                else:
+                    self._client.log_artifact(run_id, str(path))
+            for child in run.children:
+                self.record(child, run_id)
+            self._client.set_terminated(run_id, "FAILED" if run.failed else "FINISHED")
+        return run_id
+
+
+def download(uri: str, folder: Path) -> Path:
+    """Copy what an MLflow URI such as `runs:/ID/model` or `models:/NAME/1` names into `folder`."""
+    if not os.environ.get("MLFLOW_TRACKING_URI") and not (_FOLDER / "mlflow.db").exists():
+        raise SppamlError(
+            "There is no mlruns/mlflow.db here.", "Work where you trained, or set MLFLOW_TRACKING_URI.", uri
+        )
+    mlflow = open_mlflow()
+    with _explained("MLflow cannot find it", "Check the run's id, or the model's name and version.", uri):
+        store = tracking_uri()
+        registry = os.environ.get("MLFLOW_REGISTRY_URI") or store
+        return Path(
+            mlflow.artifacts.download_artifacts(
+                uri, dst_path=str(folder), tracking_uri=store, registry_uri=registry
+            )
+        )
+
+
+def _sqlite_uri(path: Path) -> str:
+    return f"sqlite:///{path.resolve().as_posix()}"
+
+
+def _create_database(path: Path) -> None:
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    SqlAlchemyStore(_sqlite_uri(path), (_FOLDER / "artifacts").resolve().as_uri()).engine.dispose()
+
+
+@contextmanager
+def _explained(cause: str, remedy: str, file: str | None = None) -> Iterator[None]:
+    from mlflow.exceptions import MlflowException
+    from sqlalchemy.exc import SQLAlchemyError
+
+    try:
+        yield
+    except (MlflowException, SQLAlchemyError, OSError) as error:
+        raise SppamlError(f"{cause}: {str(error).splitlines()[0].rstrip('.')}.", remedy, file) from error

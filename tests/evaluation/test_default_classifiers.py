@@ -1,0 +1,51 @@
+import numpy as np
+from sklearn.datasets import make_classification
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.feature_selection import SelectKBest
+from sklearn.neural_network import MLPClassifier
+
+from sppaml.classifiers import KeepBest
+from sppaml.classifiers.forest import Forest
+from sppaml.classifiers.lda import ShrinkageLDA
+from sppaml.classifiers.mlp import BalancedMLP
+
+X, Y = make_classification(300, 8, n_informative=5, n_redundant=0, weights=[0.7], random_state=0)
+
+
+def test_lda_without_shrinkage_is_scikit_learns():
+    ours = ShrinkageLDA(shrinkage=0, balanced=False).fit(X, Y).predict_proba(X)
+    np.testing.assert_allclose(
+        ours, LinearDiscriminantAnalysis(solver="lsqr").fit(X, Y).predict_proba(X), atol=1e-6
+    )
+
+
+def test_lda_ignores_a_constant_column():
+    padded = np.column_stack([X, np.full(len(X), 0.1)])
+    plain = ShrinkageLDA(0.2).fit(X, Y).predict_proba(X)
+    np.testing.assert_allclose(ShrinkageLDA(0.2).fit(padded, Y).predict_proba(padded), plain)
+
+
+def test_the_forest_differs_from_scikit_learns_no_more_than_two_of_theirs_differ():
+    def scores(forest):
+        return forest.fit(X[:150], Y[:150]).predict_proba(X[150:])
+
+    theirs, again = (
+        scores(RandomForestClassifier(300, min_samples_leaf=3, random_state=seed)) for seed in (0, 1)
+    )
+    ours = scores(Forest(300, balanced=False, random_state=0))
+    assert np.abs(ours - theirs).mean() < 1.3 * np.abs(again - theirs).mean()
+
+
+def test_the_perceptron_scores_as_the_network_that_it_came_from():
+    theirs = MLPClassifier((4,), "tanh", solver="lbfgs", alpha=10, max_iter=2000, random_state=0).fit(X, Y)
+    ours = BalancedMLP((4,), alpha=10, max_iter=2000, balanced=False, random_state=0).fit(X, Y)
+    np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X))
+
+
+def test_selection_ranks_as_anova_does_and_skips_constant_and_empty_columns():
+    padded = np.column_stack([X, np.full(len(X), 0.1), np.full(len(X), np.nan)])
+    assert np.array_equal(
+        KeepBest(3).fit(padded, Y).kept_, SelectKBest(k=3).fit(X, Y).get_support(indices=True)
+    )
+    assert KeepBest(20).fit(padded, Y).kept_.tolist() == list(range(8))

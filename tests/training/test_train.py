@@ -1,0 +1,184 @@
+import html
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import roc_auc_score
+
+from sppaml import Cohort, computing, load_cohort, load_model
+from sppaml.classifiers import CLASSIFIERS
+from sppaml.experiment.train import train
+from sppaml.experiment.train_settings import TrainSettings
+from sppaml.features import FAMILIES
+from sppaml.jobs.train import run_train
+from sppaml.model.storage import write_model
+from sppaml.tracking import open_mlflow
+
+QUICK = ("--features", "means", "--classifiers", "lda", "--jobs", 1)
+
+
+@pytest.fixture(scope="module")
+def cohort(small_cohort):
+    return load_cohort(small_cohort)
+
+
+def quick_training(cohort, jobs=1, **changes):
+    settings = {"positive": "PE", "negative": "PREG", "features": "means", "classifiers": "lda"} | changes
+    with computing(jobs=jobs):
+        return train(cohort, TrainSettings.parse(settings))
+
+
+def test_the_json_and_the_predictions_tell_the_same_story(trained):
+    found = trained.to_json()
+    assert len(found["results"]) == 4
+    for result in [*found["results"], found["selected"], found["baseline"]]:
+        assert result["auc_ci"][0] <= result["auc"] <= result["auc_ci"][1]
+        assert result["simulated"]
+    best = max(found["results"], key=lambda result: result["auc"])
+    assert found["selected"]["name"] == best["name"]
+    assert 0.7 < found["selected"]["auc"] <= best["auc"]
+    table = pd.read_csv(trained.folder / "predictions.csv")
+    cases = table[table.truth == "PE"]
+    assert roc_auc_score(table.truth == "PE", table.score) == pytest.approx(found["selected"]["auc"])
+    assert (cases.label == "PE").mean() == pytest.approx(found["selected"]["sensitivity"])
+    assert "simulated" in table
+    assert "simulated" in trained.summary()
+    assert "Simulated data" in (trained.folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_mlflow_holds_a_child_a_configuration_and_the_model(trained, monkeypatch):
+    monkeypatch.chdir(trained.folder.parent)
+    client = open_mlflow().MlflowClient(f"sqlite:///{trained.folder.parent / 'mlruns' / 'mlflow.db'}")
+    parent = client.get_run(trained.run_id)
+    children = client.search_runs(
+        [parent.info.experiment_id], f"tags.mlflow.parentRunId = '{trained.run_id}'"
+    )
+    results = {result["name"]: result for result in trained.to_json()["results"]}
+    assert {child.info.run_name for child in children} == set(results)
+    for child in children:
+        assert all(
+            child.data.metrics[key] == results[child.info.run_name][key]
+            for key in ("auc", "sensitivity", "specificity")
+        )
+        assert {"seed", "data_fingerprint", "version.scikit-learn", "classifier", "select.k"} <= set(
+            child.data.params
+        )
+    assert parent.data.tags["data"] == "simulated"
+    assert {one.path for one in client.list_artifacts(trained.run_id)} == {"model", "report.html"}
+    assert load_model(f"runs:/{trained.run_id}/model").card == load_model(trained.folder).card
+
+
+def test_one_core_and_two_give_the_same_figures(cohort):
+    one, two = (
+        quick_training(cohort, jobs, classifiers="lda,forest,mlp", features="univariate") for jobs in (1, 2)
+    )
+    assert one.to_json()["results"] == two.to_json()["results"]
+    assert np.array_equal(one.selected.probabilities, two.selected.probabilities)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        *({"classifiers": name} for name in CLASSIFIERS),
+        *({"features": name} for name in FAMILIES if name not in ("pulse", "table")),
+        *({"balance": name, "negative": "CON"} for name in ("smote", "undersample", "none")),
+        *({"select": name} for name in ("gain-ratio", "best-index", "best-pair", "none")),
+        {"positive": None, "negative": None},
+        {"clean": False, "sensitivity": 0.9, "prevalence": 0.05},
+    ],
+    ids=str,
+)
+def test_every_choice_trains_and_scores_alike_once_saved(cohort, tmp_path, changes):
+    model = quick_training(cohort, cv="kfold", folds=2, repeats=1, **changes).model
+    write_model(model, tmp_path / "model")
+    some = cohort.recordings[::5]
+    predictions = load_model(tmp_path).score_recordings(some, explain=True)
+    np.testing.assert_allclose(
+        [list(one.probabilities.values()) for one in predictions], model.predict_proba(some)
+    )
+    assert [one.label for one in predictions] == model.predict(some).tolist()
+    assert all(one.drivers for one in predictions)
+
+
+@pytest.mark.parametrize("signals", [["bbi"], ["sbp", "dbp"], ["resp"]])
+def test_any_subset_of_the_signals_has_a_default(cohort, signals):
+    recordings = [replace(one, beats=one.beats[["time", *signals]]) for one in cohort.recordings]
+    found = quick_training(
+        replace(cohort, recordings=recordings), features=None, cv="kfold", folds=2, repeats=1
+    )
+    assert "sppa3" in found.left_out
+    assert set(found.model.to_json()["signals"]) <= set(signals)
+
+
+def test_three_groups_get_a_report_and_names_stay_text(cohort):
+    groups = np.where(cohort.groups == "PE", "<script>$x^$", cohort.groups)
+    hostile = Cohort(cohort.recordings, groups, np.char.add("=<script>", cohort.subjects), "a b/cohort.csv")
+    with computing(jobs=1):
+        outcome = run_train(
+            hostile, TrainSettings(features="means", classifiers="lda", figures="png", permutations=2)
+        )
+    page = (outcome.folder / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert html.escape("<script>$x^$") in page
+    assert "\n=" not in (outcome.folder / "predictions.csv").read_text(encoding="utf-8")
+    assert (outcome.folder / "figures" / "roc.png").read_bytes().startswith(b"\x89PNG")
+    assert set(outcome.to_json()["selected"]["groups"]) == set(groups)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["--positive", "PEE"], "Did you mean 'PE'"),
+        (["--positive", "PE", "--negative", "pe"], "both positive and negative"),
+        (["--groups", "PE,CON"], "--positive"),
+        (["--positive", "PE", "--classifiers", "forrest"], "Did you mean 'forest'"),
+        (["--positive", "PE", "--cv", "magic"], "kfold"),
+        (["--positive", "PE", "--prevalence", "5"], "less than 1"),
+    ],
+)
+def test_bad_settings_are_explained_and_write_nothing(cli, small_cohort, tmp_path, arguments, said):
+    finished = cli("train", small_cohort, *arguments)
+    assert (finished.status, finished.out) == (2, "")
+    assert said in finished.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_too_few_subjects_and_a_subject_on_both_sides_are_refused(cohort):
+    with pytest.raises(ValueError, match="'PE' has 3"):
+        quick_training(Cohort(cohort.recordings[5:], cohort.groups[5:], cohort.subjects[5:]))
+    with pytest.raises(ValueError, match="'PE001' is in more than one class"):
+        quick_training(replace(cohort, subjects=np.char.replace(cohort.subjects, "PREG001", "PE001")))
+
+
+def test_a_model_is_replaced_only_on_request(cli, small_cohort, tmp_path):
+    command = ("train", small_cohort, "--positive", "pe", *QUICK, "--json")
+    first, second = (json.loads(cli(*command).out)["model"] for _ in range(2))
+    assert first != second
+    manifest = tmp_path / first / "model.json"
+    before = manifest.read_bytes()
+    refused = cli(*command, "--seed", 1, "--out", manifest.parents[1])
+    assert (refused.status, manifest.read_bytes()) == (2, before)
+    assert "already holds a model" in refused.err
+    assert cli(*command, "--seed", 1, "--out", manifest.parents[1], "--overwrite").status == 0
+    assert manifest.read_bytes() != before
+
+
+def test_long_work_is_announced_with_the_quicker_choice(cli, small_cohort, monkeypatch):
+    monkeypatch.setattr("sppaml.experiment.train._MANY_FOLDS", 10)
+    progress = cli("train", small_cohort, "--positive", "PE", *QUICK).err
+    assert progress.index("with --cv kfold, about") < progress.index("Cross-validating")
+
+
+def test_help_imports_nothing_heavy():
+    script = (
+        "import sys, sppaml.cli\ntry: sppaml.cli.main(['--help'])\nexcept SystemExit: print(*sys.modules)"
+    )
+    modules = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "typer" in modules
+    assert not {"sklearn", "mlflow", "pandas", "numba"} & set(modules)
