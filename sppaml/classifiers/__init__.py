@@ -1,11 +1,11 @@
 """Classifiers, and the steps that choose their indices."""
 
-from sppaml.classifiers import forest, lda, logistic, mlp
+from sppaml.classifiers import vote
 from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._single import SINGLE
+from sppaml.classifiers.gain import gain_ratio
 from sppaml.classifiers.selection import KeepBest
 
-__all__ = ["CLASSIFIERS", "KeepBest"]
+__all__ = ["CLASSIFIERS", "KeepBest", "gain_ratio"]
 
-CLASSIFIERS: dict[str, ClassifierKind] = {
-    kind.name: kind for kind in (lda.KIND, forest.KIND, mlp.KIND, logistic.KIND)
-}
+CLASSIFIERS: dict[str, ClassifierKind] = SINGLE | {kind.name: kind for kind in (vote.KIND,)}

@@ -1,0 +1,118 @@
+"""A Bayesian network, learnt by pyAgrum."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from sppaml.classifiers._base import Floats, Labels, ScoringClassifier, class_weights
+from sppaml.classifiers._cuts import quantile_cuts
+from sppaml.classifiers._kind import ClassifierKind
+
+_SCORES = {"aic": "useScoreAIC", "bic": "useScoreBIC", "likelihood": "useScoreLog2Likelihood"}
+
+
+class BayesNet(ScoringClassifier):
+    """Naive Bayes augmented by a forest: a binned attribute depends on the class and on at most one other.
+
+    Parameters:
+        bins: Each attribute is cut into this many equally filled bins.
+        criterion: What hill climbing adds arcs by: "aic", "bic", or "likelihood", which links all it can.
+        smoothing: The count added to every cell of the probability tables.
+        balanced: Equal priors, rather than the shares of the classes.
+
+    Attributes:
+        cuts_: Shape (columns, bins - 1), filled up with infinity.
+        parents_: Shape (columns,); the other attribute that each depends on, or -1.
+        log_tables_: Shape (columns, parent's bin, own bin, classes).
+    """
+
+    def __init__(
+        self, bins: int = 4, criterion: str = "bic", smoothing: float = 1.0, balanced: bool = True
+    ) -> None:
+        self.bins = bins
+        self.criterion = criterion
+        self.smoothing = smoothing
+        self.balanced = balanced
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, labels = self._training_data(X, y)
+        if self.criterion not in _SCORES:
+            raise ValueError(f"criterion must be one of {', '.join(_SCORES)}; got {self.criterion!r}.")
+        if not self.smoothing > 0:
+            raise ValueError(f"smoothing must be above 0; got {self.smoothing}.")
+        cuts = [quantile_cuts(column, self.bins) for column in values.T]
+        self.cuts_ = np.array([np.append(own, [np.inf] * (self.bins - 1 - len(own))) for own in cuts])
+        self.parents_ = np.full(len(cuts), -1)
+        self.log_tables_ = np.zeros((len(cuts), self.bins, self.bins, len(self.classes_)))
+        self.log_priors_ = np.log(np.bincount(labels) * class_weights(labels, self.balanced) / len(labels))
+        codes = self._codes(values)
+        table = pd.DataFrame({f"x{column}": codes[:, column] for column, own in enumerate(cuts) if len(own)})
+        if not table.empty:
+            network = self._learn_network(table.assign(label=labels))
+            for name in table:
+                self._keep_table(name, network.cpt(name))
+        return self
+
+    def _codes(self, values: Floats) -> Labels:
+        return (values[:, :, None] > self.cuts_).sum(axis=2)
+
+    def _learn_network(self, table: pd.DataFrame) -> Any:
+        # Its bindings warn while they load, and crash the interpreter where warnings are errors.
+        with warnings.catch_warnings(action="ignore"):
+            import pyagrum
+
+        template = pyagrum.BayesNet()
+        for name, highest in table.max().items():
+            template.add(pyagrum.RangeVariable(name, name, 0, int(highest)))
+        learner = pyagrum.BNLearner(table, template)
+        learner.setNumberOfThreads(1)
+        learner.useGreedyHillClimbing()
+        getattr(learner, _SCORES[self.criterion])()
+        learner.setMaxIndegree(2)
+        for name in table.columns[:-1]:
+            learner.addMandatoryArc("label", name)
+        structure = learner.learnDAG()
+        learner.useSmoothingPrior(self.smoothing)
+        return learner.learnParameters(structure, False)
+
+    def _keep_table(self, name: str, table: Any) -> None:
+        # pyAgrum's arrays have their axes in the reverse order of the names.
+        axes = list(table.names)[::-1]
+        others = [axis for axis in axes if axis not in (name, "label")]
+        logs = np.log(table.toarray()).transpose([axes.index(axis) for axis in (*others, name, "label")])
+        column = int(name[1:])
+        if others:
+            self.parents_[column] = int(others[0][1:])
+        self.log_tables_[column, : len(logs) if others else None, : logs.shape[-2]] = logs
+
+    def _probabilities(self, values: Floats) -> Floats:
+        codes = self._codes(values)
+        # Without a parent, the table is the same whichever bin stands in for hers.
+        evidence = self.log_tables_[np.arange(codes.shape[1]), codes[:, self.parents_], codes]
+        return softmax(evidence.sum(axis=1) + self.log_priors_, axis=1)
+
+    def describe(self, features: list[str], classes: list[str]) -> str:
+        """The arcs between attributes."""
+        arcs = [
+            f"{features[parent]} -> {features[own]}"
+            for own, parent in enumerate(self.parents_)
+            if parent >= 0
+        ]
+        opening = f"Every index depends on the class ({', '.join(classes)})"
+        return "\n".join([f"{opening}, and these on another:" if arcs else f"{opening} alone.", *arcs])
+
+
+KIND = ClassifierKind(
+    name="bayes-net",
+    summary="a Bayesian network (naive Bayes augmented by a forest of arcs)",
+    build=lambda seed, balanced: BayesNet(balanced=balanced),
+    keep=10,
+    scaling="none",
+    space={"bins": [2, 3, 4, 6], "criterion": list(_SCORES), "smoothing": (0.25, 4.0)},
+    types=(BayesNet,),
+    describe=BayesNet.describe,
+)

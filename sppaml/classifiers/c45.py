@@ -1,0 +1,228 @@
+"""Quinlan's C4.5 decision tree, release 8 (Weka's J48)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import NormalDist
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sppaml.classifiers._base import (
+    Floats,
+    Labels,
+    ScoringClassifier,
+    class_weights,
+    laplace_shares,
+    verdict_text,
+)
+from sppaml.classifiers._cuts import round_cut
+from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers.gain import best_thresholds, total_bits
+
+# Keeps the recursion within Python's limit.
+_DEEPEST = 150
+
+
+class C45(ScoringClassifier):
+    """A tree grown by gain ratio, and pruned by pessimistic error with subtree raising.
+
+    Parameters:
+        confidence: Of the error estimate, above 0 and up to 0.5; lower prunes more, and None not at all.
+        min_samples_leaf: A split needs two branches with this many rows.
+        nominal: The columns that hold category codes, and get a branch for each code.
+        balanced: Each class weighs the same.
+
+    Attributes:
+        parent_: Shape (nodes,), as are the next three; a parent comes before its children, and -1 is none.
+        feature_: The column that the test on the way to the node looks at.
+        relation_: That test: -1 for at most, 1 for above, and 0 for equal to
+        value_: this threshold or code.
+        counts_: Shape (nodes, classes); the training rows that reach the node.
+    """
+
+    def __init__(
+        self,
+        confidence: float | None = 0.25,
+        min_samples_leaf: int = 2,
+        nominal: Sequence[int] = (),
+        balanced: bool = True,
+    ) -> None:
+        self.confidence = confidence
+        self.min_samples_leaf = min_samples_leaf
+        self.nominal = nominal
+        self.balanced = balanced
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, labels = self._training_data(X, y)
+        if self.confidence is not None and not 0 < self.confidence <= 0.5:
+            raise ValueError(f"confidence must be above 0 and at most 0.5; got {self.confidence}.")
+        if self.min_samples_leaf < 1:
+            raise ValueError(f"min_samples_leaf must be at least 1; got {self.min_samples_leaf}.")
+        if not set(self.nominal) <= set(range(values.shape[1])):
+            raise ValueError(
+                f"nominal must hold columns from 0 to {values.shape[1] - 1}; got {self.nominal}."
+            )
+        self.class_weights_ = class_weights(labels, self.balanced)
+        grower = _Grower(values, labels, self.class_weights_, self.nominal, self.min_samples_leaf)
+        rows = np.arange(len(values))
+        root = grower.grow(rows)
+        if self.confidence is not None:
+            root = grower.prune(root, rows, self.confidence)
+        self.parent_, self.feature_, self.relation_, self.value_, self.counts_ = map(
+            np.array, zip(*grower.flatten(root), strict=True)
+        )
+        return self
+
+    def _probabilities(self, values: Floats) -> Floats:
+        # A row with a code that no branch has stays at the parent.
+        reached = np.zeros(len(values), dtype=np.intp)
+        rows = [np.arange(len(values))]
+        for node in range(1, len(self.parent_)):
+            arriving = rows[self.parent_[node]]
+            passing = _passes(values[arriving, self.feature_[node]], self.relation_[node], self.value_[node])
+            rows.append(arriving[passing])
+            reached[rows[node]] = node
+        return laplace_shares(self.counts_ * self.class_weights_)[reached]
+
+    def describe(
+        self, features: list[str], classes: list[str], codes: Mapping[str, Sequence[str]] | None = None
+    ) -> str:
+        """The tree, a branch a line. `codes` gives, for a nominal feature, the names of its codes 0, 1, ..."""
+        if len(self.parent_) == 1:
+            return f"always: {verdict_text(self.counts_[0], self.class_weights_, classes)}"
+        lines, depths, inner = [], [-1], set(self.parent_.tolist())
+        for node in range(1, len(self.parent_)):
+            depths.append(depths[self.parent_[node]] + 1)
+            name, value = features[self.feature_[node]], self.value_[node]
+            shown = codes[name][int(value)] if codes and name in codes else f"{value:.12g}"
+            line = f"{'|   ' * depths[node]}{name} {('<=', '=', '>')[self.relation_[node] + 1]} {shown}"
+            verdict = verdict_text(self.counts_[node], self.class_weights_, classes)
+            lines.append(line if node in inner else f"{line}: {verdict}")
+        return "\n".join(lines)
+
+
+def _passes(column: Floats, relation: int, value: float) -> np.ndarray:
+    return column <= value if relation < 0 else column > value if relation else column == value
+
+
+def pessimistic_errors(weight: float, errors: float, confidence: float) -> float:
+    """C4.5's upper confidence limit on the errors of a leaf."""
+    if weight == 0:
+        return 0.0
+    if errors < 1:
+        faultless = weight * (1 - confidence ** (1 / weight))
+        return faultless + errors * (pessimistic_errors(weight, 1, confidence) - faultless)
+    if errors + 0.5 >= weight:
+        return weight
+    z, rate = NormalDist().inv_cdf(1 - confidence), (errors + 0.5) / weight
+    reach = z * (rate * (1 - rate) / weight + z**2 / (4 * weight**2)) ** 0.5
+    return weight * (rate + z**2 / (2 * weight) + reach) / (1 + z**2 / weight)
+
+
+@dataclass
+class _Node:
+    """A leaf, or a test on `feature` with a child for each (relation, value) in `tests`."""
+
+    feature: int = -1
+    tests: list[tuple[int, float]] = field(default_factory=list)
+    children: list["_Node"] = field(default_factory=list)
+
+
+class _Grower:
+    def __init__(
+        self, X: Floats, labels: Labels, weights: Floats, nominal: Sequence[int], fewest: int
+    ) -> None:
+        self.X, self.labels, self.weights, self.fewest = X, labels, weights, fewest
+        self.codes = {column: np.unique(X[:, column], return_inverse=True) for column in nominal}
+
+    def counts(self, rows: Labels) -> Labels:
+        return np.bincount(self.labels[rows], minlength=len(self.weights))
+
+    def branches(self, node: _Node, rows: Labels) -> Iterator[tuple[_Node, Labels]]:
+        for child, (relation, value) in zip(node.children, node.tests, strict=True):
+            yield child, rows[_passes(self.X[rows, node.feature], relation, value)]
+
+    def errors(self, node: _Node, rows: Labels, confidence: float | None = None) -> float:
+        """Of the subtree on these rows: as counted, or pessimistic at a confidence."""
+        if node.children:
+            return sum(self.errors(child, part, confidence) for child, part in self.branches(node, rows))
+        weights = (self.counts(rows) * self.weights).tolist()
+        wrong = sum(weights) - max(weights)
+        return wrong if confidence is None else pessimistic_errors(sum(weights), wrong, confidence)
+
+    def grow(self, rows: Labels, depth: int = 0) -> _Node:
+        if len(rows) < 2 * self.fewest or np.count_nonzero(self.counts(rows)) < 2 or depth == _DEEPEST:
+            return _Node()
+        node = self.split(rows)
+        node.children = [self.grow(part, depth + 1) for _, part in self.branches(node, rows)]
+        return node if self.errors(node, rows) < self.errors(_Node(), rows) - 1e-3 else _Node()
+
+    def split(self, rows: Labels) -> _Node:
+        """Of the tests with at least the average gain, the one with the highest gain ratio."""
+        found = best_thresholds(self.X[rows], self.labels[rows], self.weights, self.fewest)
+        # Release 8 charges a numeric attribute for the choice among its thresholds.
+        gain = found.gain - np.log2(np.maximum(found.tried, 1)) / (self.counts(rows) @ self.weights)
+        split_bits, possible = found.split_bits, gain > 1e-9
+        for column in self.codes:
+            possible[column], gain[column], split_bits[column] = self.nominal_gain(column, rows)
+        if not (gain[possible] > 1e-9).any():
+            return _Node()
+        worthy = possible & (gain >= gain[possible].mean() - 1e-3)
+        best = int(np.argmax(np.where(worthy, gain / np.maximum(split_bits, 1e-12), -np.inf)))
+        if best in self.codes:
+            tests = [(0, code) for code in self.codes[best][0].tolist()]
+        else:
+            column, middle = self.X[:, best], found.middle[best]
+            # Between neighbouring floats, the middle can round up to the higher one.
+            lower = (column <= middle) & (column < column[rows].max())
+            cut = round_cut(column[lower].max(), column[~lower].min())
+            tests = [(-1, cut), (1, cut)]
+        return _Node(best, tests, [_Node() for _ in tests])
+
+    def nominal_gain(self, column: int, rows: Labels) -> tuple[bool, float, float]:
+        """Whether the column can split these rows, the gain, and the entropy of the branches' sizes."""
+        codes, places = self.codes[column]
+        table = np.zeros((len(self.weights), len(codes)))
+        np.add.at(table, (self.labels[rows], places[rows]), 1)
+        possible = np.count_nonzero(table.sum(axis=0) >= self.fewest) >= 2
+        table *= self.weights[:, None]
+        gain = total_bits(table.sum(axis=1)) - total_bits(table).sum()
+        return bool(possible), float(gain / table.sum()), float(total_bits(table.sum(axis=0)) / table.sum())
+
+    def prune(self, node: _Node, rows: Labels, confidence: float) -> _Node:
+        """The subtree, a leaf or its largest branch in its place: the simplest that is about as good."""
+        if not node.children:
+            return node
+        parts = [part for _, part in self.branches(node, rows)]
+        node.children = [self.prune(*branch, confidence) for branch in zip(node.children, parts, strict=True)]
+        largest = node.children[int(np.argmax([self.counts(part) @ self.weights for part in parts]))]
+        kept, as_leaf, raised = (self.errors(one, rows, confidence) for one in (node, _Node(), largest))
+        if as_leaf <= min(kept, raised) + 0.1:
+            return _Node()
+        return self.prune(largest, rows, confidence) if raised <= kept + 0.1 else node
+
+    def flatten(self, root: _Node) -> list[tuple[int, int, int, float, Labels]]:
+        """Each node that a row reaches, in reading order: its parent, the test that leads to it, its counts."""
+        nodes = []
+        waiting = [(root, np.arange(len(self.X)), -1, -1, (0, 0.0))]
+        while waiting:
+            node, rows, parent, feature, test = waiting.pop()
+            nodes.append((parent, feature, *test, self.counts(rows)))
+            for (child, part), test in reversed(
+                list(zip(self.branches(node, rows), node.tests, strict=True))
+            ):
+                if len(part):
+                    waiting.append((child, part, len(nodes) - 1, node.feature, test))
+        return nodes
+
+
+KIND = ClassifierKind(
+    name="c45",
+    summary="a pruned C4.5 decision tree",
+    build=lambda seed, balanced: C45(balanced=balanced),
+    scaling="none",
+    space={"confidence": (0.01, 0.5), "min_samples_leaf": [2, 3, 5, 8]},
+    types=(C45,),
+    describe=C45.describe,
+)

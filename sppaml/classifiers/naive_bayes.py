@@ -1,0 +1,47 @@
+"""Gaussian naive Bayes."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.naive_bayes import GaussianNB
+
+from sppaml.classifiers._base import Floats, ScoringClassifier, class_weights
+from sppaml.classifiers._kind import ClassifierKind
+
+
+class NaiveBayes(ScoringClassifier):
+    """scikit-learn's, with equal priors for any number of classes and a floor under every variance.
+
+    Parameters:
+        smoothing: This share of a column's variance is added to each class's. Without it, a cubelet that
+            is empty throughout one class would overrule all other indices.
+        balanced: Equal priors, rather than the shares of the classes.
+    """
+
+    def __init__(self, smoothing: float = 0.05, balanced: bool = True) -> None:
+        self.smoothing = smoothing
+        self.balanced = balanced
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, labels = self._training_data(X, y)
+        if not self.smoothing > 0:
+            raise ValueError(f"smoothing must be above 0; got {self.smoothing}.")
+        self.scale_ = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), np.inf)
+        weights = class_weights(labels, self.balanced)[labels]
+        self.model_ = GaussianNB(var_smoothing=0).fit(values / self.scale_, labels, weights)
+        self.model_.var_ += self.smoothing
+        return self
+
+    def _probabilities(self, values: Floats) -> Floats:
+        return self.model_.predict_proba(values / self.scale_)
+
+
+KIND = ClassifierKind(
+    name="naive-bayes",
+    summary="Gaussian naive Bayes",
+    build=lambda seed, balanced: NaiveBayes(balanced=balanced),
+    keep=10,
+    space={"smoothing": (0.001, 1.0)},
+    types=(NaiveBayes, GaussianNB),
+)

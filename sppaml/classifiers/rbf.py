@@ -1,0 +1,87 @@
+"""A radial basis function network."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+from sklearn.cluster import KMeans
+from sklearn.linear_model import LogisticRegression
+from sklearn.utils import check_random_state
+
+from sppaml.classifiers._base import Floats, ScoringClassifier, class_weights
+from sppaml.classifiers._kind import ClassifierKind
+
+_ROWS_A_CENTRE = 6
+_SMALLEST_CLUSTER = 3
+
+
+class RBFNetwork(ScoringClassifier):
+    """Gaussian units at the k-means centres of each class, under a logistic regression, as Weka's is.
+
+    The centre of a tiny cluster would give away a patient's row, so such a cluster gets no unit.
+
+    Parameters:
+        centres: For each class at most this many, and at most one for six of its rows.
+        width: A unit's SD, as a multiple of the RMS distance of its cluster's rows from their centre.
+        C: The inverse of the ridge penalty on the output weights.
+        balanced: Each class weighs the same.
+    """
+
+    def __init__(
+        self,
+        centres: int = 4,
+        width: float = 1.0,
+        C: float = 1.0,
+        balanced: bool = True,
+        random_state: int | None = None,
+    ) -> None:
+        self.centres = centres
+        self.width = width
+        self.C = C
+        self.balanced = balanced
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, labels = self._training_data(X, y)
+        if not (self.width > 0 and self.centres >= 1):
+            raise ValueError(f"width and centres must be above 0; got {self.width} and {self.centres}.")
+        random = check_random_state(self.random_state)
+        classes = [np.unique(values[labels == label], axis=0) for label in range(len(self.classes_))]
+        clusters = [cluster for rows in classes for cluster in self._clusters(rows, random)] or [values]
+        self.centres_ = np.array([cluster.mean(axis=0) for cluster in clusters])
+        self.widths_ = self.width * np.sqrt([cluster.var(axis=0).sum() or 1 for cluster in clusters])
+        units = self._units(values)
+        # In many dimensions the units vary little, and the penalty would flatten them unless scaled.
+        self.unit_means_, self.unit_scales_ = units.mean(axis=0), np.maximum(units.std(axis=0), 1e-6)
+        self.output_ = LogisticRegression(C=self.C, solver="newton-cg").fit(
+            (units - self.unit_means_) / self.unit_scales_,
+            labels,
+            class_weights(labels, self.balanced)[labels],
+        )
+        return self
+
+    def _clusters(self, distinct: Floats, random: np.random.RandomState) -> list[Floats]:
+        count = min(self.centres, len(distinct) // _ROWS_A_CENTRE)
+        if count < 2:
+            return [distinct] if len(distinct) > 1 else []
+        members = KMeans(count, n_init=1, random_state=random).fit_predict(distinct)
+        sizes = np.bincount(members)
+        return [distinct[members == cluster] for cluster in np.flatnonzero(sizes >= _SMALLEST_CLUSTER)]
+
+    def _units(self, values: Floats) -> Floats:
+        return np.exp(-0.5 * cdist(values, self.centres_, "sqeuclidean") / self.widths_**2)
+
+    def _probabilities(self, values: Floats) -> Floats:
+        return self.output_.predict_proba((self._units(values) - self.unit_means_) / self.unit_scales_)
+
+
+KIND = ClassifierKind(
+    name="rbf",
+    summary="a radial basis function network with k-means centres",
+    build=lambda seed, balanced: RBFNetwork(balanced=balanced, random_state=seed),
+    keep=10,
+    scaling="unit",
+    space={"centres": [1, 2, 4, 8], "width": (0.5, 4.0), "C": (0.03, 30.0)},
+    types=(RBFNetwork, LogisticRegression),
+)

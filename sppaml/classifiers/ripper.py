@@ -1,0 +1,152 @@
+"""Cohen's RIPPER rule learner (Weka's JRip), from wittgenstein."""
+
+import random
+import warnings
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_random_state
+
+from sppaml.classifiers._base import (
+    Floats,
+    Labels,
+    ScoringClassifier,
+    class_weights,
+    laplace_shares,
+    verdict_text,
+)
+from sppaml.classifiers._cuts import quantile_cuts
+from sppaml.classifiers._kind import ClassifierKind
+
+
+class Ripper(ScoringClassifier):
+    """An ordered list of rules, for the rarest class first; the commonest class is the default.
+
+    wittgenstein would test whether a value lies within one bin. It is given yes-or-no columns "above this
+    cut" instead, so that conditions are thresholds, as Cohen's are. It takes no weights, so classes are
+    balanced by repeating rows.
+
+    Parameters:
+        bins: The thresholds lie between this many equally filled bins.
+        optimisations: The passes that regrow and revise each rule.
+        max_rows: The rules are learnt on a sample of at most this size. Their shares count all rows.
+        balanced: Each class weighs the same.
+
+    Attributes:
+        lower_: Shape (rules + 1, columns), the default last; a rule covers the rows above these bounds
+        upper_: and up to these.
+        counts_: Shape (rules + 1, classes); the training rows that each rule is the first to cover.
+    """
+
+    def __init__(
+        self,
+        bins: int = 8,
+        optimisations: int = 2,
+        max_rows: int = 1000,
+        balanced: bool = True,
+        random_state: int | None = None,
+    ) -> None:
+        self.bins = bins
+        self.optimisations = optimisations
+        self.max_rows = max_rows
+        self.balanced = balanced
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, labels = self._training_data(X, y)
+        generator = check_random_state(self.random_state)
+        column_cuts = [quantile_cuts(column, self.bins) for column in values.T]
+        cuts = np.concatenate(column_cuts)
+        columns = np.repeat(np.arange(values.shape[1]), [len(own) for own in column_cuts])
+        unbounded = np.full(values.shape[1], np.inf)
+        bounds = []
+        rows = self._sample(labels, generator)
+        for label in np.argsort(np.bincount(labels), kind="stable")[:-1]:
+            above, seed = values[rows][:, columns] > cuts, int(generator.randint(2**30))
+            for rule in _learn_rules(above, labels[rows] == label, self.optimisations, seed):
+                lower, upper = -unbounded, unbounded.copy()
+                for test, is_above in rule:
+                    bound, tighter = (lower, max) if is_above else (upper, min)
+                    bound[columns[test]] = tighter(bound[columns[test]], cuts[test])
+                bounds.append((lower, upper))
+                rows = rows[~_covered(values[rows], lower, upper)]
+            rows = rows[labels[rows] != label]
+        self.lower_, self.upper_ = map(np.array, zip(*bounds, (-unbounded, unbounded), strict=True))
+        counts = np.zeros((len(self.lower_), len(self.classes_)), dtype=np.int64)
+        np.add.at(counts, (self._first_rule(values), labels), 1)
+        used = np.append(counts[:-1].any(axis=1), True)
+        self.lower_, self.upper_, self.counts_ = self.lower_[used], self.upper_[used], counts[used]
+        self.class_weights_ = class_weights(labels, self.balanced)
+        return self
+
+    def _sample(self, labels: Labels, generator: np.random.RandomState) -> Labels:
+        counts = np.bincount(labels)
+        wanted = np.full(len(counts), counts.max()) if self.balanced else counts
+        sizes = np.ceil(wanted * min(1, self.max_rows / wanted.sum())).astype(int)
+        members = [generator.permutation(np.flatnonzero(labels == label)) for label in range(len(counts))]
+        return np.concatenate([np.resize(own, size) for own, size in zip(members, sizes, strict=True)])
+
+    def _first_rule(self, values: Floats) -> Labels:
+        covers = [_covered(values, *bounds) for bounds in zip(self.lower_, self.upper_, strict=True)]
+        return np.argmax(covers, axis=0)
+
+    def _probabilities(self, values: Floats) -> Floats:
+        return laplace_shares(self.counts_ * self.class_weights_)[self._first_rule(values)]
+
+    def describe(self, features: list[str], classes: list[str]) -> str:
+        """The rules, one a line; the first that holds decides."""
+        lines: list[str] = []
+        for lower, upper, counts in zip(self.lower_, self.upper_, self.counts_, strict=True):
+            conditions = " and ".join(filter(None, map(_condition_text, features, lower, upper)))
+            if conditions:
+                opening = f"{'else if' if lines else 'if'} {conditions}"
+            else:
+                opening = "else" if lines else "always"
+            lines.append(f"{opening}: {verdict_text(counts, self.class_weights_, classes)}")
+        return "\n".join(lines)
+
+
+def _covered(values: Floats, lower: Floats, upper: Floats) -> NDArray[np.bool_]:
+    return np.asarray(((values > lower) & (values <= upper)).all(axis=1))
+
+
+def _condition_text(name: str, lower: float, upper: float) -> str:
+    if np.isinf(upper):
+        return "" if np.isinf(lower) else f"{name} > {lower:.12g}"
+    return f"{name} <= {upper:.12g}" if np.isinf(lower) else f"{lower:.12g} < {name} <= {upper:.12g}"
+
+
+def _learn_rules(
+    answers: NDArray[np.bool_], positive: NDArray[np.bool_], optimisations: int, seed: int
+) -> list[list[tuple[int, bool]]]:
+    """Rules for the positive rows, each a list of (column of `answers`, the answer wanted)."""
+    from wittgenstein import RIPPER
+
+    varying = np.flatnonzero(answers.any(axis=0) & ~answers.all(axis=0))
+    if positive.all() or not positive.any() or not len(varying):
+        return []
+    learner = RIPPER(k=optimisations, n_discretize_bins=None, random_state=seed)
+    table = pd.DataFrame(answers[:, varying].astype(int), columns=varying.astype(str))
+    # It reseeds Python's global generator, and shows warnings past any filter.
+    state = random.getstate()
+    try:
+        with warnings.catch_warnings(record=True, action="ignore"):
+            learner.fit(table.assign(wanted=positive.astype(int)), class_feat="wanted", pos_class=1)
+    finally:
+        random.setstate(state)
+    rules = [rule.conds for rule in learner.ruleset_.rules if rule.conds]
+    return [[(int(test.feature), bool(test.val)) for test in rule] for rule in rules]
+
+
+KIND = ClassifierKind(
+    name="ripper",
+    summary="RIPPER rules",
+    build=lambda seed, balanced: Ripper(balanced=balanced, random_state=seed),
+    keep=10,
+    scaling="none",
+    space={"bins": [4, 8, 12], "optimisations": [1, 2]},
+    types=(Ripper,),
+    describe=Ripper.describe,
+)

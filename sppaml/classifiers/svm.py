@@ -1,0 +1,83 @@
+"""A support vector machine that keeps no support vector."""
+
+import warnings
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.svm import LinearSVC
+from sklearn.utils import check_random_state
+
+from sppaml.classifiers._base import Floats, ScoringClassifier, class_weights
+from sppaml.classifiers._kind import ClassifierKind
+
+
+class SVM(ScoringClassifier):
+    """LIBLINEAR's hinge-loss SVM, with the Gaussian kernel as random Fourier features (Rahimi and Recht).
+
+    Support vectors are patients' rows, which a saved model must not hold. This way only random frequencies
+    and one weight a feature are kept, and the cost grows no faster than the number of rows. Scores are a
+    logistic function of the margin.
+
+    Parameters:
+        C: The cost of a row on the wrong side of the margin.
+        kernel: "rbf" or "linear".
+        gamma: The kernel's sharpness, as a multiple of 1 / (the columns' total variance).
+        n_frequencies: Each gives a sine and a cosine; more come closer to the exact kernel.
+        balanced: Each class weighs the same.
+    """
+
+    def __init__(
+        self,
+        C: float = 1.0,
+        kernel: str = "rbf",
+        gamma: float = 1.0,
+        n_frequencies: int = 200,
+        balanced: bool = True,
+        random_state: int | None = None,
+    ) -> None:
+        self.C = C
+        self.kernel = kernel
+        self.gamma = gamma
+        self.n_frequencies = n_frequencies
+        self.balanced = balanced
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        values, labels = self._training_data(X, y)
+        if self.kernel not in ("rbf", "linear"):
+            raise ValueError(f"kernel must be rbf or linear; got {self.kernel!r}.")
+        if not self.gamma > 0:
+            raise ValueError(f"gamma must be above 0; got {self.gamma}.")
+        random = check_random_state(self.random_state)
+        self.frequencies_ = None
+        if self.kernel == "rbf":
+            spread = np.sqrt(2 * self.gamma / (values.var(axis=0).sum() or 1))
+            self.frequencies_ = random.normal(0, spread, (values.shape[1], self.n_frequencies))
+            self.frequencies_[np.ptp(values, axis=0) == 0] = 0
+        machine = LinearSVC(C=self.C, loss="hinge", dual=True, tol=0.05, random_state=random)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            machine.fit(self._features(values), labels, class_weights(labels, self.balanced)[labels])
+        self.coef_, self.intercept_ = machine.coef_, machine.intercept_
+        return self
+
+    def _features(self, values: Floats) -> Floats:
+        if self.frequencies_ is None:
+            return values
+        angles = values @ self.frequencies_
+        return np.hstack([np.cos(angles), np.sin(angles)]) / np.sqrt(angles.shape[1])
+
+    def _probabilities(self, values: Floats) -> Floats:
+        margins = self._features(values) @ self.coef_.T + self.intercept_
+        return softmax(margins * [-1, 1] if margins.shape[1] == 1 else margins, axis=1)
+
+
+KIND = ClassifierKind(
+    name="svm",
+    summary="a support vector machine (a Gaussian kernel by random Fourier features, unless set to linear)",
+    build=lambda seed, balanced: SVM(balanced=balanced, random_state=seed),
+    space={"C": (0.03, 30.0), "gamma": (0.05, 3.0)},
+    types=(SVM,),
+)

@@ -1,0 +1,141 @@
+"""The vote of the three best classifiers."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.stats import rankdata
+from sklearn.model_selection import StratifiedKFold
+from sklearn.utils import check_consistent_length, check_random_state
+
+from sppaml.classifiers._base import Floats, Labels, ScoringClassifier
+from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._single import SINGLE
+from sppaml.errors import SppamlError, unknown_name
+
+_MEMBERS = 3
+# More pulses of the same subjects hardly change the ranking, and every candidate pays for them.
+_ROWS_TO_CHOOSE_ON = 1000
+
+
+class Vote(ScoringClassifier):
+    """The majority of the three candidates with the highest AUC in a cross-validation of the training data.
+
+    A class's score is (its votes + the members' mean score for it) / 4, so the majority always wins, and
+    the scores only grade it or settle a three-way tie.
+
+    Parameters:
+        candidates: Names of classifiers; by default all. Of equals, the earlier is taken.
+        folds: Of the inner cross-validation; fewer where a class has fewer subjects.
+        balanced: Each class weighs the same, in every member.
+
+    Attributes:
+        members_: The fitted members by name, the best first.
+        inner_auc_: Per candidate; NaN where a class of one subject left nothing to cross-validate.
+    """
+
+    def __init__(
+        self,
+        candidates: Sequence[str] | None = None,
+        folds: int = 3,
+        balanced: bool = True,
+        random_state: int | None = None,
+    ) -> None:
+        self.candidates = candidates
+        self.folds = folds
+        self.balanced = balanced
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """`groups` gives each row's subject, whose rows then stay on one side and count once."""
+        values, labels = self._training_data(X, y)
+        names = self._candidate_names()
+        check_consistent_length(labels, groups)
+        subjects = np.arange(len(labels)) if groups is None else pd.factorize(np.asarray(groups))[0]
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        rows = _thin(subjects, seed)
+        aucs = self._cross_validate(names, values[rows], labels[rows], subjects[rows], seed)
+        self.inner_auc_ = dict(zip(names, aucs.tolist(), strict=True))
+        best = [names[place] for place in np.argsort(-aucs.round(12), kind="stable")[:_MEMBERS]]
+        self.members_ = {name: SINGLE[name].build(seed, self.balanced).fit(values, labels) for name in best}
+        return self
+
+    def _candidate_names(self) -> list[str]:
+        names = list(dict.fromkeys(SINGLE if self.candidates is None else self.candidates))
+        for name in names:
+            if name not in SINGLE:
+                raise unknown_name("candidate of the vote", name, SINGLE)
+        if len(names) < _MEMBERS or self.folds < 2:
+            raise SppamlError(
+                f"The vote has {len(names)} candidate(s) and {self.folds} fold(s).",
+                f"Give at least {_MEMBERS} candidates and 2 folds.",
+            )
+        return names
+
+    def _cross_validate(
+        self, names: list[str], values: Floats, labels: Labels, subjects: Labels, seed: int
+    ) -> Floats:
+        subject_labels = labels[np.unique(subjects, return_index=True)[1]]
+        folds = min(self.folds, np.bincount(subject_labels, minlength=len(self.classes_)).min())
+        if folds < 2:
+            return np.full(len(names), np.nan)
+        aucs = np.zeros(len(names))
+        splitter = StratifiedKFold(folds, shuffle=True, random_state=seed)
+        for _, held_out in splitter.split(subject_labels, subject_labels):
+            test = np.isin(subjects, held_out)
+            for place, name in enumerate(names):
+                fitted = SINGLE[name].build(seed, self.balanced).fit(values[~test], labels[~test])
+                scores = pd.DataFrame(fitted.predict_proba(values[test])).groupby(subjects[test]).mean()
+                aucs[place] += _mean_auc(subject_labels[scores.index], scores.to_numpy())
+        return aucs / folds
+
+    def _probabilities(self, values: Floats) -> Floats:
+        scores = np.array([member.predict_proba(values) for member in self.members_.values()])
+        votes = np.eye(len(self.classes_))[scores.argmax(axis=2)].sum(axis=0)
+        return (votes + scores.mean(axis=0)) / (_MEMBERS + 1)
+
+    def member_predictions(self, X: ArrayLike) -> dict[str, NDArray[Any]]:
+        """Each member's class for every row."""
+        values = self._scoring_data(X)
+        return {
+            name: self.classes_[member.predict_proba(values).argmax(axis=1)]
+            for name, member in self.members_.items()
+        }
+
+    def describe(self, features: list[str], classes: list[str]) -> str:
+        """The members, with the figures that they were chosen by."""
+        ranked = sorted(self.inner_auc_.items(), key=lambda entry: -round(entry[1], 12))
+        return "\n".join(
+            [
+                f"The majority of {', '.join(self.members_)}.",
+                "AUCs inside the training data, which rank the candidates and are no estimate of performance:",
+                *(f"  {name:<12} {auc:.2f}" for name, auc in ranked),
+            ]
+        )
+
+
+def _thin(subjects: Labels, seed: int) -> Labels:
+    """A random sample of rows, with an equal allowance for each subject."""
+    shuffled = np.random.default_rng(seed).permutation(len(subjects))
+    turn = pd.Series(shuffled).groupby(subjects[shuffled]).cumcount().to_numpy()
+    return np.sort(shuffled[turn < _ROWS_TO_CHOOSE_ON / (subjects.max() + 1)])
+
+
+def _mean_auc(labels: Labels, scores: Floats) -> float:
+    """Of each class against the rest, from the rank sums."""
+    members = np.eye(scores.shape[1])[labels]
+    sizes = members.sum(axis=0)
+    wins = (rankdata(scores, axis=0) * members).sum(axis=0) - sizes * (sizes + 1) / 2
+    return float(np.mean(wins / (sizes * (len(labels) - sizes))))
+
+
+KIND = ClassifierKind(
+    name="vote",
+    summary="the majority vote of the three classifiers that did best within the training data",
+    build=lambda seed, balanced: Vote(balanced=balanced, random_state=seed),
+    keep=10,
+    types=(Vote, *dict.fromkeys(inner for kind in SINGLE.values() for inner in kind.types)),
+    describe=Vote.describe,
+)

@@ -1,0 +1,135 @@
+"""What holds for every classifier in the registry."""
+
+import importlib
+import inspect
+import pkgutil
+import random
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import skops.io
+from sklearn.base import BaseEstimator
+from sklearn.datasets import make_blobs
+from sklearn.metrics import recall_score
+from sklearn.utils.estimator_checks import check_estimator
+
+import sppaml.classifiers
+from sppaml.classifiers import CLASSIFIERS
+
+every_kind = pytest.mark.parametrize("kind", CLASSIFIERS.values(), ids=CLASSIFIERS)
+# The checks fit some hundred times.
+QUICK = {"candidates": ("lda", "naive-bayes", "c45"), "n_estimators": 10, "optimisations": 1}
+
+
+def own_estimators():
+    for found in pkgutil.iter_modules(sppaml.classifiers.__path__):
+        module = importlib.import_module(f"sppaml.classifiers.{found.name}")
+        for _, cls in inspect.getmembers(module, inspect.isclass):
+            if cls.__module__ == module.__name__ and issubclass(cls, BaseEstimator) and hasattr(cls, "fit"):
+                yield cls
+
+
+def blobs(sizes):
+    X, y = make_blobs(sizes, centers=3 * np.eye(5)[: len(sizes)], random_state=0)
+    return (X - X.mean(axis=0)) / X.std(axis=0), y
+
+
+def arrays_in(thing):
+    if isinstance(thing, np.ndarray):
+        yield thing
+    elif isinstance(thing, BaseEstimator | dict | list | tuple):
+        inner = vars(thing) if isinstance(thing, BaseEstimator) else thing
+        for part in inner.values() if isinstance(inner, dict) else inner:
+            yield from arrays_in(part)
+
+
+def holds_a_row(fitted, X):
+    """Whether a stored array has a row of X along any axis."""
+    for array in arrays_in(fitted):
+        for axis in np.flatnonzero(np.array(array.shape) == X.shape[1]):
+            rows = np.moveaxis(array, axis, -1).reshape(-1, 1, X.shape[1])
+            if np.isclose(rows, X).all(axis=2).any():
+                return True
+    return False
+
+
+@pytest.mark.parametrize("cls", list(own_estimators()), ids=lambda cls: cls.__name__)
+def test_scikit_learns_checks(cls):
+    quick = {key: value for key, value in QUICK.items() if key in inspect.signature(cls).parameters}
+    results = check_estimator(cls(**quick), on_skip=None, on_fail=None)
+    assert len(results) > 30
+    assert not {one["check_name"]: one["exception"] for one in results if one["status"] == "failed"}
+
+
+@every_kind
+def test_it_learns_three_classes_repeats_itself_and_survives_saving(kind):
+    X, y = blobs([40, 60, 50])
+    state = random.getstate()
+    fitted = kind.build(3, True).fit(X[:90], y[:90])
+    scores = fitted.predict_proba(X[90:])
+    assert random.getstate() == state
+    assert np.mean(scores.argmax(axis=1) == y[90:]) > 0.8
+    np.testing.assert_array_equal(kind.build(3, True).fit(X[:90], y[:90]).predict_proba(X[90:]), scores)
+    loaded = skops.io.loads(skops.io.dumps(fitted), trusted=list(kind.types))
+    np.testing.assert_array_equal(loaded.predict_proba(X[90:]), scores)
+
+
+@every_kind
+@pytest.mark.parametrize("sizes", [[2, 2], [3, 25]])
+def test_tiny_classes_constant_columns_and_an_outlier_leave_no_row_in_the_model(kind, sizes):
+    X, y = blobs(sizes)
+    X = np.column_stack([X, np.full(len(X), 0.1)])
+    X[np.flatnonzero(y == 1)[0], :5] += 9
+    fitted = kind.build(0, True).fit(X, y)
+    np.testing.assert_allclose(fitted.predict_proba(X).sum(axis=1), 1)
+    assert not holds_a_row(fitted, X)
+
+
+def test_the_search_for_rows_finds_support_vectors():
+    from sklearn.svm import SVC
+
+    X, y = blobs([5, 5])
+    assert holds_a_row(SVC().fit(X, y), X)
+
+
+@every_kind
+def test_without_any_information_the_scores_are_the_priors(kind):
+    X, y = np.zeros((24, 3)), np.repeat([0, 1], [18, 6])
+    assert abs(kind.build(0, True).fit(X, y).predict_proba(X)[0, 1] - 0.5) <= (
+        0.4 if kind.name == "vote" else 0.2
+    )
+    assert kind.build(0, False).fit(X, y).predict_proba(X)[0, 1] < 0.35
+
+
+@every_kind
+def test_balancing_finds_more_of_a_rare_class(kind):
+    y = np.tile(np.repeat([0, 1], [9, 1]), 130)
+    X = np.random.default_rng(0).normal(size=(len(y), 2)) + 0.8 * y[:, None]
+    plain, balanced = (
+        recall_score(y[300:], kind.build(0, balance).fit(X[:300], y[:300]).predict(X[300:]))
+        for balance in (False, True)
+    )
+    assert balanced > plain + 0.1
+
+
+@every_kind
+def test_every_value_of_the_search_space_fits(kind):
+    X, y = blobs([10, 10])
+    for key, choices in kind.space.items():
+        for value in choices:
+            assert kind.build(0, True).set_params(**{key: value}).fit(X, y).predict_proba(X).shape == (20, 2)
+
+
+def test_scoring_needs_neither_wittgenstein_nor_pyagrum(tmp_path):
+    X, y = blobs([10, 10])
+    skops.io.dump(
+        [CLASSIFIERS[name].build(0, True).fit(X, y) for name in ("ripper", "bayes-net")], "both.skops"
+    )
+    script = (
+        "import sys; sys.modules.update(wittgenstein=None, pyagrum=None); import skops.io as io;"
+        "both = io.load('both.skops', trusted=io.get_untrusted_types(file='both.skops'));"
+        f"print([int(one.predict([{X[y == 1].mean(axis=0).tolist()}])[0]) for one in both])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[1, 1]"
