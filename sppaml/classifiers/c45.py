@@ -88,7 +88,7 @@ class C45(ScoringClassifier):
     def describe(
         self, features: list[str], classes: list[str], codes: Mapping[str, Sequence[str]] | None = None
     ) -> str:
-        """The tree, a branch a line. `codes` gives, for a nominal feature, the names of its codes 0, 1, ..."""
+        """The tree, a branch a line. `codes` gives the names of a nominal feature's codes 0, 1, ..."""
         if len(self.parent_) == 1:
             return f"always: {verdict_text(self.counts_[0], self.class_weights_, classes)}"
         lines, depths, inner = [], [-1], set(self.parent_.tolist())
@@ -203,7 +203,7 @@ class _Grower:
         return self.prune(largest, rows, confidence) if raised <= kept + 0.1 else node
 
     def flatten(self, root: _Node) -> list[tuple[int, int, int, float, Labels]]:
-        """Each node that a row reaches, in reading order: its parent, the test that leads to it, its counts."""
+        """Each node that a row reaches, in reading order: its parent, the test before it, its counts."""
         nodes = []
         waiting = [(root, np.arange(len(self.X)), -1, -1, (0, 0.0))]
         while waiting:

@@ -110,7 +110,7 @@ class Vote(ScoringClassifier):
         return "\n".join(
             [
                 f"The majority of {', '.join(self.members_)}.",
-                "AUCs inside the training data, which rank the candidates and are no estimate of performance:",
+                "AUCs inside the training data, which rank the candidates and estimate nothing:",
                 *(f"  {name:<12} {auc:.2f}" for name, auc in ranked),
             ]
         )

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.stats import entropy
-from sklearn.datasets import make_circles, make_classification
+from sklearn.datasets import load_iris, make_circles, make_classification
 from sklearn.metrics import roc_auc_score
 from sklearn.naive_bayes import CategoricalNB, GaussianNB
 from sklearn.svm import SVC
@@ -57,6 +57,16 @@ def test_c45_builds_it_from_nominal_attributes_too():
     tree = C45(nominal=range(4), balanced=False).fit(nominal, PLAY)
     expected = TEXTBOOK.replace("<= 75", "= normal").replace("> 75", "= high")
     assert tree.describe(list(WEATHER), ["no", "yes"], CODES | {"humidity": ["normal", "high"]}) == expected
+
+
+def test_c45_builds_j48s_tree_on_the_irises():
+    text = C45().fit(*load_iris(return_X_y=True)).describe(["", "", "length", "width"], ["se", "ve", "vi"])
+    assert [line for line in text.splitlines() if "<=" in line] == [
+        "width <= 0.6: se (50 of 50)",
+        "|   width <= 1.7",
+        "|   |   length <= 4.9: ve (47 of 48)",
+        "|   |   |   width <= 1.5: vi (3 of 3)",
+    ]
 
 
 def test_c45_prunes_as_in_quinlans_example():

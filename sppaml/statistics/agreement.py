@@ -1,0 +1,180 @@
+"""How well two measurements of the same subjects agree. All intervals are 95 % ones."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+
+from sppaml.errors import SppamlError
+
+Floats = NDArray[np.float64]
+FEWEST_PAIRS = 3
+_Z = 1.96
+_TAILS = np.array([0.025, 0.975])
+# Shapiro-Wilk's p is not accurate beyond this.
+_LARGEST_NORMALITY_SAMPLE = 5000
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Bland and Altman's figures for second minus first, over the `n` complete pairs; NaN where undefined.
+
+    Attributes:
+        bias: The mean difference.
+        sd: The SD of the differences.
+        lower: The lower limit of agreement, bias - 1.96 SD; `upper` is its twin. Their intervals are exact
+            for normal differences.
+        repeatability: The coefficient of repeatability, 1.96 SD.
+        inside: The share of the differences within the limits.
+        icc: The intraclass correlation for absolute agreement of single measurements, McGraw and Wong's
+            ICC(A,1) or Shrout and Fleiss's ICC(2,1).
+        consistency: ICC(C,1) or ICC(3,1), which forgives a constant bias.
+        normality_p: Shapiro-Wilk, on the differences.
+        t_p: The paired t test of no bias; `wilcoxon_p` is the signed-rank test.
+        slope: Of the differences on the means; a low `slope_p` says that the bias grows with the value.
+        spread_p: Spearman's test of the differences' distance from that line against the means.
+    """
+
+    n: int
+    first_mean: float
+    second_mean: float
+    bias: float
+    bias_low: float
+    bias_high: float
+    sd: float
+    lower: float
+    lower_low: float
+    lower_high: float
+    upper: float
+    upper_low: float
+    upper_high: float
+    repeatability: float
+    repeatability_low: float
+    repeatability_high: float
+    inside: float
+    icc: float
+    icc_low: float
+    icc_high: float
+    consistency: float
+    consistency_low: float
+    consistency_high: float
+    normality_p: float
+    t_p: float
+    wilcoxon_p: float
+    slope: float
+    slope_p: float
+    spread_p: float
+
+
+def complete_pairs(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]:
+    """Both measurements, each of shape (pairs,), without the pairs in which one is missing."""
+    a, b = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
+    if a.ndim != 1 or a.shape != b.shape:
+        raise SppamlError(f"The measurements have shapes {a.shape} and {b.shape}.", "Give two of one length.")
+    known = np.isfinite(a) & np.isfinite(b)
+    return a[known], b[known]
+
+
+def agreement(first: ArrayLike, second: ArrayLike) -> Agreement:
+    """For two measurements of shape (subjects,), NaN where missing."""
+    a, b = complete_pairs(first, second)
+    n = len(a)
+    if n < FEWEST_PAIRS:
+        raise SppamlError(f"Only {n} subject(s) have both values.", f"Give at least {FEWEST_PAIRS} pairs.")
+    differences, means = b - a, (a + b) / 2
+    # Rounding errors must not pass for a spread: (x + 0.1) - x is not the same for every x.
+    if np.ptp(differences) <= 1e-12 * np.abs([a, b]).max():
+        differences = np.full(n, np.median(differences))
+    bias, sd = differences.mean(), differences.std(ddof=1) if np.ptp(differences) else 0.0
+    reach = sd * stats.nct.ppf(_TAILS, n - 1, _Z * np.sqrt(n)) / np.sqrt(n)
+    figures = [
+        a.mean(),
+        b.mean(),
+        bias,
+        *(bias + stats.t.ppf(_TAILS, n - 1) * sd / np.sqrt(n)),
+        sd,
+        *(bias - np.array([_Z * sd, *reach[::-1]])),
+        *(bias + np.array([_Z * sd, *reach])),
+        _Z * sd,
+        *(_Z * sd * np.sqrt((n - 1) / stats.chi2.isf(_TAILS, n - 1))),
+        np.mean(np.abs(differences - bias) <= _Z * sd) if sd else 1,
+        *_intraclass(n, 2 * means.var(ddof=1) if np.ptp(means) else 0, n * bias**2 / 2, sd**2 / 2),
+        *(_tests(differences, means) if sd else [np.nan] * 6),
+    ]
+    return Agreement(n, *map(float, figures))
+
+
+def _intraclass(n: int, subjects: float, raters: float, error: float) -> list[float]:
+    """ICC(A,1) and ICC(C,1), each with its interval, from the mean squares (McGraw and Wong 1996)."""
+    if subjects + error == 0:
+        return [np.nan] * 6
+    if raters + error == 0:
+        return [1.0] * 6
+    shrunk = subjects / stats.f.isf(_TAILS, n - 1, n - 1)
+    consistency = [(square - error) / (square + error) for square in (subjects, *shrunk)]
+
+    def absolute(square: float) -> float:
+        return (square - error) / (square + error + 2 * (raters - error) / n)
+
+    icc = absolute(subjects)
+    # Satterthwaite's degrees of freedom, with both terms multiplied by n (1 - ICC).
+    of_raters, of_error = 2 * icc * raters, (n * (1 - icc) + 2 * icc * (n - 1)) * error
+    with np.errstate(all="ignore"):
+        freedom = np.divide((of_raters + of_error) ** 2, of_raters**2 + of_error**2 / (n - 1))
+        return [icc, *map(absolute, subjects / stats.f.isf(_TAILS, n - 1, freedom)), *consistency]
+
+
+def _tests(differences: Floats, means: Floats) -> list[float]:
+    # Ties and near-constant values make SciPy warn that a p is approximate or undefined.
+    with warnings.catch_warnings(action="ignore"):
+        found = [normality_p(differences), stats.ttest_1samp(differences, 0).pvalue, _wilcoxon_p(differences)]
+        if not np.ptp(means):
+            return [*found, np.nan, np.nan, np.nan]
+        line = stats.linregress(means, differences)
+        distances = np.abs(differences - line.intercept - line.slope * means)
+        return [*found, line.slope, line.pvalue, stats.spearmanr(means, distances).pvalue]
+
+
+def _wilcoxon_p(differences: Floats) -> float:
+    # For a few tied values SciPy would try every permutation, which takes a second an index.
+    sizes = np.abs(differences)
+    tied = len(np.unique(sizes[sizes > 0])) < len(sizes)
+    return float(stats.wilcoxon(differences, method="asymptotic" if tied else "auto").pvalue)
+
+
+def normality_p(values: Floats) -> float:
+    """Shapiro-Wilk's p, on evenly spaced values of a very long sample; NaN if constant or under three."""
+    sample = values[:: max(1, -(-len(values) // _LARGEST_NORMALITY_SAMPLE))]
+    if len(sample) < 3 or not np.ptp(sample):
+        return np.nan
+    return float(stats.shapiro((sample - sample.min()) / np.ptp(sample)).pvalue)
+
+
+@dataclass(frozen=True)
+class SampleTest:
+    """One subject's repeated values (beats, pulses or trials) on two occasions."""
+
+    first_n: int
+    second_n: int
+    first_median: float
+    second_median: float
+    first_normality_p: float
+    second_normality_p: float
+    test: str
+    p: float
+
+
+def compare_samples(first: ArrayLike, second: ArrayLike) -> SampleTest | None:
+    """Welch's t test where both samples pass as normal, else Mann-Whitney's; None under three values each."""
+    a, b = (values[np.isfinite(values)] for values in (np.asarray(first, float), np.asarray(second, float)))
+    if min(len(a), len(b)) < 3:
+        return None
+    normality = normality_p(a), normality_p(b)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        if all(p >= 0.05 for p in normality):
+            test, p = "Welch", stats.ttest_ind(a, b, equal_var=False).pvalue
+        else:
+            test, p = "Mann-Whitney", stats.mannwhitneyu(a, b).pvalue
+    return SampleTest(len(a), len(b), float(np.median(a)), float(np.median(b)), *normality, test, float(p))

@@ -1,0 +1,117 @@
+"""k-means and EM, with figures that say whether the clusters are real."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+from sklearn.cluster import KMeans
+from sklearn.decomposition import PCA
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import adjusted_rand_score, silhouette_score
+from sklearn.mixture import GaussianMixture
+
+from sppaml.statistics.multiplicity import permutation_p
+
+Floats = NDArray[np.float64]
+Labels = NDArray[np.intp]
+Method = Literal["kmeans", "em"]
+
+RESAMPLES = 10
+SHUFFLES = 9999
+# The silhouette's cost is quadratic in the rows, and the resamples are many.
+_ROWS_TO_JUDGE_ON = 2000
+# In SD², so that EM cannot collapse on a value that several rows share.
+_LEAST_VARIANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """A partition of the rows.
+
+    Attributes:
+        labels: Shape (rows,); counted from 0, the largest cluster first.
+        certainty: Shape (rows,); EM's probability of the row's cluster. k-means has none: NaN.
+        silhouette: From -1 to 1; how much nearer rows are to their own cluster than to the next.
+        stability: The mean adjusted Rand index with the clusters found in random 80 % of the subjects.
+        bic_gain: For EM, how far the BIC lies below a single Gaussian's; else NaN.
+    """
+
+    labels: Labels
+    certainty: Floats
+    silhouette: float
+    stability: float
+    bic_gain: float
+
+
+def standardise(X: Floats) -> Floats:
+    """Columns that vary, at mean 0 and SD 1; a missing value becomes the mean."""
+    return np.nan_to_num((X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0))
+
+
+def find_clusters(Z: Floats, method: Method, count: int, subjects: Labels, seed: int) -> Clusters:
+    """At most `count` clusters of the standardised rows; `subjects` numbers each row's subject from 0."""
+    model = _fit(Z, method, count, seed)
+    _, found, sizes = np.unique(model.predict(Z), return_inverse=True, return_counts=True)
+    labels = np.argsort(np.argsort(-sizes, kind="stable"))[found]
+    random = np.random.default_rng(seed)
+    judged = random.permutation(len(Z))[:_ROWS_TO_JUDGE_ON]
+    distinct = len(np.unique(labels[judged]))
+    silhouette = silhouette_score(Z[judged], labels[judged]) if 1 < distinct < len(judged) else np.nan
+    likeness, total = [], subjects.max() + 1
+    for turn in range(RESAMPLES):
+        rows = judged[random.permutation(total)[subjects[judged]] < int(0.8 * total)]
+        if len(rows) > count:
+            again = _fit(Z[rows], method, count, seed + 1 + turn).predict(Z[rows])
+            likeness.append(adjusted_rand_score(labels[rows], again))
+    stability = float(np.mean(likeness)) if likeness else np.nan
+    if method == "kmeans":
+        return Clusters(labels, np.full(len(Z), np.nan), float(silhouette), stability, np.nan)
+    bic_gain = float(_fit(Z, method, 1, seed).bic(Z) - model.bic(Z))
+    return Clusters(labels, model.predict_proba(Z).max(axis=1), float(silhouette), stability, bic_gain)
+
+
+def _fit(Z: Floats, method: Method, count: int, seed: int) -> Any:
+    if method == "kmeans":
+        model = KMeans(count, n_init=10, random_state=seed)
+    else:
+        model = GaussianMixture(
+            count,
+            covariance_type="diag",
+            reg_covar=_LEAST_VARIANCE,
+            n_init=5,
+            max_iter=300,
+            random_state=seed,
+        )
+    # Repeated rows can leave a cluster empty; the labels then show fewer.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return model.fit(Z)
+
+
+def principal_plane(Z: Floats) -> tuple[Floats, Floats]:
+    """The rows on the first two principal components, shape (rows, 2), and each one's share of variance."""
+    components = PCA(2, random_state=0)
+    return components.fit_transform(Z), components.explained_variance_ratio_
+
+
+def cross_table(first: Labels, second: Labels) -> Labels:
+    """How many rows have each pair of labels."""
+    shape = first.max() + 1, second.max() + 1
+    return np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)
+
+
+def association(clusters: Labels, groups: Labels, seed: int) -> tuple[float, float]:
+    """The adjusted Rand index, and the p of Pearson's chi-square by shuffling; NaN for a single group."""
+    clusters, groups = (np.unique(labels, return_inverse=True)[1] for labels in (clusters, groups))
+    table = cross_table(clusters, groups)
+    if min(table.shape) < 2:
+        return np.nan, np.nan
+    from_margins = stats.random_table(table.sum(axis=1), table.sum(axis=0), seed=seed)
+    expected = from_margins.mean()
+    observed, shuffled = (
+        ((counts - expected) ** 2 / expected).sum(axis=(-2, -1))
+        for counts in (table, from_margins.rvs(SHUFFLES))
+    )
+    return float(adjusted_rand_score(groups, clusters)), float(permutation_p(observed, shuffled))
