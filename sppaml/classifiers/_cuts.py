@@ -32,4 +32,4 @@ def quantile_cuts(column: Floats, bins: int) -> Floats:
         return np.empty(0)
     below = np.cumsum(counts)[:-1] / len(column)
     places = np.unique(np.abs(below[:, None] - np.arange(1, bins) / bins).argmin(axis=0))
-    return np.array([round_cut(distinct[place], distinct[place + 1]) for place in places])
+    return np.array(list(map(round_cut, distinct[places], distinct[places + 1])))

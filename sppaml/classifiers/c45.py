@@ -173,10 +173,10 @@ class _Grower:
         if best in self.codes:
             tests = [(0, code) for code in self.codes[best][0].tolist()]
         else:
-            column, middle = self.X[:, best], found.middle[best]
+            values, middle = self.X[:, best], found.middle[best]
             # Between neighbouring floats, the middle can round up to the higher one.
-            lower = (column <= middle) & (column < column[rows].max())
-            cut = round_cut(column[lower].max(), column[~lower].min())
+            lower = (values <= middle) & (values < values[rows].max())
+            cut = round_cut(values[lower].max(), values[~lower].min())
             tests = [(-1, cut), (1, cut)]
         return _Node(best, tests, [_Node() for _ in tests])
 

@@ -35,6 +35,7 @@ class Clusters:
         labels: Shape (rows,); counted from 0, the largest cluster first.
         certainty: Shape (rows,); EM's probability of the row's cluster. k-means has none: NaN.
         silhouette: From -1 to 1; how much nearer rows are to their own cluster than to the next.
+        chance: The highest silhouette in samples from a single Gaussian with the rows' covariance.
         stability: The mean adjusted Rand index with the clusters found in random 80 % of the subjects.
         bic_gain: For EM, how far the BIC lies below a single Gaussian's; else NaN.
     """
@@ -42,6 +43,7 @@ class Clusters:
     labels: Labels
     certainty: Floats
     silhouette: float
+    chance: float
     stability: float
     bic_gain: float
 
@@ -58,8 +60,8 @@ def find_clusters(Z: Floats, method: Method, count: int, subjects: Labels, seed:
     labels = np.argsort(np.argsort(-sizes, kind="stable"))[found]
     random = np.random.default_rng(seed)
     judged = random.permutation(len(Z))[:_ROWS_TO_JUDGE_ON]
-    distinct = len(np.unique(labels[judged]))
-    silhouette = silhouette_score(Z[judged], labels[judged]) if 1 < distinct < len(judged) else np.nan
+    silhouette = _silhouette(Z[judged], labels[judged])
+    chance = _chance_silhouette(Z[judged], method, count, random)
     likeness, total = [], subjects.max() + 1
     for turn in range(RESAMPLES):
         rows = judged[random.permutation(total)[subjects[judged]] < int(0.8 * total)]
@@ -68,9 +70,22 @@ def find_clusters(Z: Floats, method: Method, count: int, subjects: Labels, seed:
             likeness.append(adjusted_rand_score(labels[rows], again))
     stability = float(np.mean(likeness)) if likeness else np.nan
     if method == "kmeans":
-        return Clusters(labels, np.full(len(Z), np.nan), float(silhouette), stability, np.nan)
+        return Clusters(labels, np.full(len(Z), np.nan), silhouette, chance, stability, np.nan)
     bic_gain = float(_fit(Z, method, 1, seed).bic(Z) - model.bic(Z))
-    return Clusters(labels, model.predict_proba(Z).max(axis=1), float(silhouette), stability, bic_gain)
+    return Clusters(labels, model.predict_proba(Z).max(axis=1), silhouette, chance, stability, bic_gain)
+
+
+def _silhouette(Z: Floats, labels: Labels) -> float:
+    return float(silhouette_score(Z, labels)) if 1 < len(np.unique(labels)) < len(Z) else np.nan
+
+
+def _chance_silhouette(Z: Floats, method: Method, count: int, random: np.random.Generator) -> float:
+    """One bell curve cut in two has a silhouette of 0.55, and correlated indices are much like one."""
+    spreads = np.linalg.svd(Z - Z.mean(axis=0), compute_uv=False) / np.sqrt(len(Z))
+    samples = (random.normal(size=(len(Z), len(spreads))) * spreads for _ in range(RESAMPLES))
+    return float(
+        np.fmax.reduce([_silhouette(one, _fit(one, method, count, 0).predict(one)) for one in samples])
+    )
 
 
 def _fit(Z: Floats, method: Method, count: int, seed: int) -> Any:

@@ -103,9 +103,15 @@ def test_planted_clusters_are_found_whatever_the_units_and_noise_is_not_taken_fo
     noise = find_clusters(np.random.default_rng(0).normal(size=(80, 10)), method, 3, np.arange(80), seed=0)
     np.testing.assert_array_equal(found.labels, planted)
     assert min(found.silhouette, found.stability) > 0.7
+    assert found.silhouette > found.chance
     assert noise.silhouette < 0.25
     assert noise.stability < 0.6
     assert method == "kmeans" or found.bic_gain > 0 > noise.bic_gain
+
+
+def test_a_bell_curve_cut_in_two_does_not_beat_chance():
+    found = find_clusters(stats.norm.ppf(np.linspace(0.01, 0.99, 80))[:, None], "kmeans", 2, np.arange(80), 0)
+    assert 0.5 < found.silhouette < found.chance
 
 
 def test_the_p_of_clusters_against_groups_is_fishers_on_a_symmetric_table():

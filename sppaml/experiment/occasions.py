@@ -1,0 +1,113 @@
+"""Which recordings are a subject's first and second measurement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.experiment.index_table import some_of
+from sppaml.recording import Cohort
+from sppaml.statistics.agreement import FEWEST_PAIRS
+
+_USUAL_NAMES = ("visit", "site", "trial", "session", "protocol", "occasion", "rater", "operator", "device")
+# A column with more values than this is a measurement or a date, unless the user names it.
+_MOST_LEVELS = 6
+
+
+@dataclass(frozen=True)
+class Occasions:
+    """The recordings of the subjects who were measured at both `levels` of `column`.
+
+    Attributes:
+        is_second: Shape (recordings,); true at the second level.
+    """
+
+    cohort: Cohort
+    column: str
+    levels: tuple[str, str]
+    is_second: NDArray[np.bool_]
+    notes: Sequence[str]
+
+
+def find_occasions(cohort: Cohort, between: str | None, levels: Sequence[str]) -> Occasions:
+    """Without `between`, the column in which a subject's recordings differ; without `levels`, its two."""
+    if len(set(cohort.subjects)) == len(cohort):
+        raise SppamlError(
+            "No subject has two recordings or rows.",
+            "Name each one's subject in a `subject` column, or compare two columns with --columns A,B.",
+            cohort.source,
+        )
+    sheet = pd.DataFrame(
+        [
+            {**one.clinical, "group": group}
+            for one, group in zip(cohort.recordings, cohort.groups, strict=True)
+        ]
+    )
+    column = _named(between, sheet.columns.tolist(), "column") if between else _guess_column(sheet, cohort)
+    marks = _marks(sheet[column])
+    pair = _two_levels(column, marks, levels, cohort.source)
+    first, second = (set(cohort.subjects[marks == level]) for level in pair)
+    if len(both := first & second) < FEWEST_PAIRS:
+        raise SppamlError(
+            f"{len(both)} subject(s) have {column} {pair[0]!r} and {pair[1]!r}; {FEWEST_PAIRS} must.",
+            "Check --between and --levels, and that a subject has the same name on every row.",
+            cohort.source,
+        )
+    rows = np.flatnonzero(marks.isin(pair) & np.isin(cohort.subjects, list(both)))
+    recordings = [cohort.recordings[row] for row in rows]
+    paired = Cohort(recordings, cohort.groups[rows], cohort.subjects[rows], cohort.source, cohort.skipped)
+    notes = []
+    if unpaired := sorted(set(cohort.subjects.tolist()) - both):
+        notes.append(f"Left out for want of a pair: {len(unpaired)} of the subjects ({some_of(unpaired)}).")
+    return Occasions(paired, column, pair, (marks.iloc[rows] == pair[1]).to_numpy(), notes)
+
+
+def _marks(column: pd.Series) -> pd.Series:
+    """As text, in one spelling a value; missing where empty."""
+    texts = column.map(lambda value: f"{value:.15g}" if isinstance(value, float) else str(value).strip())
+    texts = texts.where(column.notna() & (texts != "")).astype(object)
+    return texts.groupby(texts.map(str.casefold, na_action="ignore")).transform("first")
+
+
+def _named(wanted: str, known: Sequence[str], kind: str) -> str:
+    for name in known:
+        if name.casefold() == wanted.strip().casefold():
+            return name
+    raise unknown_name(kind, wanted, known)
+
+
+def _guess_column(sheet: pd.DataFrame, cohort: Cohort) -> str:
+    within = sheet.groupby(cohort.subjects).nunique()
+    varying = [name for name in sheet if (within[name] > 1).any()]
+    usual = [name for name in varying if name.casefold().startswith(_USUAL_NAMES)]
+    few = [name for name in varying if sheet[name].nunique() <= _MOST_LEVELS]
+    # The column that names the occasions differs in every subject who has several; a measurement may not.
+    repeated = pd.Series(cohort.subjects).value_counts().gt(1).sum()
+    candidates = usual or [name for name in few if (within[name] > 1).sum() > repeated / 2]
+    if len(candidates) == 1:
+        return str(candidates[0])
+    if candidates:
+        cause = f"A subject's rows differ in several columns: {some_of(candidates)}."
+    else:
+        cause = "No column seems to name the visit, site or trial of each row."
+    remedy = "Name the one to compare with --between COLUMN, or compare two columns with --columns A,B."
+    raise SppamlError(cause, remedy, cohort.source)
+
+
+def _two_levels(column: str, marks: pd.Series, wanted: Sequence[str], source: str) -> tuple[str, str]:
+    known = marks.dropna().unique().tolist()
+    if pd.to_numeric(pd.Series(known), errors="coerce").notna().all():
+        known.sort(key=float)
+    chosen = list(dict.fromkeys(_named(level, known, f"value of {column}") for level in wanted)) or known
+    if len(chosen) != 2:
+        raise SppamlError(
+            f"Agreement is between two values of {column!r}, not {len(chosen)} ({some_of(chosen)}).",
+            "Name two with --levels FIRST,SECOND."
+            if len(known) > 1
+            else "Name another column with --between.",
+            source,
+        )
+    return chosen[0], chosen[1]
