@@ -1,41 +1,62 @@
 """Where long work runs, and how it shows its progress."""
 
+import signal
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import joblib
+from joblib.externals.loky import ProcessPoolExecutor
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
+from sppaml import _dask
+from sppaml.errors import SppamlError
+
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+_IDLE_SECONDS = 60
+# In a worker process, its copy of the shared data.
+_kept: list["Workers"] = []
 
 
 @dataclass(frozen=True)
 class _Setup:
     jobs: int | None = None
     progress: bool = False
+    cluster: Any = None
 
 
 _setup: ContextVar[_Setup] = ContextVar("setup", default=_Setup())  # noqa: B039 (it is frozen)
 
 
 @contextmanager
-def computing(jobs: int | None = None, progress: bool = False) -> Iterator[None]:
-    """Within the block, use `jobs` cores (default: all), and show progress on stderr if asked to."""
-    token = _setup.set(_Setup(jobs, progress))
-    try:
-        yield
-    finally:
-        _setup.reset(token)
+def computing(
+    jobs: int | None = None, progress: bool = False, scheduler: str | None = None
+) -> Iterator[None]:
+    """Within the block, use `jobs` cores (default: all), and show progress on stderr if asked to.
+
+    With the address of a Dask `scheduler`, folds, permutations and trials run on its workers.
+    """
+    with nullcontext() if scheduler is None else _dask.connect(scheduler) as cluster:
+        token = _setup.set(_Setup(jobs, progress, cluster))
+        try:
+            yield
+        finally:
+            _setup.reset(token)
 
 
 def core_count() -> int:
+    """How many tasks run at once: on the cluster, if there is one."""
+    cluster = _setup.get().cluster
+    return max(_dask.thread_count(cluster), 1) if cluster else _local_cores()
+
+
+def _local_cores() -> int:
     jobs = _setup.get().jobs
     return jobs if jobs and jobs > 0 else joblib.cpu_count()
 
@@ -53,24 +74,125 @@ def run_tasks(
 
     `function` is defined at module level and touches no file: it may run on another machine.
     """
+    if _setup.get().cluster:
+        with standing_workers(shared, len(tasks)) as cluster:
+            return collect(in_order(cluster, function, tasks), len(tasks), label)
     workers = min(core_count(), len(tasks))
     if workers <= 1:
-        return _collect((_run_alone(function, shared, task) for task in tasks), len(tasks), label)
+        return collect((_run_alone(function, shared, task) for task in tasks), len(tasks), label)
     pool = joblib.Parallel(core_count(), return_as="generator", batch_size=1)
     results = pool(joblib.delayed(_run_alone)(function, shared, task) for task in tasks)
-    return _collect(results, len(tasks), label)
+    return collect(results, len(tasks), label)
 
 
 def run_threads(function: Callable[[Task], Result], tasks: Sequence[Task], label: str = "") -> list[Result]:
     """`[function(task) for task in tasks]` on threads, for work that releases the interpreter lock."""
-    workers = min(core_count(), len(tasks))
+    workers = min(_local_cores(), len(tasks))
     if workers <= 1:
-        return _collect(map(function, tasks), len(tasks), label)
+        return collect(map(function, tasks), len(tasks), label)
     pool = ThreadPoolExecutor(workers, initializer=_setup.set, initargs=(_Setup(jobs=1),))
     try:
-        return _collect(pool.map(function, tasks), len(tasks), label)
+        return collect(pool.map(function, tasks), len(tasks), label)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+class Workers(Protocol):
+    """Processes that keep their copy of the shared data, for tasks that depend on earlier results."""
+
+    @property
+    def size(self) -> int:
+        """How many tasks keep them all busy."""
+
+    def submit(self, ticket: int, function: Callable[[Any, Any], Any], task: Any) -> None:
+        """Start `function(shared, task)`."""
+
+    def next_done(self) -> tuple[int, Any]:
+        """Wait for any task; returns its ticket and its result."""
+
+    def close(self) -> None: ...
+
+
+def standing_workers(shared: Any, most: int) -> "closing[Workers]":
+    """The cluster's workers, else up to `most` local processes, else just this one."""
+    if cluster := _setup.get().cluster:
+        return closing(_dask.ClusterWorkers(cluster, shared, _run_alone, announce))
+    count = min(_local_cores(), most)
+    return closing(_Processes(shared, count) if count > 1 else _ThisProcess(shared))
+
+
+def in_order(
+    workers: Workers, function: Callable[[Any, Task], Result], tasks: Sequence[Task]
+) -> Iterator[Result]:
+    """The tasks' results, from workers that have nothing else under way."""
+    for ticket, task in enumerate(tasks):
+        workers.submit(ticket, function, task)
+    done: dict[int, Result] = {}
+    for ticket in range(len(tasks)):
+        while ticket not in done:
+            done.update([workers.next_done()])
+        yield done.pop(ticket)
+
+
+class _ThisProcess:
+    size = 1
+
+    def __init__(self, shared: Any) -> None:
+        self._shared = shared
+        self._waiting: list[tuple[int, Callable[[Any, Any], Any], Any]] = []
+        # Once for all tasks: looking for the thread pools takes longer than a short task.
+        self._limits = threadpool_limits(1)
+
+    def submit(self, ticket: int, function: Callable[[Any, Any], Any], task: Any) -> None:
+        self._waiting.append((ticket, function, task))
+
+    def next_done(self) -> tuple[int, Any]:
+        ticket, function, task = self._waiting.pop(0)
+        with computing(jobs=1):
+            return ticket, function(self._shared, task)
+
+    def close(self) -> None:
+        self._limits.restore_original_limits()
+
+
+class _Processes:
+    def __init__(self, shared: Any, count: int) -> None:
+        # One task more than processes, so that none waits while its next is being made.
+        self.size = count + 1
+        self._pending: dict[Future[Any], int] = {}
+        # The idle time ends the processes of a parent that was killed.
+        self._pool = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=_keep, initargs=(shared,))
+
+    def submit(self, ticket: int, function: Callable[[Any, Any], Any], task: Any) -> None:
+        with _explained():
+            self._pending[self._pool.submit(_run_on_kept, function, task)] = ticket
+
+    def next_done(self) -> tuple[int, Any]:
+        future = wait(self._pending, return_when=FIRST_COMPLETED).done.pop()
+        with _explained():
+            return self._pending.pop(future), future.result()
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        cause = "A worker process was ended, perhaps for lack of memory."
+        raise SppamlError(cause, "Run the command again, with fewer --jobs.") from None
+
+
+def _keep(shared: Any) -> None:
+    # Ctrl-C reaches every process of the terminal; the parent answers it for all.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _kept.append(_ThisProcess(shared))
+
+
+def _run_on_kept(function: Callable[[Any, Task], Result], task: Task) -> Result:
+    return next(in_order(_kept[0], function, [task]))
 
 
 def _run_alone(function: Callable[[Any, Task], Result], shared: Any, task: Task) -> Result:
@@ -79,7 +201,8 @@ def _run_alone(function: Callable[[Any, Task], Result], shared: Any, task: Task)
         return function(shared, task)
 
 
-def _collect(results: Iterator[Result], total: int, label: str) -> list[Result]:
+def collect(results: Iterator[Result], total: int, label: str) -> list[Result]:
+    """The results as a list, with their progress shown under `label`."""
     if not (label and _setup.get().progress):
         return list(results)
     console = Console(stderr=True)

@@ -19,11 +19,15 @@ Computing = AbstractContextManager[None]
 
 def computing_options(
     jobs: Annotated[int | None, typer.Option(min=1, help="Cores to use. [default: all]")] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run folds, permutations and trials on this Dask cluster."),
+    ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
 ) -> Computing:
     from sppaml._parallel import computing
 
-    return computing(jobs, progress=not quiet)
+    return computing(jobs, progress=not quiet, scheduler=scheduler)
 
 
 _GROUPS: dict[str, Callable[..., Any]] = {"reading": reading_options, "computing": computing_options}
