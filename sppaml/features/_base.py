@@ -1,0 +1,73 @@
+"""What every label-free transformer shares."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+
+from sppaml._parallel import run_threads
+from sppaml.recording import Recording, as_recordings
+
+
+class StatelessStep(BaseEstimator):
+    """A step over a sequence of recordings that learns nothing, and so works without `fit`."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.two_d_array = False
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+class RecordingTransformer(TransformerMixin, StatelessStep):
+    """One row of features for each recording, from that recording alone.
+
+    A subclass gives `_needs`, `_names` and `_row`, and `_check` if it has parameters. Parameters are plain
+    values, so that they can be stored as JSON.
+    """
+
+    # Why a value can be NaN, to follow "because".
+    _missing_because: ClassVar[str] = "there are too few usable beats"
+    # Parameters that the feature names spell out; the others make a prefix in a family's table.
+    _in_names: ClassVar[tuple[str, ...]] = ("signal", "signals")
+    # Whether a row takes long enough to pay for a thread.
+    _threaded: ClassVar[bool] = False
+
+    def fit(self, X: Iterable[Any], y: Any = None) -> Self:
+        """Check the parameters; nothing is learnt."""
+        self._check()
+        return self
+
+    def transform(self, X: Iterable[Any]) -> NDArray[np.float64]:
+        """Recordings or beat tables to shape (recordings, features); NaN where a value cannot be had."""
+        return self._rows(as_recordings(X))
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        self._check()
+        return np.array(self._names(), dtype=object)
+
+    def _rows(self, recordings: Sequence[Recording]) -> NDArray[np.float64]:
+        self._check()
+        if not recordings:
+            return np.empty((0, len(self._names())))
+        rows = run_threads(self._row, recordings) if self._threaded else list(map(self._row, recordings))
+        table = np.array(rows, dtype=np.float64)
+        table[np.isinf(table)] = np.nan
+        return table
+
+    def _check(self) -> None:
+        """Raise `SppamlError` for a parameter out of range."""
+
+    def _needs(self) -> tuple[str, ...]:
+        """The beat signals and waveforms that a recording must have."""
+        raise NotImplementedError
+
+    def _names(self) -> Sequence[str]:
+        raise NotImplementedError
+
+    def _row(self, recording: Recording) -> ArrayLike:
+        raise NotImplementedError

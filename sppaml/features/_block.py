@@ -1,0 +1,150 @@
+"""A family made definite for a cohort: its transformers, its columns, and its form as JSON."""
+
+import functools
+import inspect
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sppaml.errors import SppamlError
+from sppaml.features._base import RecordingTransformer
+from sppaml.features._checks import as_tuple, is_list
+from sppaml.features._family import Family, Recordings, partial_signals, some_names
+from sppaml.features._registry import FAMILIES, family_named
+from sppaml.features.clinical import ClinicalColumns, clinical_names
+from sppaml.recording import as_recordings
+
+_VERSION = 1
+_MOST_COLUMNS = 250_000
+_TAGS = {"grid": "{}", "outside": "{}", "symbols": "{}", "scaling": "{}", "rotate": "rotated"}
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One family's features.
+
+    Attributes:
+        family: Its name in `FAMILIES`.
+        extractors: Transformers that learn nothing; their columns stand side by side.
+        learner: None, or an unfitted transformer over the table that learns from labels.
+    """
+
+    family: str
+    extractors: tuple[RecordingTransformer, ...]
+    learner: Any = None
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """What a recording must have: beat signals, and the waveforms `respiration` and `pulse`."""
+        return tuple(dict.fromkeys(need for extractor in self.extractors for need in extractor._needs()))
+
+    @functools.cached_property
+    def columns(self) -> pd.Index:
+        """The feature names. Settings that differ from the family's defaults precede a colon."""
+        names: list[str] = []
+        for extractor in self.extractors:
+            prefix = column_prefix(FAMILIES[self.family], extractor)
+            names += [prefix + name for name in extractor._names()] if prefix else extractor._names()
+            if len(names) > _MOST_COLUMNS:
+                raise SppamlError(
+                    f"The {self.family} family would have over {_MOST_COLUMNS:,} features.",
+                    "Choose fewer variants, or fewer bins.",
+                )
+        return pd.Index(names)
+
+    def table(self, recordings: Iterable[Any]) -> pd.DataFrame:
+        """Shape (recordings, features), of the recordings as they are: cleaning is a step of its own."""
+        columns, rows = self.columns, as_recordings(recordings)
+        values = np.hstack([extractor._rows(rows) for extractor in self.extractors])
+        return pd.DataFrame(values, columns=columns, copy=False)
+
+    def notes(self, recordings: Recordings, table: pd.DataFrame) -> list[str]:
+        """Sentences on what the table of these recordings lacks, and why."""
+        first, notes = self.extractors[0], []
+        if isinstance(first, ClinicalColumns):
+            used = set(first.columns)
+            if unused := [name for name in clinical_names(recordings) if name not in used]:
+                listed = ", ".join(unused[:5]) + ", ..." * (len(unused) > 5)
+                notes.append(f"{self.family}: not used: {listed}. The option `columns` chooses.")
+        else:
+            partial = partial_signals(recordings)
+            notes += [f"Not used: {why}" for signal, why in partial.items() if signal not in self.signals]
+        missing = np.isnan(table.to_numpy())
+        if lacking := [recordings[row] for row in np.flatnonzero(missing.any(axis=1))]:
+            notes.append(
+                f"{self.family}: {missing.any(axis=0).sum():,} of {missing.shape[1]:,} features have no value in "
+                f"some of {len(lacking)} of {len(recordings)} recordings ({some_names(lacking)}), "
+                f"because {first._missing_because}."
+            )
+        return notes
+
+    def to_json(self) -> dict[str, Any]:
+        """Every setting spelt out, so that a saved model does not move with a later default."""
+        return {
+            "version": _VERSION,
+            "family": self.family,
+            "extractors": [
+                {"kind": type(one).__name__, "settings": _settings(one)} for one in self.extractors
+            ],
+            "learner": None if self.learner is None else _settings(self.learner),
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Block":
+        try:
+            if stored["version"] != _VERSION:
+                raise SppamlError(
+                    f"The features are stored in format {stored['version']!r}; this sppaml reads {_VERSION}.",
+                    "Upgrade sppaml.",
+                )
+            family = family_named(stored["family"])
+            kinds = {kind.__name__: kind for kind in family.extractors}
+            extractors = tuple(kinds[one["kind"]](**_tuples(one["settings"])) for one in stored["extractors"])
+            learner = family.learner and family.learner(**_tuples(stored["learner"]))
+            if not extractors:
+                raise KeyError("extractors")
+            for extractor in extractors:
+                extractor._check()
+        except (KeyError, TypeError, AttributeError):
+            raise SppamlError(
+                "The stored feature settings are damaged.",
+                "Restore the model from a copy, or train it again.",
+            ) from None
+        return cls(family.name, extractors, learner)
+
+
+def column_prefix(family: Family, extractor: RecordingTransformer) -> str:
+    """Such as `coarse_predefined_rotated:`; empty for the defaults of a family without a tag."""
+    tags = [family.tag] if family.tag else []
+    for name, default in _defaults(type(extractor)).items():
+        value = as_tuple(getattr(extractor, name))
+        if name not in extractor._in_names and value != as_tuple(family.presets.get(name, default)):
+            text = "+".join(str(part).removesuffix(".0") for part in value)
+            tags.append(_TAGS.get(name, name.replace("_", "") + "{}").format(text))
+    return "_".join(tags) + ":" if tags else ""
+
+
+@functools.cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    return {name: parameter.default for name, parameter in inspect.signature(kind).parameters.items()}
+
+
+def _settings(estimator: Any) -> dict[str, Any]:
+    return {name: _plain(getattr(estimator, name)) for name in _defaults(type(estimator))}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(one) for key, one in value.items()}
+    if is_list(value):
+        return [_plain(one) for one in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _tuples(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _tuples(one) for key, one in value.items()}
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value

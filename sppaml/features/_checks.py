@@ -1,0 +1,50 @@
+"""Checks of a parameter that name it, what is allowed and what it got."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.recording import SIGNALS
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if is_list(value) else (value,)
+
+
+def refuse(name: str, allowed: str, value: Any) -> SppamlError:
+    return SppamlError(f"{name} must be {allowed}; got {value!r}.", "Correct the setting.")
+
+
+def check_choice(name: str, value: Any, allowed: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in allowed:
+        raise unknown_name(name, value, allowed)
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise refuse(name, "true or false", value)
+
+
+def check_whole(name: str, value: Any, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
+        raise refuse(name, f"a whole number from {low} to {high}", value)
+
+
+def check_number(name: str, value: Any, low: float, high: float) -> None:
+    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not is_number or not low <= value <= high:
+        raise refuse(name, f"a number from {low:g} to {high:g}", value)
+
+
+def check_signals(value: Any, counts: Collection[int], allowed: Collection[str] = SIGNALS) -> None:
+    signals = as_tuple(value)
+    for signal in signals:
+        check_choice("signal", signal, allowed)
+    if len(signals) not in counts or len(set(signals)) < len(signals):
+        raise refuse("signals", f"{' or '.join(map(str, counts))} different signals", value)

@@ -1,0 +1,30 @@
+"""Every feature family, by name."""
+
+from sppaml.errors import unknown_name
+from sppaml.features import clinical, entropy, levels, means, sppa2, sppa3, variability
+from sppaml.features._family import Family
+
+FAMILIES: dict[str, Family] = {
+    family.name: family
+    for family in (
+        sppa3.FINE,
+        sppa3.COARSE,
+        sppa3.UNIVARIATE,
+        levels.COUNTS,
+        levels.INTEREST,
+        entropy.BEATS,
+        entropy.WAVEFORM,
+        sppa2.FAMILY,
+        variability.FAMILY,
+        means.FAMILY,
+        clinical.CLINICAL,
+        clinical.TABLE,
+    )
+}
+LEARNER_TYPES = tuple(family.learner for family in FAMILIES.values() if family.learner)
+
+
+def family_named(name: str) -> Family:
+    if name not in FAMILIES:
+        raise unknown_name("feature family", name, FAMILIES)
+    return FAMILIES[name]

@@ -1,0 +1,151 @@
+"""Values that come with a recording: clinical columns of the sheet, or the columns of a ready table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.features._base import RecordingTransformer
+from sppaml.features._checks import as_tuple, refuse
+from sppaml.features._family import Family, Options, Recordings
+from sppaml.recording import Recording
+
+_MOST_CATEGORIES = 12
+
+
+class ClinicalColumns(RecordingTransformer):
+    """Values from each recording's `clinical`. An empty cell gives NaN; an absent column is an error.
+
+    Args:
+        columns: Their names.
+        categories: For each column of text, its possible values; each becomes a 0-or-1 feature `sex=f`.
+    """
+
+    _missing_because = "cells are empty"
+    _in_names = ("columns", "categories")
+
+    def __init__(
+        self, columns: Sequence[str] = ("age",), categories: Mapping[str, Sequence[str]] | None = None
+    ) -> None:
+        self.columns = columns
+        self.categories = categories
+
+    def _check(self) -> None:
+        columns = as_tuple(self.columns)
+        if (
+            not columns
+            or not all(isinstance(one, str) for one in columns)
+            or len(set(columns)) < len(columns)
+        ):
+            raise refuse("columns", "one or more different names", self.columns)
+        if not isinstance(self.categories, Mapping | None):
+            raise refuse("categories", "a mapping from a column to its values", self.categories)
+
+    def _needs(self) -> tuple[str, ...]:
+        return ()
+
+    def _names(self) -> list[str]:
+        names = []
+        for column in as_tuple(self.columns):
+            known = (self.categories or {}).get(column)
+            names += [column] if known is None else [f"{column}={value}" for value in known]
+        return names
+
+    def _row(self, recording: Recording) -> list[float]:
+        columns, categories = as_tuple(self.columns), self.categories or {}
+        if absent := [column for column in columns if column not in recording.clinical]:
+            raise SppamlError(
+                f"There is no value for {', '.join(map(repr, absent[:5]))}{', ...' * (len(absent) > 5)}.",
+                "Give a sheet or table with such a column; a sheet names each recording in a `file` column.",
+                recording.name,
+            )
+        row = []
+        for column in columns:
+            value, known = recording.clinical[column], categories.get(column)
+            if _is_empty(value):
+                row += [np.nan] * (1 if known is None else len(known))
+            elif known is None:
+                row.append(_number(value, column, recording))
+            elif _category(value) in (folded := list(map(_category, known))):
+                row += [float(_category(value) == one) for one in folded]
+            else:
+                raise SppamlError(
+                    f"The column {column!r} holds a value that is not among its categories.",
+                    f"Use one of {', '.join(known)}, or leave the cell empty.",
+                    recording.name,
+                )
+        return row
+
+
+def _is_empty(value: Any) -> bool:
+    return not value.strip() if isinstance(value, str) else value is None or value != value
+
+
+def _category(value: float | str) -> str:
+    return value.strip().casefold() if isinstance(value, str) else f"{value:g}"
+
+
+def _number(value: float | str, column: str, recording: Recording) -> float:
+    try:
+        return float(value)
+    except ValueError:
+        raise SppamlError(
+            f"The column {column!r} holds text.", "Give a number, or leave the cell empty.", recording.name
+        ) from None
+
+
+def clinical_names(recordings: Recordings) -> list[str]:
+    return list(dict.fromkeys(column for recording in recordings for column in recording.clinical))
+
+
+def _plan_columns(recordings: Recordings, options: Options, with_text: bool = False) -> list[ClinicalColumns]:
+    present, asked = clinical_names(recordings), options.get("columns")
+    if not present:
+        raise SppamlError("The cohort has no clinical columns.", "Add columns such as `age` to its sheet.")
+    if isinstance(asked, str) and asked not in present:
+        asked = [part.strip() for part in asked.split(",")]
+    columns, categories, known = [], {}, set(present)
+    for column in present if asked is None else dict.fromkeys(map(str, as_tuple(asked))):
+        if column not in known:
+            raise unknown_name("column", column, present)
+        values = [value for one in recordings if not _is_empty(value := one.clinical.get(column))]
+        texts = sum(isinstance(value, str) for value in values)
+        # Text among mostly numbers is a slip, which `ClinicalColumns` names with its row.
+        if texts > len(values) / 2:
+            found = sorted(set(map(_category, values)))
+            # Categories are saved with a model, so a column of names or notes must never pass for them.
+            usable = len(found) <= min(_MOST_CATEGORIES, len(values) / 2)
+            if asked is None and not (usable and with_text):
+                continue
+            if not usable:
+                raise SppamlError(
+                    f"The column {column!r} holds {len(found)} different texts, too many for categories.",
+                    f"Leave it out, or code it as numbers or as at most {_MOST_CATEGORIES} recurring categories.",
+                )
+            categories[column] = tuple(found)
+        columns.append(column)
+    if not columns:
+        raise SppamlError("No column of numbers was found.", "Name the columns with the option `columns`.")
+    return [ClinicalColumns(tuple(columns), categories or None)]
+
+
+def _plan_table(recordings: Recordings, options: Options) -> list[ClinicalColumns]:
+    if any(recording.signals for recording in recordings):
+        raise SppamlError(
+            "The cohort holds recordings, not a ready feature table.",
+            "Use `clinical` for its sheet's columns.",
+        )
+    return _plan_columns(recordings, options, with_text=True)
+
+
+CLINICAL = Family(
+    "clinical",
+    "clinical values from the cohort's sheet",
+    (ClinicalColumns,),
+    _plan_columns,
+    ("columns",),
+    default=False,
+    tag="clinical",
+)
+TABLE = Family("table", "the columns of a ready feature table", (ClinicalColumns,), _plan_table, ("columns",))

@@ -1,0 +1,176 @@
+"""Entropies of the coupling between two signals (Pichardo 2022)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sppaml.errors import SppamlError
+from sppaml.features._base import RecordingTransformer
+from sppaml.features._checks import as_tuple, check_choice, check_number, check_signals, check_whole, refuse
+from sppaml.features._family import (
+    Family,
+    Options,
+    Recordings,
+    default_pairs,
+    shared_signals,
+    signal_groups,
+    variants,
+)
+from sppaml.measures.entropy import cross_sample_entropy
+from sppaml.measures.information import equally_filled, shared_information
+from sppaml.measures.resampling import Stretch, resample_together, stretches, whole_windows
+from sppaml.measures.series import Floats, mean_of, standardise
+from sppaml.recording import SIGNALS, Recording
+
+_WAVEFORM = "respiration"
+_VARIED = ("start", "m", "r", "scaling", "symbols", "bins")
+_LISTED = ("minutes", "alphas")
+
+
+class CouplingEntropy(RecordingTransformer):
+    """Per window length: cross-sample entropy, H(first | second), mutual information and its Rényi forms.
+
+    Args:
+        signals: Two beat signals, or one and `respiration`, the waveform. Both are resampled at 4 Hz.
+        minutes: The window lengths.
+        start: Use the one window that begins so many seconds after the first beat. By default a value is
+            the mean over all whole windows without a gap.
+        m, r: Template length and tolerance of the cross-sample entropy.
+        scaling: Before it, each series becomes z-scores (`zscore`), or is centred and divided by its
+            largest absolute value (`max`, as published).
+        symbols: `bins` equally filled bins (`quantile`), or each value's whole part (`floor`, as published).
+        alphas: The orders of the Rényi mutual information.
+    """
+
+    _missing_because = "no whole window is free of gaps and missing values, or no templates match in it"
+    _in_names = ("signals", *_LISTED)
+    _threaded = True
+
+    def __init__(
+        self,
+        signals: Sequence[str] = ("bbi", "resp"),
+        minutes: float | Sequence[float] = (1, 5, 10),
+        start: float | None = None,
+        m: int = 2,
+        r: float = 0.2,
+        scaling: str = "zscore",
+        symbols: str = "quantile",
+        bins: int = 8,
+        alphas: Sequence[float] = (2.5, 3, 4, 5),
+    ) -> None:
+        self.signals = signals
+        self.minutes = minutes
+        self.start = start
+        self.m = m
+        self.r = r
+        self.scaling = scaling
+        self.symbols = symbols
+        self.bins = bins
+        self.alphas = alphas
+
+    def _check(self) -> None:
+        check_signals(self.signals, (2,), (*SIGNALS, _WAVEFORM))
+        for name, low, high in (("minutes", 0.25, 120), ("alphas", 0.1, 20)):
+            values = as_tuple(getattr(self, name))
+            for value in values:
+                check_number(name, value, low, high)
+            if len({f"{value:g}" for value in values}) < len(values) or (name == "minutes" and not values):
+                raise refuse(name, "a list of different numbers", getattr(self, name))
+        if self.start is not None:
+            check_number("start", self.start, 0, 1e7)
+        check_whole("m", self.m, 1, 10)
+        check_number("r", self.r, 0.001, 10)
+        check_choice("scaling", self.scaling, ("zscore", "max"))
+        check_choice("symbols", self.symbols, ("quantile", "floor"))
+        check_whole("bins", self.bins, 2, 256)
+
+    def _needs(self) -> tuple[str, ...]:
+        return tuple(self.signals)
+
+    def _measures(self) -> list[str]:
+        renyi = [f"renyi{alpha:g}" for alpha in as_tuple(self.alphas)]
+        return ["cross_sample_entropy", "conditional_entropy", "mutual_information", *renyi]
+
+    def _names(self) -> list[str]:
+        pair = "_".join(self.signals)
+        return [f"{pair}_{one:g}min_{name}" for one in as_tuple(self.minutes) for name in self._measures()]
+
+    def _row(self, recording: Recording) -> list[float]:
+        lengths = [60 * minutes for minutes in as_tuple(self.minutes)]
+        first, second = (_stretches(recording, signal) for signal in self.signals)
+        start = None if self.start is None else recording.values("time")[0] + self.start
+        parts = list(resample_together(first, second, min(lengths), start))
+        row: list[float] = []
+        for seconds in lengths:
+            windows = [window for part in parts for window in whole_windows(part, seconds)]
+            values = [self._of_window(window) for window in (windows if start is None else windows[:1])]
+            row += map(mean_of, np.reshape(values, (len(values), len(self._measures()))).T)
+        return row
+
+    def _of_window(self, window: Floats) -> list[float]:
+        u, v = map(standardise, window)
+        entropy = np.nan
+        if u.any() and v.any():
+            if self.scaling == "max":
+                u, v = u / np.abs(u).max(), v / np.abs(v).max()
+            entropy = cross_sample_entropy(u, v, self.m, self.r)
+        # Where a value is held, the spline's last digits would otherwise sort equal values into different bins.
+        spreads = np.ptp(window, axis=1, keepdims=True)
+        x, y = (
+            np.round(window, 9)
+            if self.symbols == "floor"
+            else [
+                equally_filled(one, self.bins) for one in np.round(window / np.where(spreads, spreads, 1), 9)
+            ]
+        )
+        shared = shared_information(x, y, as_tuple(self.alphas))
+        return [entropy, shared.conditional, shared.mutual, *shared.renyi]
+
+
+def _stretches(recording: Recording, signal: str) -> list[Stretch]:
+    if signal != _WAVEFORM:
+        return stretches(recording.values("time"), recording.values(signal), recording.gap_before)
+    if (wave := recording.waveforms.get(_WAVEFORM)) is None:
+        raise SppamlError(
+            "The recording has no respiration waveform.",
+            "Use a recording with one, or features and a model that do without it.",
+            recording.name,
+        )
+    return stretches(wave.start + np.arange(len(wave.values)) / wave.rate, wave.values)
+
+
+def _plan(recordings: Recordings, options: Options) -> list[CouplingEntropy]:
+    if "pairs" in options:
+        pairs = signal_groups("pairs", options["pairs"], 2)
+    else:
+        pairs = default_pairs(shared_signals(recordings, 2))
+    listed = {name: as_tuple(options[name]) for name in _LISTED if name in options}
+    planned = [CouplingEntropy(pair, **listed, **own) for pair in pairs for own in variants(options, _VARIED)]
+    longest = max(recording.duration for recording in recordings)
+    for one in planned:
+        one._check()
+        if longest < (needed := 60 * min(as_tuple(one.minutes)) + (one.start or 0)):
+            raise SppamlError(
+                f"Its shortest window needs {needed:g} s, and the longest recording has {longest:.0f} s.",
+                "Choose shorter `minutes`, or other features.",
+            )
+    return planned
+
+
+BEATS = Family(
+    "entropy",
+    "cross-sample entropy, conditional entropy and mutual information between signals",
+    (CouplingEntropy,),
+    _plan,
+    ("pairs", *_LISTED, *_VARIED),
+)
+WAVEFORM = Family(
+    "entropy-waveform",
+    "cross-sample entropy, conditional entropy and mutual information with the respiration waveform",
+    (CouplingEntropy,),
+    _plan,
+    BEATS.options,
+    default=False,
+    presets={"pairs": [("bbi", _WAVEFORM)]},
+    tag="waveform",
+)

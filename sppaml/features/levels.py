@@ -1,0 +1,219 @@
+"""Levels of the cubic box as features (Garcia 2018)."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sppaml.errors import SppamlError
+from sppaml.features._base import RecordingTransformer
+from sppaml.features._checks import as_tuple, check_signals, check_whole, refuse
+from sppaml.features._family import Family, Options, Recordings, shared_signals, variants
+from sppaml.features.sppa3 import (
+    GRID_OPTIONS,
+    SPPA3,
+    BoxTransformer,
+    UnivariateSPPA3,
+    plan_couplings,
+    plan_univariate,
+)
+from sppaml.measures.boxes import STEPS, Floats
+from sppaml.measures.levels import (
+    THRESHOLDS,
+    check_thresholds,
+    cubelet_levels,
+    group_box,
+    level_counts,
+    threshold_reached,
+)
+from sppaml.recording import Recording
+
+_BOX_OPTIONS = ("couplings", "signals", *GRID_OPTIONS, "lags", "lag")
+
+
+class LevelCounts(RecordingTransformer):
+    """Per level its cubelets, then per level the percentage of points in them, then the non-empty cubelets.
+
+    Args:
+        signals: Three signals, shifted by `lags`, as in `SPPA3`; or one, with `lag`, as in `UnivariateSPPA3`.
+        thresholds: 3 to 6 falling multiples of the mean non-empty cubelet.
+    """
+
+    _missing_because = BoxTransformer._missing_because
+
+    def __init__(
+        self,
+        signals: Sequence[str] = ("bbi", "sbp", "dbp"),
+        thresholds: Sequence[float] = THRESHOLDS,
+        grid: str = "adapted",
+        rotate: bool = False,
+        bins: int = STEPS,
+        width: float | None = None,
+        lags: Sequence[int] = (0, 0, 0),
+        lag: int = 1,
+        outside: str = "drop",
+    ) -> None:
+        self.signals = signals
+        self.thresholds = thresholds
+        self.grid = grid
+        self.rotate = rotate
+        self.bins = bins
+        self.width = width
+        self.lags = lags
+        self.lag = lag
+        self.outside = outside
+
+    def _box(self) -> BoxTransformer:
+        shape = {name: getattr(self, name) for name in GRID_OPTIONS}
+        if len(signals := self._needs()) == 1:
+            return UnivariateSPPA3(signals[0], self.lag, **shape)
+        return SPPA3(signals, lags=self.lags, **shape)
+
+    def _check(self) -> None:
+        check_signals(self.signals, (1, 3))
+        check_thresholds(self.thresholds)
+        self._box()._check()
+
+    def _needs(self) -> tuple[str, ...]:
+        return as_tuple(self.signals)
+
+    def _names(self) -> list[str]:
+        box, levels = "_".join(self._box()._axes()).upper(), range(1, len(self.thresholds) + 1)
+        names = [f"{box}_level{level}_{what}" for what in ("cubelets", "share") for level in levels]
+        return [*names, f"{box}_occupied"]
+
+    def _row(self, recording: Recording) -> Floats:
+        box = self._box()._row(recording)
+        return np.append(level_counts(box, self.thresholds), np.sign(box).sum())
+
+
+class LevelOfInterest(TransformerMixin, BaseEstimator):
+    """From boxes to the cubelets that have a level in any class's mean box. It learns from labels.
+
+    For each box it gives those cubelets' values, the threshold that each reaches in the subject's own box,
+    and per class the percentage of her points in that class's cubelets. Only their positions are kept.
+
+    Args:
+        level: The one level of interest, from 1; by default every level.
+        thresholds: As in `LevelCounts`.
+        sizes: The number of cubelets of each box, where X holds several side by side.
+    """
+
+    def __init__(
+        self,
+        level: int | None = None,
+        thresholds: Sequence[float] = THRESHOLDS,
+        sizes: Sequence[int] | None = None,
+    ) -> None:
+        self.level = level
+        self.thresholds = thresholds
+        self.sizes = sizes
+
+    @classmethod
+    def for_boxes(cls, boxes: Sequence[BoxTransformer], options: Options) -> Self:
+        sizes = tuple(int(box.bins) ** 3 for box in boxes)
+        learner = cls(options.get("level"), options.get("thresholds", THRESHOLDS), sizes)
+        learner._check()
+        return learner
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """`X`: percentages, shape (subjects, cubelets); `y`: the classes."""
+        self._check()
+        values, labels = validate_data(self, X, y, dtype=float, ensure_all_finite="allow-nan")
+        if self.sizes is not None and sum(self.sizes) != values.shape[1]:
+            raise refuse("sizes", f"numbers that add up to the {values.shape[1]} columns", self.sizes)
+        means = np.array([group_box(values[labels == label]) for label in np.unique(labels)])
+        levels = np.hstack([cubelet_levels(means[:, box], self.thresholds) for box in self._boxes()])
+        self.of_interest_ = levels > 0 if self.level is None else levels == self.level
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        values = validate_data(self, X, reset=False, dtype=float, ensure_all_finite="allow-nan")
+        parts = []
+        for box in self._boxes():
+            own, by_class = values[:, box], self.of_interest_[:, box]
+            chosen = by_class.any(axis=0)
+            reached = threshold_reached(cubelet_levels(own, self.thresholds)[:, chosen], self.thresholds)
+            part = np.column_stack([own[:, chosen], reached, *(own[:, one].sum(axis=1) for one in by_class)])
+            part[np.isnan(own).any(axis=1)] = np.nan
+            parts.append(part)
+        return np.hstack(parts)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        check_is_fitted(self)
+        if input_features is None:
+            numbered = [f"x{column}" for column in range(self.n_features_in_)]
+            input_features = getattr(self, "feature_names_in_", numbered)
+        inputs, names = np.asarray(input_features, dtype=object), []
+        for box in self._boxes():
+            chosen = inputs[box][self.of_interest_[:, box].any(axis=0)]
+            title = re.sub(r"(?<=[A-Z])\d+", "", inputs[box][0])
+            names += [*chosen, *(f"{name}_threshold" for name in chosen)]
+            names += [f"{title}_class{number}_share" for number in range(len(self.of_interest_))]
+        return np.array(names, dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        return tags
+
+    def _check(self) -> None:
+        check_thresholds(self.thresholds)
+        if self.level is not None:
+            check_whole("level", self.level, 1, len(self.thresholds))
+
+    def _boxes(self) -> list[slice]:
+        sizes = [self.n_features_in_] if self.sizes is None else self.sizes
+        return [slice(stop - size, stop) for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
+
+
+def plan_boxes(recordings: Recordings, options: Options, both: bool = False) -> list[BoxTransformer]:
+    """The boxes that the options name. By default the couplings, or failing those each signal; or `both`."""
+    coupled, single = "couplings" in options, "signals" in options
+    if not (coupled or single):
+        coupled = len(shared_signals(recordings)) >= 3
+        single = both or not coupled
+    for option, used, kind in (("lags", coupled, "three signals"), ("lag", single, "one signal")):
+        if option in options and not used:
+            raise SppamlError(
+                f"{option} is for boxes of {kind}, and there is none.", "Leave it out, or choose such a box."
+            )
+    return [
+        *(plan_couplings(recordings, options) if coupled else ()),
+        *(plan_univariate(recordings, options) if single else ()),
+    ]
+
+
+def _plan_counts(recordings: Recordings, options: Options) -> list[LevelCounts]:
+    counts = []
+    for box in plan_boxes(recordings, options, both=True):
+        box._check()
+        shape = {name: value for name, value in vars(box).items() if name not in box._in_names}
+        counts += [LevelCounts(box._needs(), **shape, **own) for own in variants(options, ["thresholds"])]
+    return counts
+
+
+COUNTS = Family(
+    "levels",
+    "the number of cubelets, and the share of points, at each level of the cubic boxes",
+    (LevelCounts,),
+    _plan_counts,
+    (*_BOX_OPTIONS, "thresholds"),
+)
+INTEREST = Family(
+    "interest",
+    "the cubelets at the level of interest of the group boxes, found anew in each training fold",
+    (SPPA3, UnivariateSPPA3),
+    plan_boxes,
+    (*_BOX_OPTIONS, "thresholds", "level"),
+    default=False,
+    tag="interest",
+    learner=LevelOfInterest,
+)

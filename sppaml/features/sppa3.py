@@ -1,0 +1,248 @@
+"""Cubelets of the three-dimensional segmented Poincaré plot (Fischer and Voss 2014)."""
+
+import functools
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sppaml.features._base import RecordingTransformer
+from sppaml.features._checks import (
+    as_tuple,
+    check_choice,
+    check_flag,
+    check_number,
+    check_signals,
+    check_whole,
+    refuse,
+)
+from sppaml.features._family import (
+    Family,
+    Options,
+    Recordings,
+    chosen_signals,
+    shared_signals,
+    signal_groups,
+    variants,
+)
+from sppaml.measures.boxes import PREDEFINED, STEPS, Floats, Rotation, cubic_box, lagged_points
+from sppaml.recording import SIGNALS, Recording
+
+GRID_OPTIONS = ("grid", "rotate", "bins", "width", "outside")
+LONGEST_LAG = 100
+_MOST_BINS = 32
+_COARSE_BINS = 6
+_AXIS = rf"({'|'.join(SIGNALS).upper()})(\d+)"
+_CUBELET = re.compile(rf"(?:([^:]+):)?{_AXIS}_{_AXIS}_{_AXIS}")
+
+
+def check_cells(bins: int, width: float | None, outside: str) -> None:
+    check_whole("bins", bins, 2, _MOST_BINS)
+    if width is not None:
+        check_number("width", width, 0.01, STEPS)
+    check_choice("outside", outside, ("drop", "clip"))
+
+
+def points_of(recording: Recording, axes: Sequence[str], lags: Sequence[int]) -> Floats:
+    """A recording's points, shape (points, axes). Those of one signal reach across no missing value."""
+    series = [recording.values(signal) for signal in axes]
+    breaks = recording.gap_before | np.isnan(series[0]) if len(set(axes)) == 1 else recording.gap_before
+    return lagged_points(series, lags, breaks)
+
+
+class BoxTransformer(RecordingTransformer):
+    """The percentage of a recording's points in each cubelet, the last axis running fastest."""
+
+    _missing_because = "there are fewer than two complete points"
+    _rotation: ClassVar[Rotation]
+    grid: str
+    rotate: bool
+    bins: int
+    width: float | None
+    outside: str
+
+    def _axes(self) -> tuple[str, ...]:
+        raise NotImplementedError
+
+    def _lags(self) -> tuple[int, ...]:
+        raise NotImplementedError
+
+    def _check(self) -> None:
+        check_choice("grid", self.grid, ("adapted", "predefined"))
+        check_flag("rotate", self.rotate)
+        check_cells(self.bins, self.width, self.outside)
+
+    def _needs(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._axes()))
+
+    def _names(self) -> tuple[str, ...]:
+        return cubelet_names(tuple(axis.upper() for axis in self._axes()), self.bins)
+
+    def _row(self, recording: Recording) -> Floats:
+        axes = self._axes()
+        return cubic_box(
+            points_of(recording, axes, self._lags()),
+            [PREDEFINED[axis] for axis in axes] if self.grid == "predefined" else None,
+            self._rotation if self.rotate else "none",
+            self.bins,
+            self.width,
+            self.outside == "clip",
+        ).ravel()
+
+
+class SPPA3(BoxTransformer):
+    """The cubic box of three signals: `bins`³ percentages, named as `BBI1_SBP4_RESP2`.
+
+    Args:
+        signals: The three axes.
+        grid: `adapted` (steps of one SD about the mean) or `predefined` (fixed steps in each signal's unit).
+        rotate: Turn the cloud by its regression slopes first.
+        bins: Cubelets along an axis: 12 gives the box of 1728, and 6 the coarse one of 216.
+        width: Of a cubelet, in steps; by default 12 / `bins`.
+        lags: Beats by which each axis is shifted: a point is (x[n + a], y[n + b], z[n + c]).
+        outside: A point outside the box counts in no cubelet (`drop`) or in the nearest (`clip`).
+    """
+
+    _rotation = "slopes"
+
+    def __init__(
+        self,
+        signals: Sequence[str] = ("bbi", "sbp", "dbp"),
+        grid: str = "adapted",
+        rotate: bool = False,
+        bins: int = STEPS,
+        width: float | None = None,
+        lags: Sequence[int] = (0, 0, 0),
+        outside: str = "drop",
+    ) -> None:
+        self.signals = signals
+        self.grid = grid
+        self.rotate = rotate
+        self.bins = bins
+        self.width = width
+        self.lags = lags
+        self.outside = outside
+
+    def _axes(self) -> tuple[str, ...]:
+        return tuple(self.signals)
+
+    def _lags(self) -> tuple[int, ...]:
+        return as_tuple(self.lags)
+
+    def _check(self) -> None:
+        super()._check()
+        check_signals(self.signals, (3,))
+        if len(self._lags()) != 3:
+            raise refuse("lags", "three numbers of beats, one for each axis", self.lags)
+        for lag in self._lags():
+            check_whole("Each of lags", lag, -LONGEST_LAG, LONGEST_LAG)
+
+
+class UnivariateSPPA3(BoxTransformer):
+    """The cubic box of (x[n], x[n + lag], x[n + 2 lag]), named as `SBP5_SBP5_SBP2`.
+
+    `rotate` turns each plane by 45°; the other parameters are those of `SPPA3`.
+    """
+
+    _rotation = "diagonal"
+
+    def __init__(
+        self,
+        signal: str = "sbp",
+        lag: int = 1,
+        grid: str = "adapted",
+        rotate: bool = False,
+        bins: int = STEPS,
+        width: float | None = None,
+        outside: str = "drop",
+    ) -> None:
+        self.signal = signal
+        self.lag = lag
+        self.grid = grid
+        self.rotate = rotate
+        self.bins = bins
+        self.width = width
+        self.outside = outside
+
+    def _axes(self) -> tuple[str, ...]:
+        return (self.signal,) * 3
+
+    def _lags(self) -> tuple[int, ...]:
+        return 0, self.lag, 2 * self.lag
+
+    def _check(self) -> None:
+        super()._check()
+        check_choice("signal", self.signal, SIGNALS)
+        check_whole("lag", self.lag, 1, LONGEST_LAG)
+
+
+@dataclass(frozen=True)
+class Cubelet:
+    """Where a feature lies: the title of its box, and its `position`, counted from 1, of `bins` on each axis."""
+
+    box: str
+    axes: tuple[str, ...]
+    position: tuple[int, ...]
+    bins: int
+
+
+def cubelet_of(feature_name: str) -> Cubelet | None:
+    """The cubelet that a column of a family's table stands for; None for any other feature."""
+    if not (match := _CUBELET.fullmatch(feature_name)):
+        return None
+    tags = match[1].split("_") if match[1] else []
+    axes, position = match.groups()[1::2], tuple(map(int, match.groups()[2::2]))
+    sizes = [int(tag[4:]) for tag in tags if re.fullmatch(r"bins\d+", tag)]
+    bins = sizes[0] if sizes else _COARSE_BINS if "coarse" in tags else STEPS
+    if not all(1 <= place <= bins for place in position):
+        return None
+    return Cubelet("_".join(axes) + (f" ({', '.join(tags)})" if tags else ""), axes, position, bins)
+
+
+@functools.lru_cache(maxsize=64)
+def cubelet_names(axes: tuple[str, ...], bins: int) -> tuple[str, ...]:
+    steps = ([f"{axis}{step}" for step in range(1, bins + 1)] for axis in axes)
+    return tuple(map("_".join, itertools.product(*steps)))
+
+
+def plan_couplings(recordings: Recordings, options: Options) -> list[SPPA3]:
+    couplings: Any
+    if "couplings" in options:
+        couplings = signal_groups("couplings", options["couplings"], 3)
+    else:
+        couplings = itertools.combinations(shared_signals(recordings, 3), 3)
+    shapes = variants(options, (*GRID_OPTIONS, "lags"))
+    return [SPPA3(coupling, **shape) for coupling in couplings for shape in shapes]
+
+
+def plan_univariate(recordings: Recordings, options: Options) -> list[UnivariateSPPA3]:
+    shapes = variants(options, (*GRID_OPTIONS, "lag"))
+    return [UnivariateSPPA3(one, **shape) for one in chosen_signals(recordings, options) for shape in shapes]
+
+
+FINE = Family(
+    "sppa3",
+    "the cubelets of three-dimensional segmented Poincaré plots of coupled signals (SPPA3)",
+    (SPPA3,),
+    plan_couplings,
+    ("couplings", *GRID_OPTIONS, "lags"),
+)
+COARSE = Family(
+    "sppa3-coarse",
+    "the cubelets of coarse three-dimensional segmented Poincaré plots of coupled signals (SPPA3)",
+    (SPPA3,),
+    plan_couplings,
+    FINE.options,
+    presets={"bins": _COARSE_BINS},
+    tag="coarse",
+)
+UNIVARIATE = Family(
+    "univariate",
+    "the cubelets of each signal's own three-dimensional segmented Poincaré plot (univariate SPPA3)",
+    (UnivariateSPPA3,),
+    plan_univariate,
+    ("signals", *GRID_OPTIONS, "lag"),
+)

@@ -1,0 +1,52 @@
+"""Levels of a cubic box (Garcia 2018): how far a cubelet stands above the mean non-empty one."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sppaml.errors import SppamlError
+
+THRESHOLDS = (20, 15, 10, 5, 3, 2)
+
+
+def check_thresholds(thresholds: Sequence[float]) -> None:
+    try:
+        values = np.array(thresholds, dtype=float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    sound = values.ndim == 1 and 3 <= len(values) <= 6 and np.isfinite(values).all()
+    if not (sound and (np.diff(values) < 0).all() and values[-1] > 0):
+        raise SppamlError(
+            f"thresholds must be 3 to 6 falling numbers above 0; got {thresholds!r}.",
+            "For example: 20, 15, 10, 5, 3, 2.",
+        )
+
+
+def cubelet_levels(boxes: NDArray[np.float64], thresholds: Sequence[float] = THRESHOLDS) -> NDArray[np.intp]:
+    """Each cubelet's level, from 1 (the fullest), or 0 for none. `boxes`: percentages, shape (..., cubelets)."""
+    check_thresholds(thresholds)
+    multiples = boxes * (boxes > 0).sum(axis=-1, keepdims=True) / 100
+    # A cubelet exactly on a threshold lies below it, whichever way its percentage was rounded.
+    rising = np.array(thresholds, dtype=float)[::-1] * (1 + 1e-12)
+    passed = np.searchsorted(rising, np.nan_to_num(multiples))
+    return np.where(passed > 0, len(rising) + 1 - passed, 0)
+
+
+def threshold_reached(levels: NDArray[np.intp], thresholds: Sequence[float]) -> NDArray[np.float64]:
+    """The threshold that belongs to each level, and 0 where there is no level."""
+    return np.array([0, *thresholds], dtype=float)[levels]
+
+
+def level_counts(box: NDArray[np.float64], thresholds: Sequence[float] = THRESHOLDS) -> NDArray[np.float64]:
+    """Per level, the number of cubelets and the percentage of points in them; shape (2, levels)."""
+    values, slots = box.ravel(), len(thresholds) + 1
+    levels = cubelet_levels(values, thresholds)
+    counts = np.array([np.bincount(levels, weights, slots)[1:] for weights in (None, values)], dtype=float)
+    return np.full_like(counts, np.nan) if np.isnan(values).any() else counts
+
+
+def group_box(boxes: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The mean of the boxes, shape (boxes, cubelets), that could be computed; NaN if none could."""
+    known = boxes[~np.isnan(boxes).any(axis=1)]
+    return known.mean(axis=0) if len(known) else np.full(boxes.shape[1], np.nan)

@@ -1,0 +1,39 @@
+"""Small steps that several measures share. In a series, NaN marks a missing value or a gap."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def mark_gaps(values: Floats, gap_before: NDArray[np.bool_]) -> Floats:
+    """The series with a NaN in each gap, so that no difference or word reaches across it."""
+    return np.insert(values, np.flatnonzero(gap_before), np.nan)
+
+
+def true_runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each run of true values starts, and where it stops (exclusive)."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def standardise(values: Floats) -> Floats:
+    """Z-scores, with n - 1; zeros for a series that varies by rounding errors alone."""
+    mean = values.mean()
+    centred = values - mean
+    spread = np.sqrt(np.square(centred).sum() / (len(values) - 1))
+    return centred / spread if spread > 1e-12 * abs(mean) else np.zeros_like(values)
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    return float(numerator / denominator) if denominator > 0 else np.nan
+
+
+def logarithm(value: float) -> float:
+    return float(np.log(value)) if value > 0 else np.nan
+
+
+def mean_of(values: Floats) -> float:
+    """The mean of the values that are known; NaN if none is."""
+    known = values[~np.isnan(values)]
+    return ratio(known.sum(), len(known))
