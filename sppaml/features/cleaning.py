@@ -19,6 +19,18 @@ class CleanBeats(TransformerMixin, StatelessStep, auto_wrap_output_keys=None):  
     The parameters are those of `sppaml.signals.clean_recording`.
     """
 
+    def __init__(
+        self,
+        adaptation: float = 0.05,
+        proportion: float = 0.10,
+        deviations: float = 3.0,
+        longest_run: int = 3,
+    ) -> None:
+        self.adaptation = adaptation
+        self.proportion = proportion
+        self.deviations = deviations
+        self.longest_run = longest_run
+
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
         return self
 
