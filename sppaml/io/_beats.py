@@ -1,0 +1,153 @@
+"""A table with one row a beat, as a recording."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sppaml.errors import SppamlError
+from sppaml.io import _limits, _units
+from sppaml.io._cells import Floats
+from sppaml.io._names import BEAT_ROLES
+from sppaml.io._options import SECONDS_IN, ReadOptions
+from sppaml.io._table import Table
+from sppaml.recording import Recording, Waveform
+
+_AMPLITUDE_RATE = 4.0
+# Larger times are a calendar's, not the recording's.
+_CALENDAR_SECONDS = 1e7
+
+
+def beat_columns(table: Table, options: ReadOptions) -> dict[str, int]:
+    """Which column holds the time and each signal, among those that have values."""
+    found = {role: table.find(role, options) for role in ("time", *BEAT_ROLES)}
+    return {role: index for role, index in found.items() if index is not None and not table.is_empty(index)}
+
+
+def recording_from_table(
+    table: Table, roles: Mapping[str, int], options: ReadOptions, notes: Sequence[str] = ()
+) -> Recording:
+    """Read the columns in `roles`, settle their units, and note what each was taken for."""
+    _limits.check(len(table), _limits.BEATS, "beats")
+    measured = {role: (*table.measured(index), table.title(index)) for role, index in roles.items()}
+    if "bbi" in measured and _units.are_beat_times(measured["bbi"][0]):
+        measured["time"] = measured.pop("bbi")
+        if "bbi" in options.units:
+            measured["time"] = (measured["time"][0], options.units["bbi"], measured["time"][2])
+        only_times = True
+    else:
+        only_times = set(measured) == {"time"}
+    beats: dict[str, Floats] = {}
+    said = list(notes)
+
+    def take(role: str, values: Floats, unit: str) -> None:
+        beats[role] = values
+        _, stated, title = measured[role]
+        reason = "" if unit == stated or role in options.units else ", going by its values"
+        said.append(f"{role}: {title}, in {'clock time' if unit == 'clock' else unit}{reason}")
+
+    if "bbi" in measured:
+        take("bbi", *_units.intervals_ms(*measured["bbi"], options))
+    for role in ("sbp", "dbp"):
+        if role in measured and np.any(measured[role][0] > 0):
+            take(role, *_units.pressure_mmhg(role, *measured[role], options))
+    if "sbp" in beats and "dbp" in beats and _units.typical(beats["sbp"]) < _units.typical(beats["dbp"]):
+        raise SppamlError(
+            "The systolic pressure lies below the diastolic.",
+            "Name the columns with --column sbp=N and dbp=N.",
+        )
+    if "resp" in measured and (breaths := _units.breath_seconds(*measured["resp"], options)):
+        take("resp", *breaths)
+    if "time" in measured:
+        if "bbi" in beats:
+            take("time", *_times_beside_intervals(*measured["time"], beats["bbi"], options))
+        else:
+            take("time", *_units.beat_times(*measured["time"], options))
+        beats["time"] = _checked_times(beats["time"], beats.get("bbi"), table, said)
+    if only_times:
+        intervals = np.round(np.diff(beats["time"]) * 1000, 6)
+        beats = {role: values[:-1] for role, values in beats.items()} | {"bbi": intervals}
+        said.append("bbi: from each beat time to the next")
+    recording = recording_from_beats(beats, said)
+    if "resp" not in measured or "resp" in beats:
+        return recording
+    amplitude, _, title = measured["resp"]
+    said.append(f"respiration: {title}, an amplitude and not a cycle length (else give --unit resp=s or ms)")
+    belt = _evenly_sampled(recording.values("time"), amplitude[: len(recording.beats)])
+    return Recording(recording.beats, waveforms={"respiration": belt}, notes=tuple(said))
+
+
+def recording_from_beats(beats: Mapping[str, Floats], notes: Sequence[str]) -> Recording:
+    """Columns that are in our units already, as a recording."""
+    frame = pd.DataFrame(beats)
+    _limits.check(len(frame), _limits.BEATS, "beats")
+    recording = Recording(frame, notes=tuple(notes))
+    if not recording.signals:
+        raise SppamlError(
+            "It holds no intervals, pressures or breath cycles.", "Export it with its beat-to-beat values."
+        )
+    _limits.check_duration(float(np.ptp(recording.values("time"))))
+    return recording
+
+
+def times_from_stamps(stamps: Floats, bbi: Floats, slack: float) -> Floats:
+    """Beat times summed from the intervals, with a gap wherever the stamps run ahead by over `slack` s."""
+    steps = np.where(bbi > 0, bbi, _units.typical(bbi)) / 1000
+    summed = np.cumsum(steps) - steps
+    known = np.flatnonzero(~np.isnan(stamps))
+    ahead = stamps[known] - summed[known]
+    # Beats that arrive late catch up again; lost ones leave the stamps ahead for good.
+    lasting = np.diff(np.minimum.accumulate(ahead[::-1])[::-1])
+    lost = np.zeros(len(summed))
+    lost[known[1:]] = np.where(lasting > slack, lasting, 0)
+    return np.round(summed + np.cumsum(lost), 6)
+
+
+def _times_beside_intervals(
+    values: Floats, stated: str, title: str, bbi: Floats, options: ReadOptions
+) -> tuple[Floats, str]:
+    """Times in seconds, in the unit that makes their steps agree with the intervals."""
+    rows = np.flatnonzero(~np.isnan(values))
+    span = min(10, len(rows) - 1)
+    if span < 1:
+        return values, stated or "s"
+    # Steps are taken over several beats, because times may be rounded to whole seconds.
+    step = np.median((values[rows[span:]] - values[rows[:-span]]) / (rows[span:] - rows[:-span]))
+    unit = options.units.get("time") or (stated if stated in (*SECONDS_IN, "clock") else "")
+    counted = ["samples"] if options.rate else []
+    for candidate in [unit] if unit else [*counted, *SECONDS_IN]:
+        scale = _units.seconds_in(candidate, options)
+        if 0.6 < step * scale * 1000 / _units.typical(bbi) < 1.7 or (
+            len(rows) < 10 and candidate in (unit, "s")
+        ):
+            return values * scale, candidate
+    raise SppamlError(
+        f"The steps of {title} do not match the intervals, so the rows may be out of order or not one a beat.",
+        "Give --unit time=ms or --rate; or, if each row is a beat, sum the intervals with --column time=none.",
+    )
+
+
+def _checked_times(time: Floats, bbi: Floats | None, table: Table, notes: list[str]) -> Floats:
+    rows = np.flatnonzero(~np.isnan(time))
+    steps = np.diff(time[rows])
+    if np.any(steps < 0):
+        raise SppamlError(
+            f"The time goes back on line {table.lines[rows[1:][steps < 0][0]]}.",
+            "Keep one recording a file, in order; or sum the intervals with --column time=none.",
+        )
+    if len(rows) and abs(time[rows[0]]) > _CALENDAR_SECONDS:
+        time = np.round(time - time[rows[0]], 6)
+    rounded = len(steps) >= 10 and (np.mean(steps == 0) > 0.02 or np.all(steps % 1 == 0))
+    if bbi is not None and rounded and np.any(np.abs(steps * 1000 - bbi[rows[:-1]]) > 1):
+        notes.append("time: too coarse for single beats, so summed from the intervals between gaps")
+        return time[rows[0]] + times_from_stamps(time, bbi, slack=1.5)
+    return time
+
+
+def _evenly_sampled(time: Floats, values: Floats) -> Waveform:
+    _limits.check_filling((time[-1] - time[0]) * _AMPLITUDE_RATE, len(time), "samples")
+    grid = np.arange(time[0], time[-1], 1 / _AMPLITUDE_RATE)
+    samples = np.interp(grid, time, values)
+    following = np.searchsorted(time, grid, side="right").clip(1, len(time) - 1)
+    samples[time[following] - time[following - 1] > 3] = np.nan
+    return Waveform(samples, _AMPLITUDE_RATE, float(time[0]))

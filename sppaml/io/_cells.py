@@ -1,0 +1,129 @@
+"""Cells as people and programs write them: numbers, missing values and clock times."""
+
+import re
+import unicodedata
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sppaml.errors import SppamlError
+from sppaml.io._names import unit_named
+
+Floats = NDArray[np.float64]
+
+_MISSING = frozenset(
+    ["", "?", ".", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "nan", "-nan", "null"]
+) | {
+    "none",
+    "missing",
+    "<na>",
+}
+_SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[^\W\d]+(/0)?[!?])", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+_WITH_UNIT = re.compile(r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?) ?([^\W\d_]{1,12}|%)?")
+_THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
+_CLOCK = re.compile(
+    r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T _]+)?"
+    r"(?:(?P<h>\d{1,3}):)?(?P<m>\d\d?):(?P<s>\d\d(?:[.,]\d+)?) ?(?P<half>[AaPp][Mm])?(?:Z|[+-]\d\d:?\d\d)?"
+)
+
+
+class TextInNumbers(Exception):
+    """The cell at `row` is no number."""
+
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a clock time."""
+    return bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell))
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def decimal_mark(cells: list[str]) -> str:
+    """The mark that these cells show to be decimal; "" if they show none, or both. 1,024 shows nothing."""
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
+    shown = [
+        mark
+        for mark in ".,"
+        if any(mark in cell and not _THOUSANDS[mark].fullmatch(cell) for cell in numbers)
+    ]
+    return shown[0] if len(shown) == 1 else ""
+
+
+def to_numbers(cells: list[str], decimal: str) -> tuple[Floats, str]:
+    """The cells' values, and the unit typed beside them. `decimal` is the table's mark, if known."""
+    if decimal != "," and "_" not in "".join(cells):
+        with suppress(ValueError):
+            return np.array([cell or "nan" for cell in cells], dtype=np.float64), ""
+    digits, unit = [], ""
+    for row, cell in enumerate(cells):
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'").removeprefix("'")
+        if is_missing(cell) or cell.casefold().lstrip("+-") in ("inf", "infinity", "∞"):
+            digits.append("nan")
+        elif _NUMBER.fullmatch(cell):
+            digits.append(cell)
+        elif len(cell) < 60 and (found := _WITH_UNIT.fullmatch(cell)):
+            typed = found[2] and ("%" if found[2] == "%" else unit_named(found[2]))
+            if typed == "" or (typed and unit and typed != unit):
+                raise TextInNumbers(row)
+            unit = typed or unit
+            digits.append(re.sub(r"(?<=\d)[' ](?=\d{3}(?!\d))", "", found[1]))
+        else:
+            raise TextInNumbers(row)
+    decimal = decimal_mark(digits) or decimal or _mark_beside_whole_numbers(digits)
+    values = np.empty(len(digits))
+    for row, cell in enumerate(digits):
+        try:
+            values[row] = float(_with_point(cell, decimal))
+        except ValueError:
+            raise TextInNumbers(row) from None
+    return values, unit
+
+
+def clock_seconds(cells: list[str]) -> Floats:
+    """Seconds since the first clock time. Without dates, a step back by half a day or more is midnight."""
+    seconds = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        if found := _CLOCK.fullmatch(cell):
+            hours = int(found["h"] or 0)
+            if found["half"]:
+                hours = hours % 12 + 12 * (found["half"].casefold() == "pm")
+            seconds[row] = hours * 3600 + int(found["m"]) * 60 + float(found["s"].replace(",", "."))
+        elif not is_missing(cell):
+            raise TextInNumbers(row)
+    known = np.flatnonzero(~np.isnan(seconds))
+    if not len(known):
+        raise SppamlError("The time column is empty.", "Leave it out with --column time=none.")
+    # Only a change of date is used, so the order of day and month does not matter.
+    dates = [cells[row].partition(":")[0][:-2].strip("T _") for row in known]
+    new_day = np.diff(seconds[known]) < -43200
+    if min(map(len, dates)) > 4:
+        new_day = np.array(dates[1:]) != np.array(dates[:-1])
+    seconds[known[1:]] += 86400 * np.cumsum(new_day)
+    return np.round(seconds - seconds[known[0]], 6)
+
+
+def _mark_beside_whole_numbers(digits: list[str]) -> str:
+    """Among 980 and 995, 1,024 is a thousand and more; among 1 and 2 it is a little over one."""
+    return "." if any(cell.isdigit() and len(cell) >= 3 for cell in digits) else ""
+
+
+def _with_point(cell: str, decimal: str) -> str:
+    if "," in cell and "." in cell:
+        whole, mark, fraction = cell.rpartition(max(",.", key=cell.rfind))
+        grouping = "," if mark == "." else "."
+        return f"{whole.replace(grouping, '')}.{fraction}" if _THOUSANDS[grouping].fullmatch(whole) else cell
+    for mark in ",.":
+        if _THOUSANDS[mark].fullmatch(cell) and (decimal not in ("", mark) or cell.count(mark) > 1):
+            return cell.replace(mark, "")
+    return cell.replace(",", ".")

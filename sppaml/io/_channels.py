@@ -1,0 +1,197 @@
+"""Sampled channels, as a recording: which is the ECG, the pressure and the breathing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sppaml.errors import SppamlError
+from sppaml.io import _limits, _units
+from sppaml.io._cells import Floats
+from sppaml.io._names import WAVEFORM_ROLES, Meaning, channel_meaning, folded, unit_named
+from sppaml.io._options import MMHG_IN, ReadOptions
+from sppaml.io._table import position
+from sppaml.recording import Recording, Waveform
+
+_LOWEST_RATE = 20
+_VOLTS = ("V", "mV", "uV")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A signal that is loaded only if it is used."""
+
+    name: str
+    unit: str
+    rate: float
+    load: Callable[[], Floats]
+    start: float = 0.0
+
+
+def recording_from_channels(channels: Sequence[Channel], options: ReadOptions, kind: str) -> Recording:
+    """Find the beats in the part of the channels that the options ask for."""
+    from sppaml.signals import recording_from_waveforms
+
+    _limits.check(len(channels), _limits.CHANNELS, "channels")
+    chosen = {role: _choose(role, channels, options) for role in WAVEFORM_ROLES}
+    if not (chosen["ecg"] or chosen["pressure"]):
+        raise SppamlError(
+            f"It has no heart signal: no ECG, blood pressure or pulse among its channels ({_listed(channels)}).",
+            "If one of them is, name it: --channel ecg=NAME or --channel pressure=NAME.",
+        )
+    notes = [kind]
+    leads: dict[str, Waveform] = {}
+    for channel in chosen["ecg"]:
+        name = channel.name if channel.name not in leads else f"{channel.name} ({len(leads) + 1})"
+        leads[name] = _heart_waveform(channel, "ecg", options)
+    pressure = respiration = None
+    for channel in chosen["pressure"]:
+        pressure = calibrated(_heart_waveform(channel, "pressure", options), channel, options)
+        taken = f"in {unit_named(channel.unit) or 'mmHg'}" if pressure.unit == "mmHg" else "uncalibrated"
+        notes.append(f"pressure: channel {channel.name!r} at {channel.rate:g} Hz, {taken}")
+    for channel in chosen["respiration"]:
+        respiration = waveform(channel, options)
+        notes.append(f"respiration: channel {channel.name!r} at {channel.rate:g} Hz")
+    recording = recording_from_waveforms("", leads, pressure, respiration)
+    _limits.check(len(recording.beats), _limits.BEATS, "beats")
+    return replace(recording, notes=(*notes, *recording.notes))
+
+
+def waveform(channel: Channel, options: ReadOptions) -> Waveform:
+    """The part of a channel between the options' start and end."""
+    if not 0.001 <= channel.rate <= 1e6:
+        raise SppamlError(f"Its sampling rate is {channel.rate:g} Hz.", "Export it again.")
+    values = np.asarray(channel.load(), dtype=np.float64)
+    _limits.check(len(values), _limits.SAMPLES, "samples in a channel")
+    _limits.check_duration(len(values) / channel.rate)
+    whole = Waveform(values, channel.rate, channel.start, channel.unit)
+    part = cropped(whole, options)
+    if not len(part.values):
+        raise outside_error(channel.start, channel.start + len(values) / channel.rate)
+    # No instrument measures such values, and their squares would overflow.
+    absurd = np.abs(part.values) > 1e30
+    return replace(part, values=np.where(absurd, np.nan, part.values)) if absurd.any() else part
+
+
+def cropped(whole: Waveform, options: ReadOptions) -> Waveform:
+    def sample(second: float) -> int:
+        return int(np.clip(np.ceil((second - whole.start) * whole.rate - 1e-6), 0, len(whole.values)))
+
+    first = 0 if options.start is None else sample(options.start)
+    last = len(whole.values) if options.end is None else sample(options.end)
+    if last - first == len(whole.values):
+        return whole
+    return replace(whole, values=whole.values[first:last].copy(), start=whole.start + first / whole.rate)
+
+
+def outside_error(first: float, last: float) -> SppamlError:
+    return SppamlError(
+        f"Nothing lies between the start and the end: it runs from {first:.0f} s to {last:.0f} s.",
+        "Give both in seconds on that clock.",
+    )
+
+
+def calibrated(pressure: Waveform, channel: Channel, options: ReadOptions) -> Waveform:
+    """In mmHg if the unit is known, or if none is given and the values can be nothing else."""
+    unit = options.units.get("pressure") or unit_named(channel.unit)
+    if not (unit or channel.unit) and channel_meaning(channel.name).rank < 3:
+        low, high = _usual_range(pressure.values)
+        unit = "mmHg" if 20 <= low <= 150 and low + 10 <= high <= 300 else ""
+    if unit not in MMHG_IN:
+        return pressure
+    return replace(pressure, values=pressure.values * MMHG_IN[unit], unit="mmHg")
+
+
+def on_grid(time: Floats) -> tuple[float, Callable[[Floats], Floats]]:
+    """The rate of samples with these times, and a function that fills the holes between them with NaN."""
+    rows = np.flatnonzero(~np.isnan(time))
+    steps = np.diff(time[rows]) / np.diff(rows)
+    if np.any(steps < 0) or not np.any(steps > 0):
+        raise SppamlError(
+            "The times of its samples do not rise.",
+            "Export one block, or give --column time=none and --rate.",
+        )
+    # Times are often rounded, so that neighbouring steps differ, or are 0.
+    positive = steps[steps > 0]
+    holes = steps > 2.2 * np.median(positive)
+    step = float(np.mean(steps[~holes]))
+    skipped = np.zeros(len(time))
+    skipped[rows[1:][holes]] = np.round(steps[holes] / step) - 1
+    _limits.check_filling(skipped.sum(), len(time), "samples")
+    places = np.arange(len(time)) + np.cumsum(skipped).astype(np.intp)
+    _limits.check(places[-1], _limits.SAMPLES, "samples in a channel")
+
+    def spread(values: Floats) -> Floats:
+        samples = np.full(places[-1] + 1, np.nan)
+        samples[places] = values
+        return samples
+
+    return float(f"{1 / step:.7g}"), spread
+
+
+def _choose(role: str, channels: Sequence[Channel], options: ReadOptions) -> list[Channel]:
+    names = [channel.name for channel in channels]
+    if options.leaves_out(role):
+        return []
+    if role in options.columns:
+        if (index := position(names, options.columns[role])) is None:
+            raise SppamlError(
+                f"It has no channel {options.columns[role]!r}.", f"Choose from: {_listed(channels)}."
+            )
+        return [channels[index]]
+    taken = {position(names, options.columns[other]) for other in WAVEFORM_ROLES if other in options.columns}
+    ranked = [
+        (meaning.rank, channel)
+        for index, channel in enumerate(channels)
+        if index not in taken and (meaning := _meaning(channel)).role == role
+    ]
+    if role != "respiration":
+        # A monitor's trend may carry the name of the waveform that it was made from.
+        ranked = [pair for pair in ranked if pair[1].rate >= _LOWEST_RATE] or ranked
+    best = [channel for rank, channel in ranked if rank == min(rank for rank, _ in ranked)]
+    if role == "pressure" and len(best) > 1 and _meaning(best[0]).rank < 3:
+        raise SppamlError(
+            f"Both {best[0].name!r} and {best[1].name!r} could be the blood pressure.",
+            f"Choose one with --channel pressure=NAME, from: {_listed(channels)}.",
+        )
+    return best if role == "ecg" else best[:1]
+
+
+def _meaning(channel: Channel) -> Meaning:
+    meaning, unit = channel_meaning(channel.name), unit_named(channel.unit)
+    if unit == "bpm" or (meaning.role == "pressure" and "h2o" in folded(channel.unit)):
+        return Meaning()
+    if meaning == Meaning("pressure", meaning.unit, 2) and channel.unit and unit not in MMHG_IN:
+        return Meaning()
+    if folded(channel.name).startswith("abd") and meaning.role:
+        # The same word names a pregnant woman's ECG leads and a sleep laboratory's belt.
+        is_lead = channel.rate >= 100 and (meaning.role == "ecg" or (unit in _VOLTS and channel.rate > 256))
+        return Meaning("ecg", unit, 1) if is_lead else Meaning("respiration", unit, 1)
+    return meaning
+
+
+def _heart_waveform(channel: Channel, role: str, options: ReadOptions) -> Waveform:
+    signal = waveform(channel, options)
+    low, high = _usual_range(signal.values)
+    slow = channel.rate < _LOWEST_RATE
+    if 30 <= low <= high <= 230 and (slow or (role == "ecg" and not _units.is_spiky_waveform(signal.values))):
+        raise _units.heart_rate_error(
+            f"The channel {channel.name!r}, from {low:.0f} to {high:.0f}, looks like"
+        )
+    if slow:
+        raise SppamlError(
+            f"The channel {channel.name!r} has {channel.rate:.3g} samples a second, too few to find beats.",
+            f"Give a waveform of at least {_LOWEST_RATE} Hz, or correct the rate with --rate.",
+        )
+    return signal
+
+
+def _usual_range(values: Floats) -> tuple[float, float]:
+    some = values[:: max(1, len(values) // 20_011)]
+    known = some[~np.isnan(some)]
+    low, high = np.percentile(known, [5, 95]) if len(known) else (np.nan, np.nan)
+    return float(low), float(high)
+
+
+def _listed(channels: Sequence[Channel]) -> str:
+    return ", ".join(f"{number}: {channel.name}" for number, channel in enumerate(channels, start=1))

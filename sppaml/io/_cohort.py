@@ -1,0 +1,171 @@
+"""Many recordings at once: a labelled cohort, files to score, or an upload."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from sppaml.errors import SppamlError
+from sppaml.io import _leaks
+from sppaml.io._entry import Entry, label_key
+from sppaml.io._folder import file_entry, folder_entries, gathered, recordings_under
+from sppaml.io._formats import plain
+from sppaml.io._options import ReadOptions
+from sppaml.io._read import format_of, read_source
+from sppaml.io._sheet import sheet_entries
+from sppaml.io._source import Source, is_litter, naming, source_at
+from sppaml.io._subject_tables import (
+    feature_entries,
+    is_feature_table,
+    is_long_table,
+    long_entries,
+    may_be_recording,
+)
+from sppaml.recording import Cohort, Recording
+
+
+def load_cohort(path: str | Path, options: ReadOptions | None = None) -> Cohort:
+    """Read a cohort sheet, a folder of group folders, a long table of beats or a table of features.
+
+    Every unreadable recording is named in one error, or left out if `options.skip_bad`.
+    """
+    source = source_at(path, options)
+    with naming(source.name):
+        if source.is_folder:
+            entries, stray = folder_entries(source)
+            if stray:
+                _announce(f"Not taken for recordings: {', '.join(stray[:10])}{', ...' * (len(stray) > 10)}")
+        elif format_of(source) is plain:
+            entries = _table_entries(source, labelled=True)
+        else:
+            raise SppamlError("It is one recording, not a cohort.", "Give a sheet with 'file' and 'group'.")
+        groups = _one_spelling([entry.group for entry in entries])
+        subjects = _one_spelling([entry.subject for entry in entries])
+        entries = [
+            replace(entry, group=groups[entry.group], subject=subjects[entry.subject]) for entry in entries
+        ]
+        _leaks.check_listing(entries)
+        entries, recordings, skipped = _read_all(entries, source.options)
+        _leaks.check_copies(entries, recordings)
+    labels = np.array([[entry.group, entry.subject] for entry in entries])
+    return Cohort(recordings, labels[:, 0], labels[:, 1], source.name, skipped)
+
+
+def read_recordings(paths: Iterable[str | Path], options: ReadOptions | None = None) -> list[Recording]:
+    """The recordings in files, folders, sheets, long tables and feature tables. No labels are needed."""
+    paths = [paths] if isinstance(paths, str | Path) else paths
+    return _read_unlabelled([source_at(path, options) for path in paths], options or ReadOptions())
+
+
+def read_uploads(files: Mapping[str, bytes], options: ReadOptions | None = None) -> list[Recording]:
+    """What `read_recordings` gives for these files, by name. No other file is opened, and none stays."""
+    options = options or ReadOptions()
+    # A name is only a key; its folders tell which files belong together.
+    paths = {name: Path(name.replace("\\", "/")) for name in files}
+    upload = {paths[name]: data for name, data in files.items()}
+    if len(upload) < len(files):
+        raise SppamlError("Two of the files have the same name.", "Rename one of them.")
+    wanted = [name for name, path in paths.items() if not is_litter(path.name)] or list(paths)
+    return _read_unlabelled([Source(paths[name], name, options, upload) for name in wanted], options)
+
+
+def _read_unlabelled(sources: Sequence[Source], options: ReadOptions) -> list[Recording]:
+    entries: list[Entry] = []
+    for source in gathered(sources):
+        try:
+            with naming(source.name):
+                entries += _unlabelled_entries(source.unread())
+        except SppamlError as error:
+            entries.append(Entry(source.name, partial(_fail, error)))
+    if not entries:
+        raise SppamlError("There is no recording to read.", "Give at least one file.")
+    return _read_all(entries, options)[1]
+
+
+def _unlabelled_entries(source: Source) -> list[Entry]:
+    if source.is_folder:
+        files = recordings_under(source)[0]
+        return [file_entry(source)] if len(files) == 1 and files[0].members else list(map(file_entry, files))
+    if format_of(source) is not plain:
+        return [file_entry(source)]
+    table, options = source.table, source.options
+    subject = table.find("subject", options)
+    rows_are_subjects = subject is not None and len(set(table.text(subject))) > 1
+    if rows_are_subjects or (table.find("file", options) is not None and not is_long_table(table, options)):
+        return _table_entries(source, labelled=False)
+    if options.leaves_out("file") or not may_be_recording(table, options):
+        return feature_entries(source, labelled=False)
+    # It is parsed already.
+    recording = read_source(source)
+    return [Entry(source.name, lambda: recording)]
+
+
+def _table_entries(source: Source, labelled: bool) -> list[Entry]:
+    table, options = source.table, source.options
+    if source.guessed_encoding and labelled:
+        _announce(
+            f"{source.name} is not UTF-8 and was read as {source.guessed_encoding}; else give --encoding."
+        )
+    if is_long_table(table, options):
+        return long_entries(source, labelled)
+    file = table.find("file", options)
+    if file is None or is_feature_table(source, file):
+        return feature_entries(source, labelled)
+    if source.upload is not None:
+        raise SppamlError("It is a sheet that names other files.", "Upload the recordings themselves.")
+    return sheet_entries(source, file, labelled)
+
+
+def _read_all(
+    entries: Sequence[Entry], options: ReadOptions
+) -> tuple[list[Entry], list[Recording], tuple[str, ...]]:
+    """The readable entries, their recordings, and what is wrong with the others."""
+    from sppaml._parallel import run_threads
+
+    results = run_threads(_attempt, entries, "Reading" if len(entries) > 1 else "")
+    errors = [result for result in results if isinstance(result, SppamlError)]
+    if errors and not (options.skip_bad and len(errors) < len(entries)):
+        if len(entries) == 1:
+            raise errors[0]
+        # A remedy is given once, after the last file that it helps.
+        last = {error.remedy: error for error in errors}
+        lines = [
+            str(error) if last[error.remedy] is error else f"{error.file}: {error.cause}" for error in errors
+        ]
+        listed = "".join(f"\n  {line}" for line in lines)
+        go_on = "\nCorrect them, or go on without them with --skip-bad." if len(errors) < len(entries) else ""
+        raise SppamlError(f"{len(errors)} of {len(entries)} recordings cannot be read:{listed}{go_on}")
+    for error in errors:
+        _announce(f"Skipped {error}")
+    kept = [entry for entry, result in zip(entries, results, strict=True) if isinstance(result, Recording)]
+    return kept, [result for result in results if isinstance(result, Recording)], tuple(map(str, errors))
+
+
+def _attempt(entry: Entry) -> Recording | SppamlError:
+    try:
+        return entry.read()
+    except SppamlError as error:
+        # A new error, so that the traceback does not keep the file's contents alive.
+        return SppamlError(error.cause, error.remedy, error.file or entry.name)
+
+
+def _fail(error: SppamlError) -> NoReturn:
+    raise error
+
+
+def _one_spelling(labels: Sequence[str]) -> dict[str, str]:
+    """For each label, the commonest of those that differ from it only in letter case and spaces."""
+    commonest: dict[str, str] = {}
+    for label, _ in Counter(labels).most_common():
+        commonest.setdefault(label_key(label), " ".join(label.split()))
+    return {label: commonest[label_key(label)] for label in set(labels)}
+
+
+def _announce(message: str) -> None:
+    from sppaml._parallel import announce
+
+    announce(message)

@@ -1,0 +1,76 @@
+"""A recording that is listed but not yet read, and what a table's row says about it."""
+
+import unicodedata
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+from sppaml.errors import SppamlError
+from sppaml.io._options import ReadOptions
+from sppaml.io._table import Table
+from sppaml.recording import Recording
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Entries with the same `origin` are parts of one recording, from `window[0]` to `window[1]`."""
+
+    name: str
+    read: Callable[[], Recording]
+    group: str = ""
+    subject: str = ""
+    origin: Hashable = None
+    window: tuple[float | None, float | None] = (None, None)
+
+
+def label_key(label: str) -> str:
+    """Labels with the same key are the same, whatever their letter case and spaces."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+
+
+def labels_in(table: Table, index: int | None, role: str, needed: bool) -> list[str]:
+    """A column of groups or subjects; where they are `needed`, none may be empty."""
+    if index is None:
+        return [""] * len(table)
+    labels = table.text(index)
+    empty = [
+        str(line)
+        for line, label in zip(table.lines, labels, strict=True)
+        if label.casefold() in ("", "?", "nan", "n/a", "#n/a", "na", "null")
+    ]
+    if empty and needed:
+        where = f"line {empty[0]}" if len(empty) == 1 else f"lines {', '.join(empty[:20])}"
+        raise SppamlError(
+            f"The {role} is missing on {where}{' and more' if len(empty) > 20 else ''}.",
+            f"Give every row its {role} (merged cells fill only their first row), or remove the row.",
+        )
+    return labels
+
+
+def group_column(table: Table, options: ReadOptions, needed: bool) -> int | None:
+    if not needed and "group" in options.columns:
+        # New subjects have no group yet.
+        options = ReadOptions()
+    index = table.find("group", options)
+    if index is None and table.nominal:
+        index = table.nominal[-1]
+    if index is None and needed:
+        raise SppamlError(
+            "It has no column 'group'.",
+            "Add one, or name the column with --column group=NAME. A cohort is a sheet with 'file' and "
+            "'group', a folder of group folders, or a table with 'subject' and 'group'.",
+        )
+    return index
+
+
+def other_columns(table: Table, used: Collection[int | None]) -> dict[str, list[Any]]:
+    """The values of the named columns that have no other use."""
+    columns: dict[str, list[Any]] = {}
+    for index, name in enumerate(table.names):
+        if name and index not in used:
+            if name in columns:
+                raise SppamlError(
+                    f"Column {index + 1} has the name of an earlier one.", "Rename one of them."
+                )
+            columns[name] = table.values(index).tolist()
+    return columns

@@ -1,0 +1,101 @@
+"""A workbook's sheet as tab-separated text, so that it is read like any other table."""
+
+import csv
+import io
+import re
+import zipfile
+from typing import Any
+
+from sppaml.errors import SppamlError
+from sppaml.io import _limits
+from sppaml.io._layout import HEAD_LINES, header_score
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d{1,12})["'][^<>]*(?<!/)>""")
+
+
+def is_workbook(start: bytes) -> bool:
+    return start.startswith((_ZIP, _OLE))
+
+
+def sheet_text(data: bytes, wanted: str | int | None) -> str:
+    try:
+        if data.startswith(_ZIP):
+            _check_unpacked_size(data)
+        rows = _rows(data, wanted)
+    except (SppamlError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # The reader is written in Rust, whose panics are no Exceptions.
+        raise SppamlError(
+            "It is a damaged or password-protected workbook, or another kind of document.",
+            "Save it again as .xlsx without a password, or as CSV.",
+        ) from None
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(row if any(row) else [] for row in rows)
+    return text.getvalue()
+
+
+def _rows(data: bytes, wanted: str | int | None) -> list[list[str]]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+    def cells(index: int, count: int | None = None) -> list[list[str]]:
+        sheet = book.get_sheet_by_index(index)
+        if sheet.end:
+            _limits.check((sheet.end[0] + 1) * (sheet.end[1] + 1), _limits.WORKBOOK_CELLS, "cells")
+        return [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False, nrows=count)]
+
+    # Sheets go by number in messages: their names can be patients' names.
+    if wanted is not None:
+        numbers = {str(index + 1): index for index in range(len(book.sheet_names))}
+        known = numbers | {name.strip().casefold(): index for index, name in enumerate(book.sheet_names)}
+        if (key := str(wanted).strip().casefold()) not in known:
+            raise SppamlError(
+                f"It has no sheet {wanted!r}.", f"Give a sheet's name, or a number from 1 to {len(numbers)}."
+            )
+        return cells(known[key])
+    shown = [
+        index
+        for index, sheet in enumerate(book.sheets_metadata)
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    ]
+    if len(shown) > 1:
+        heads = {index: head for index in shown if (head := cells(index, HEAD_LINES))}
+        shown = [index for index, head in heads.items() if max(map(header_score, head)) > 1] or list(heads)
+    if len(shown) > 1:
+        raise SppamlError(
+            f"Sheets {', '.join(str(index + 1) for index in shown)} all hold data.",
+            f"Choose one with --sheet, such as --sheet {shown[0] + 1}.",
+        )
+    return cells(shown[0]) if shown else []
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return " ".join(str(cell).splitlines())
+
+
+def _check_unpacked_size(data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+        _limits.check(sum(part.file_size for part in parts), _limits.WORKBOOK_BYTES, "bytes once unpacked")
+        if "xl/workbook.xml" not in archive.namelist():
+            raise SppamlError(
+                "It is an archive or a document, not an .xlsx workbook.",
+                "Unpack it, or save it as .xlsx or CSV.",
+            )
+        # The reader allocates the whole rectangle, so one far cell in a tiny file could take all memory.
+        for part in parts:
+            width = height = 0
+            for cell in _FILLED_CELL.finditer(archive.read(part)):
+                width, height = max(width, _column_number(cell[1])), max(height, int(cell[2]))
+            _limits.check(width * height, _limits.WORKBOOK_CELLS, "cells")
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters[:6].upper():
+        number = number * 26 + letter - 64
+    return number

@@ -1,0 +1,34 @@
+"""Polar Sensor Logger: intervals, stamped with the time at which they reached the phone."""
+
+import re
+
+from sppaml.errors import SppamlError
+from sppaml.io._beats import beat_columns, recording_from_beats, times_from_stamps
+from sppaml.io._source import Source
+from sppaml.io._units import intervals_ms
+from sppaml.recording import Recording
+
+# Packets come about once a second.
+_LOST_AFTER_SECONDS = 2.0
+
+
+def matches(source: Source) -> bool:
+    return bool(re.search(r"Phone timestamp\W+RR-interval", source.head, re.IGNORECASE))
+
+
+def read(source: Source) -> Recording:
+    table = source.table
+    index, stamped = beat_columns(table, source.options).get("bbi"), table.named("Phone timestamp")
+    if index is None or stamped is None:
+        raise SppamlError(
+            "It is a Polar Sensor Logger file without intervals.", "Give the file ending in RR.txt."
+        )
+    bbi, unit = intervals_ms(*table.measured(index), table.title(index), source.options)
+    # A stamp follows the end of its interval.
+    time = times_from_stamps(table.numbers(stamped) - bbi / 1000, bbi, _LOST_AFTER_SECONDS)
+    notes = [
+        "Polar Sensor Logger file",
+        f"bbi: {table.title(index)}, in {unit}",
+        "time: summed from the intervals; the phone's stamps show only the gaps",
+    ]
+    return recording_from_beats({"time": time, "bbi": bbi}, notes)

@@ -1,0 +1,173 @@
+"""PhysioNet's WFDB records, through wfdb: the signals, or the beats of an annotation file."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from sppaml.errors import SppamlError
+from sppaml.io import _limits
+from sppaml.io._beats import recording_from_beats
+from sppaml.io._cells import Floats
+from sppaml.io._channels import Channel, recording_from_channels
+from sppaml.io._source import Source, library_errors
+from sppaml.recording import Recording
+
+_KIND = "WFDB record"
+_HEADER_BYTES = 2**20
+_RECORD_LINE = re.compile(r"[-\w]+(/\d+)?[ \t]+(\d+)([ \t]+[\d./()\-]+.*)?", re.ASCII)
+_SIGNAL_LINE = re.compile(r"\S+\.(dat|mat)[ \t]+\d+\S*[ \t].*")
+_FILE_NAME = re.compile(r"[-\w]+(\.\w+)?", re.ASCII)
+_ANNOTATORS = (".atr", ".qrs", ".ecg", ".wqrs", ".gqrs", ".sqrs", ".xqrs", ".qrsc", ".ann", ".ari")
+_BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
+
+
+def matches(source: Source) -> bool:
+    return _header_of(source) is not None
+
+
+def companions(source: Source, paths: Sequence[Path]) -> set[Path]:
+    """If `source` is a header, the other files of its record."""
+    if source.path.suffix.casefold() != ".hea":
+        return set()
+    try:
+        named = {part.path for part in _parts(source).values()}
+    except SppamlError:
+        named = set()
+    stem = source.path.with_suffix("")
+    beside = {
+        path for path in paths if path.suffix in (".dat", *_ANNOTATORS) and path.with_suffix("") == stem
+    }
+    return (named | beside) - {source.path}
+
+
+def read(source: Source) -> Recording:
+    import wfdb
+
+    header = _header_of(source) or source
+    parts = _parts(header)
+    annotations = source if source.path.suffix in _ANNOTATORS and source.path.name not in parts else None
+    if not parts and not annotations:
+        beside = (header.beside(header.path.stem + suffix) for suffix in _ANNOTATORS)
+        if (annotations := next(filter(None, beside), None)) is None:
+            raise SppamlError(
+                "It is a WFDB header without signals or annotations.", "Give those files with it."
+            )
+    if annotations:
+        return _annotated_beats(header, annotations)
+    if missing := [name for name, part in parts.items() if not header.beside(part.path.name)]:
+        raise SppamlError(f"Its file {missing[0]} is missing.", "Keep all files of a WFDB record together.")
+    stored = sum(part.size for part in parts.values())
+    _limits.check(stored, _limits.FILE_BYTES, "bytes")
+    with _on_disk(header, parts) as record:
+        with library_errors(_KIND):
+            channels = _channels(wfdb.rdheader(record, rd_segments=True), record, stored)
+        return recording_from_channels(channels, source.options, _KIND)
+
+
+def _header_of(source: Source) -> Source | None:
+    """The header that is meant: the file itself, or the one beside a signal file or a record's bare name."""
+    path = source.path
+    if path.suffix.casefold() == ".hea":
+        return source
+    if not path.name:
+        return None
+    if not source.beside(path.name):
+        return source.beside(f"{path.name}.hea")
+    if path.suffix in (".dat", ".mat", *_ANNOTATORS) and (header := source.beside(f"{path.stem}.hea")):
+        return header
+    first, second = [*_lines(source.start), "", ""][:2]
+    return source if _RECORD_LINE.fullmatch(first) and _SIGNAL_LINE.fullmatch(second) else None
+
+
+def _lines(header: bytes) -> list[str]:
+    # As wfdb reads them, so that both see the same file names.
+    lines = map(str.strip, header.decode("ascii", errors="ignore").splitlines())
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+def _parts(header: Source, is_segment: bool = False) -> dict[str, Source]:
+    """The files that a header names. They must lie beside it."""
+    _limits.check(header.size, _HEADER_BYTES, "bytes of header")
+    first, *lines = _lines(header.read()) or [""]
+    opening = _RECORD_LINE.fullmatch(first)
+    if opening is None or (opening[1] and is_segment):
+        raise SppamlError("It is not a valid WFDB header.", "Copy or export the record again.")
+    _limits.check(float(opening[2]), _limits.CHANNELS, "channels")
+    parts: dict[str, Source] = {}
+    for name in dict.fromkeys(line.split()[0] for line in lines):
+        if name == "~":
+            continue
+        if not _FILE_NAME.fullmatch(name):
+            raise SppamlError(
+                "Its header names a file in another folder, or with an unusual name.",
+                "Keep all files of a WFDB record together, under plain names.",
+            )
+        name += ".hea" if opening[1] else ""
+        parts[name] = header.at(header.path.parent / name)
+        if opening[1] and header.beside(name):
+            parts |= _parts(parts[name], is_segment=True)
+    return parts
+
+
+@contextmanager
+def _on_disk(header: Source, parts: dict[str, Source]) -> Iterator[str]:
+    """The record's name for wfdb, which reads only from disk, and takes `::` for the mark of an address."""
+    record = str(header.path.absolute().with_suffix(""))
+    if header.upload is None and header.path.suffix == ".hea" and "::" not in record:
+        yield record
+        return
+    with TemporaryDirectory(prefix="sppaml-") as folder:
+        with library_errors(_KIND):
+            for name, part in {**parts, "sppaml-record.hea": header}.items():
+                (Path(folder) / name).write_bytes(part.read())
+        yield str(Path(folder) / "sppaml-record")
+
+
+def _channels(header: Any, record: str, stored: int) -> list[Channel]:
+    segments = [segment for segment in getattr(header, "segments", None) or [header] if segment]
+    layout = segments[0]
+    finest = max(max(segment.samps_per_frame) for segment in segments)
+    skew = max(skew or 0 for segment in segments for skew in segment.skew)
+    frames = max(
+        header.sig_len or 0,
+        sum(getattr(header, "seg_len", None) or [0]),
+        *(part.sig_len or 0 for part in segments),
+    )
+    _limits.check((frames + skew) * finest, _limits.SAMPLES, "samples in a channel")
+    _limits.check_filling((frames + skew + 1) * finest * header.n_sig, stored, "samples")
+    return [
+        Channel(
+            name or f"signal {index + 1}", unit or "", header.fs * per_frame, partial(_samples, record, index)
+        )
+        for index, (name, unit, per_frame) in enumerate(
+            zip(layout.sig_name, layout.units, layout.samps_per_frame, strict=True)
+        )
+    ]
+
+
+def _samples(record: str, index: int) -> Floats:
+    import wfdb
+
+    with library_errors(_KIND):
+        return np.asarray(
+            wfdb.rdrecord(record, channels=[index], smooth_frames=False).e_p_signal[0], dtype=float
+        )
+
+
+def _annotated_beats(header: Source, annotations: Source) -> Recording:
+    import wfdb
+
+    suffix = annotations.path.suffix
+    _limits.check(annotations.size, 16 * _limits.BEATS, "bytes of annotations")
+    with _on_disk(header, {f"sppaml-record{suffix}": annotations}) as record, library_errors(_KIND):
+        marks = wfdb.rdann(record, suffix[1:])
+        # Rhythm changes, noise and comments are marked too.
+        time = np.unique(marks.sample[np.isin(marks.symbol, _BEAT_SYMBOLS)]) / float(marks.fs)
+    notes = [_KIND, f"bbi: between the beats that its {suffix} file marks"]
+    return recording_from_beats({"time": time[:-1], "bbi": np.diff(time) * 1000}, notes)

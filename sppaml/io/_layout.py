@@ -1,0 +1,195 @@
+"""Finding the table in a text: its delimiter, its header, its row of units and its first row of data."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import median
+
+import numpy as np
+
+from sppaml.errors import SppamlError
+from sppaml.io import _limits
+from sppaml.io._cells import decimal_mark, is_missing, is_value
+from sppaml.io._names import LABEL_ROLES, column_meaning, folded, unit_named
+from sppaml.io._table import Table, meaning_of, position, read_rows, split_line, too_many_cells
+
+HEAD_LINES = 100
+# The layout shows in the first columns; a feature table has thousands more.
+_HEAD_COLUMNS = 40
+_NO_DELIMITER = "\x1f"
+_REMARK = re.compile(r"\n(?:```.*|#(?: .*)?)(?=\n|$)")
+_HINT = re.compile(r'\s*"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
+
+
+def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] = ()) -> Table:
+    """The table in `text`. Columns of file names, subjects and groups, and those in `labels`, stay text."""
+    if (hint := _HINT.match(text)) and hint[1] in ",;\t|":
+        delimiter, text = hint[1], "\n" * hint[0].count("\n") + text[hint.end() :]
+    lines = _head(text)
+    delimiter = delimiter or _delimiter([line for line in lines if line.strip()])
+    rows = [split_line(line, delimiter) for line in lines]
+    _limits.check(max(map(len, rows)), _limits.COLUMNS, "columns")
+    header, first = _header_and_first_row([row[:_HEAD_COLUMNS] for row in rows])
+    names = _names(rows[header], delimiter) if header is not None else []
+    units: list[str] = []
+    while header is not None and first < len(rows) and (not any(rows[first]) or _is_unit_row(rows[first])):
+        units = [unit_named(cell) for cell in rows[first]] if any(rows[first]) else units
+        first += 1
+    body = "".join(text.split("\n", first)[first:])
+    if "#" in body or "`" in body:
+        body = _REMARK.sub("\n", f"\n{body}")[1:]
+    width = max([len(names), 1, *map(len, rows[first:])])
+    if width == 1:
+        # This is how a table of one column writes a missing value.
+        body = body.replace('""\n', "NaN\n")
+    as_text = {index for index, name in enumerate(names) if column_meaning(name).role in LABEL_ROLES}
+    as_text |= {index for label in labels if (index := position(names, label)) is not None}
+    decimal = decimal_mark([cell for row in rows[first : first + 30] for cell in row[:_HEAD_COLUMNS]])
+    # One spare column takes a delimiter or a remark that ends only some rows.
+    table = read_rows(body, delimiter, width + 1, first + 1, decimal, as_text)
+    if not len(table):
+        raise SppamlError("It has no rows of data.", "Export it again.")
+    _check_row_lengths(table, len(names), delimiter)
+    while width >= len(names) and width and table.is_empty(width):
+        width -= 1
+    padding = [""] * (width + 1)
+    return replace(
+        table,
+        names=(names + padding)[: width + 1],
+        units=(units + padding)[: width + 1],
+        columns=table.columns[: width + 1],
+    )
+
+
+def header_score(row: Sequence[str]) -> int:
+    """How much a row looks like a header: names that tell what the table is count double."""
+    row = row[:_HEAD_COLUMNS]
+    filled = [cell for cell in row if cell]
+    if 2 * sum(map(is_value, filled)) >= len(filled):
+        return 0
+    roles = {meaning_of(cell.lstrip("#% ")).role for cell in filled if not is_value(cell)} - {""}
+    return sum(1 if role in ("time", "subject", "recording", "heart rate") else 2 for role in roles)
+
+
+def _head(text: str) -> list[str]:
+    lines: list[str] = []
+    start = filled = 0
+    while start < len(text) and filled < HEAD_LINES and len(lines) < 100 * HEAD_LINES:
+        end = text.find("\n", start)
+        line = text[start : len(text) if end < 0 else end]
+        _limits.check(len(line), 100 * _limits.COLUMNS, "characters in one line")
+        start += len(line) + 1
+        lines.append("" if line.startswith("```") else line)
+        # Long lines count for more, so that a wide table is not split twice.
+        filled += bool(line.strip()) * (1 + min(len(line) // 1000, 9))
+    return lines or [""]
+
+
+def _delimiter(lines: list[str]) -> str:
+    lines = [line[:2000] for line in lines]
+    tail = [re.sub(r'"[^"]*"', "0", line) for line in lines[len(lines) // 2 :] if line[0] != "#"][-20:]
+    above = [line for line in lines if re.search(r"[^\W\d_eE]", line)]
+
+    def most(mark: str) -> bool:
+        return 2 * sum(mark in line.strip(" ") for line in tail) > len(tail)
+
+    def score(mark: str) -> int:
+        return max((header_score(split_line(line, mark)) for line in above), default=0)
+
+    for mark in "\t;|":
+        if most(mark):
+            return "," if most(",") and score(",") > score(mark) else mark
+    words = [line.split() for line in tail]
+    spaced = [row for row in words if len(row) > 1 and sum(map(is_value, row)) >= max(len(row) / 2, 1)]
+    if 2 * len(spaced) > len(tail) and all(
+        is_value(word) or "," not in word for row in spaced for word in row
+    ):
+        return _NO_DELIMITER if all(len(row) == 2 and unit_named(row[1]) for row in spaced) else " "
+    if tail and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in tail):
+        for mark in ",;\t":
+            if above and mark in above[-1] and score(mark) > score(_NO_DELIMITER):
+                return mark
+        return _NO_DELIMITER if score(_NO_DELIMITER) or _has_decimal_commas(tail) else ","
+    return max(",;\t", key=lambda mark: (most(mark), score(mark)))
+
+
+def _has_decimal_commas(lines: list[str]) -> bool:
+    """Whether lines such as 0,812 are one number each."""
+    parts = [line.strip().partition(",") for line in lines]
+    if any(not fraction or (fraction[0] == "0" and len(fraction) > 1) for _, _, fraction in parts):
+        return True
+    wholes = [abs(float(whole)) for whole, _, _ in parts]
+    return median(wholes) <= 2 or median(len(fraction) for _, _, fraction in parts) == 1
+
+
+def _header_and_first_row(rows: list[list[str]]) -> tuple[int | None, int]:
+    counts = [sum(map(bool, row)) for row in rows]
+    filled = [index for index, count in enumerate(counts) if count]
+    if not filled:
+        raise SppamlError("It has no rows of data.", "Export it again.")
+    usual = median(counts[index] for index in filled[len(filled) // 2 :])
+    header, best, data_rows = None, 0, 0
+    for index in filled:
+        score = header_score(rows[index]) if 2 * counts[index] >= usual else 0
+        if score > best or (score == best > 0 and not data_rows and counts[index] >= counts[header or 0]):
+            if not (header is not None and _is_unit_row(rows[index])):
+                header, best, data_rows = index, score, 0
+        elif 2 * sum(map(is_value, rows[index])) >= counts[index]:
+            data_rows += 1
+            if data_rows > 30:
+                break
+    if header is not None:
+        return header, header + 1
+    # No name is known. The data start at the first full row with as many numbers as the later ones.
+    numbers = {
+        index: sum(is_value(cell) or is_missing(cell) for cell in rows[index] if cell) for index in filled
+    }
+    usual_numbers = median(numbers[index] for index in filled[len(filled) // 2 :])
+    full = [index for index in filled if counts[index] >= usual] or filled
+    if not usual_numbers:
+        return full[0], full[0] + 1
+    first = next((index for index in filled if 2 * numbers[index] > usual_numbers), filled[0])
+    above = [index for index in filled if index < first and counts[index] >= max(usual - 1, 1)]
+    if len(above) > 1 and _is_unit_row(rows[above[-1]]):
+        above.pop()
+    return (above[-1], above[-1] + 1) if above and first - above[-1] <= 3 else (None, first)
+
+
+def _is_unit_row(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    marked = [cell for cell in cells if unit_named(cell) or cell[0] in "[(" or not folded(cell)]
+    wordy = any(unit_named(cell) or cell[0] in "[(" for cell in cells) or len(marked) == len(cells) > 1
+    return wordy and 2 * len(marked) >= len(cells) and not any(map(is_value, cells))
+
+
+def _names(row: list[str], delimiter: str) -> list[str]:
+    names = list(row)
+    if names[0].startswith(("#", "%")):
+        names[0] = names[0].lstrip("#% ")
+    if delimiter == " ":
+        # "RR (ms)" is one name.
+        joined: list[str] = []
+        for name in filter(None, names):
+            if joined and name[0] in "([":
+                joined[-1] += f" {name}"
+            else:
+                joined.append(name)
+        names = joined
+    while names and not names[-1]:
+        names.pop()
+    return names
+
+
+def _check_row_lengths(table: Table, named: int, delimiter: str) -> None:
+    """Refuse rows whose values may have slipped into other columns."""
+    if named and delimiter in ", ":
+        for column in table.columns[named:]:
+            if column.dtype != object and not np.isnan(column).all():
+                raise too_many_cells(table.lines[np.isfinite(column).argmax()])
+    if delimiter == " " and named > 1 and table.columns[named - 1].dtype != object:
+        short = np.isnan(table.columns[named - 1][:-1])
+        if short.any():
+            raise SppamlError(
+                f"Line {table.lines[short.argmax()]} has fewer values than the header has names.",
+                "Write NaN for a missing value, or separate the columns by commas or tabs.",
+            )

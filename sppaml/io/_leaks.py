@@ -1,0 +1,66 @@
+"""Cohorts in which a held-out subject would also be in the training data."""
+
+import hashlib
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from sppaml.errors import SppamlError
+from sppaml.io._entry import Entry
+from sppaml.recording import Recording
+
+# Below these sizes, two subjects can be alike by chance.
+_FEWEST_BEATS = 20
+_FEWEST_DIFFERENT_FEATURES = 10
+
+
+def check_listing(entries: Sequence[Entry]) -> None:
+    """Refuse a subject in two groups, and a file that is listed twice."""
+    faults = []
+    group_of: dict[str, str] = {}
+    listed: dict[Hashable, list[Entry]] = {}
+    for entry in entries:
+        if (group := group_of.setdefault(entry.subject, entry.group)) != entry.group:
+            faults.append(f"The subject {entry.subject} is in the groups {group} and {entry.group}.")
+        if entry.origin is not None:
+            earlier = listed.setdefault(entry.origin, [])
+            if earlier and earlier[0].subject != entry.subject:
+                faults.append(f"{entry.name} is listed for both {earlier[0].subject} and {entry.subject}.")
+            elif any(other.window == entry.window for other in earlier):
+                faults.append(f"{entry.name} is listed twice.")
+            earlier.append(entry)
+    _refuse(faults, "List each recording once, and give each subject one group and a name of her own.")
+
+
+def check_copies(entries: Sequence[Entry], recordings: Sequence[Recording]) -> None:
+    """Refuse one recording under two subjects, also in other units or formats."""
+    faults = []
+    owners: dict[bytes, Entry] = {}
+    for entry, recording in zip(entries, recordings, strict=True):
+        if (mark := _fingerprint(recording)) and (
+            first := owners.setdefault(mark, entry)
+        ).subject != entry.subject:
+            faults.append(
+                f"{first.name} ({first.subject}) and {entry.name} ({entry.subject}) hold the same data."
+            )
+    _refuse(
+        faults, "A copy would be scored by a model that has seen it. Remove one, or give both one subject."
+    )
+
+
+def _fingerprint(recording: Recording) -> bytes | None:
+    if recording.signals:
+        values = np.round(np.concatenate([recording.values(signal) for signal in recording.signals]), 3)
+        distinctive = len(recording.beats) >= _FEWEST_BEATS
+    else:
+        numbers = [value for value in recording.clinical.values() if isinstance(value, float)]
+        values = np.array(numbers)
+        distinctive = len({value for value in numbers if math.isfinite(value)}) >= _FEWEST_DIFFERENT_FEATURES
+    return hashlib.sha256(np.nan_to_num(values).tobytes()).digest() if distinctive else None
+
+
+def _refuse(faults: list[str], remedy: str) -> None:
+    if faults := list(dict.fromkeys(faults)):
+        more = f" {len(faults) - 20} more are like these." if len(faults) > 20 else ""
+        raise SppamlError(" ".join(faults[:20]) + more, remedy)

@@ -1,0 +1,34 @@
+"""How much one file may hold. A 48 h Holter fits; anything past a limit is refused before it is unpacked."""
+
+from sppaml.errors import SppamlError
+
+FILE_BYTES = 2 * 2**30
+TEXT_BYTES = 512 * 2**20
+WORKBOOK_BYTES = 256 * 2**20
+WORKBOOK_CELLS = 20_000_000
+TABLE_CELLS = 100_000_000
+COLUMNS = 100_000
+CHANNELS = 256
+SAMPLES = 200_000_000
+BEATS = 1_000_000
+DAYS = 14
+
+
+def check(amount: float, limit: int, what: str) -> None:
+    if not amount <= limit:
+        raise SppamlError(
+            f"It has {amount:,.0f} {what}; the limit is {limit:,}.", "Export only the part that you need."
+        )
+
+
+def check_duration(seconds: float) -> None:
+    check(seconds / 86400, DAYS, "days from start to end")
+
+
+def check_filling(needed: float, stored: int, what: str) -> None:
+    """Refuse a small file that would fill the memory with missing values."""
+    if not needed <= 100 * stored + 1_000_000:
+        raise SppamlError(
+            f"It describes {needed:,.0f} {what} but holds almost none of them.",
+            "Check that it is complete, or export only the part with data.",
+        )

@@ -1,0 +1,153 @@
+"""What a column or a channel holds, going by its name."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+
+class Meaning(NamedTuple):
+    """Of several columns with one `role`, the lowest `rank` is taken."""
+
+    role: str = ""
+    unit: str = ""
+    rank: int = 0
+
+
+BEAT_ROLES = ("bbi", "sbp", "dbp", "resp")
+WAVEFORM_ROLES = ("ecg", "pressure", "respiration")
+LABEL_ROLES = ("file", "subject", "group", "recording")
+
+_UNITS = {
+    "ms": "ms msec msecs millisec millisecond milliseconds",
+    "s": "s sec secs second seconds sek seg",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "samples": "samples sample",
+    "bpm": "bpm 1min permin beatsmin breathsmin brpm rpm",
+    "mmHg": "mmhg torr",
+    "kPa": "kpa",
+    "V": "v volt volts",
+    "mV": "mv",
+    "uV": "uv μv",
+}
+_UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings.split()}
+
+# Per role, its names from the most to the least preferred.
+_NAMES = {
+    "time": (
+        "time t beattime elapsedtime elapsed reltime zeit tiempo tempo temps",
+        "timestamp datetime clock clocktime ts seconds sec milliseconds ms millisec min",
+        "rpeak rtime rpeaktime peak peaktime qrs sample sampleindex samplenumber",
+    ),
+    "bbi": (
+        "bbi rr rri ibi nn nni pi rrinterval rrintervall rtor nninterval pulseinterval interbeatinterval "
+        "beattobeatinterval beatinterval heartperiod intervalorr",
+        "interval",
+    ),
+    "sbp": (
+        "sbp sys sap resys syst systolic systole systolicpressure systolicbp systolicbloodpressure sysbp "
+        "bpsys systolicarterialpressure systolisch pas sistolica",
+        "fisys",
+    ),
+    "dbp": (
+        "dbp dia dap redia dias diast diastolic diastole diastolicpressure diastolicbp diabp bpdia "
+        "diastolicbloodpressure diastolicarterialpressure diastolisch pad diastolica",
+        "fidia",
+    ),
+    "resp": ("resp respcycle respinterval breathcycle breathinterval breathlength ttot", "respiration rsp"),
+    "heart rate": ("hr heartrate hrap pulserate bpm",),
+    "file": (
+        "file filename filepath path datei dateiname archivo fichier arquivo",
+        "recordingfile datafile",
+    ),
+    "subject": (
+        "subject subjectid",
+        "participant participantid patientid proband sujeto",
+        "id",
+        "patient paciente",
+    ),
+    "group": ("group", "class", "gruppe grupo groupe", "label diagnosis"),
+    "recording": ("recording recordingid", "visit session"),
+    "simulated": ("simulated",),
+}
+_MEANING_OF = {
+    name: Meaning(role, "", rank)
+    for role, ranks in _NAMES.items()
+    for rank, names in enumerate(ranks)
+    for name in names.split()
+}
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+
+_DERIVED = re.compile(r"\b(rate|hr|bpm|peaks?|quality|phase|mean|map|sys\w*|dia\w*|sbp|dbp|status|marker)\b")
+_FETAL = re.compile(r"\b(direct|fo?etal|fecg|scalp|fse)\b")
+_LEAD = r"(lead ?)?(i{1,3}|av[rlf]|v( [1-9])?|ml ?i{1,3}|ml [1-3]|mcl( [1-6])?|c[mcs] [25])"
+_CHANNELS = [
+    (re.compile(pattern), Meaning(role, "", rank))
+    for pattern, role, rank in (
+        (rf"\b[am]?e[ck]g|electrocardio|^{_LEAD}$|^lead \d+$|^abdom\w* \d+$", "ecg", 0),
+        (r"^rebap$", "pressure", 0),
+        (r"\b(abp|art|bp|ibp|nibp|fiap|fap|cnap|arterial|finapres|finometer|portapres)\b", "pressure", 1),
+        (r"\b(blood|finger|brachial|radial|carotid|aortic) ?press", "pressure", 1),
+        (r"^(pressure|ap)$", "pressure", 2),
+        (r"\b(pleth\w*|ppg|bvp)\b|^pulse( wave\w*)?$", "pressure", 3),
+        (r"\b(resp(ir\w*)?|rsp|breath\w*|atmung|pzt|rip)\b", "respiration", 0),
+        (r"\b(thor\w*|chest|belt|abdo?|abdom\w*|airflow)\b", "respiration", 1),
+    )
+]
+
+
+def folded(text: str) -> str:
+    """The letters and digits of a name, in lower case and without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+def unit_named(text: str) -> str:
+    """Our spelling of a unit, or "" if the text is none that we know."""
+    return _UNIT_OF.get(folded(text), "")
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """A name without the unit in its brackets or its last word, and that unit."""
+    if inside := _BRACKETS.findall(name):
+        return _BRACKETS.sub(" ", name), next(filter(None, map(unit_named, inside)), "")
+    last = re.fullmatch(r"(.*[^\W_])[\s_/]+([^\W_]{1,12})", name)
+    return (last[1], unit_named(last[2])) if last and unit_named(last[2]) else (name, "")
+
+
+@lru_cache(maxsize=4096)
+def column_meaning(name: str) -> Meaning:
+    """The meaning of a column in a beat table or a cohort sheet."""
+    if len(name) > 80:
+        return Meaning()
+    bare, unit = split_unit(name)
+    key = folded(bare)
+    if key not in _MEANING_OF:
+        key = folded(_BRACKETS.sub("", name))
+        for spelling, suffix_unit in _UNIT_OF.items():
+            stem = key.removesuffix(spelling)
+            if stem != key and len(stem) > 1 and stem in _MEANING_OF:
+                # A final s may be a plural.
+                key, unit = stem, unit or ("" if spelling == "s" else suffix_unit)
+                break
+    role, _, rank = _MEANING_OF.get(key, Meaning())
+    if role == "bbi" and unit == "bpm":
+        # Clinicians also write RR for the respiratory rate.
+        return Meaning("resp", unit, 2)
+    return Meaning(role, unit or (unit_named(key) if role == "time" else ""), rank)
+
+
+@lru_cache(maxsize=4096)
+def channel_meaning(name: str) -> Meaning:
+    """The meaning of a sampled signal."""
+    if len(name) > 80:
+        return Meaning()
+    bare, unit = split_unit(name)
+    if folded(bare) == "lead":
+        bare, unit = name, ""
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", bare.casefold()))
+    if not (_DERIVED.search(words) or _FETAL.search(words) or unit == "bpm"):
+        for pattern, meaning in _CHANNELS:
+            if pattern.search(words):
+                return meaning._replace(unit=unit)
+    return Meaning("", unit)

@@ -1,0 +1,115 @@
+"""The options that settle what a file leaves open."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.io._names import BEAT_ROLES, LABEL_ROLES, WAVEFORM_ROLES, channel_meaning, unit_named
+
+SECONDS_IN = {"s": 1.0, "ms": 0.001, "min": 60.0, "h": 3600.0}
+MMHG_IN = {"mmHg": 1.0, "kPa": 7.50061683}
+ALLOWED_UNITS = {
+    "time": (*SECONDS_IN, "samples"),
+    "bbi": ("ms", "s", "samples", "bpm"),
+    "sbp": tuple(MMHG_IN),
+    "dbp": tuple(MMHG_IN),
+    "resp": ("s", "ms", "bpm"),
+    "pressure": tuple(MMHG_IN),
+}
+_ROLES = ("time", *BEAT_ROLES, *WAVEFORM_ROLES, *LABEL_ROLES)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read files that can be read in more than one way. Most files need none of this.
+
+    Attributes:
+        columns: Which column or channel holds what, by name or by number from 1, such as
+            `{"bbi": "RR", "ecg": 2}`. `"none"` leaves that signal out.
+        units: The unit of a signal, such as `{"bbi": "s", "sbp": "kPa"}`.
+        rate: Samples a second, for waveforms without times and for beats given as sample numbers.
+        encoding: The code page of text that has no byte-order mark, such as `"cp1251"`.
+        sheet: The sheet of a workbook, by name or by number from 1.
+        start: Keep the part from this second on.
+        end: Keep the part before this second.
+        skip_bad: Leave unreadable recordings out of a cohort, and list them in `Cohort.skipped`.
+    """
+
+    columns: dict[str, str | int] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    rate: float | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    start: float | None = None
+    end: float | None = None
+    skip_bad: bool = False
+
+    def __post_init__(self) -> None:
+        for role in self.columns:
+            if role not in _ROLES:
+                raise unknown_name("kind of column", role, _ROLES)
+        object.__setattr__(self, "units", {role: _unit(role, unit) for role, unit in self.units.items()})
+        if self.rate is not None and not 0.001 <= self.rate <= 1e6:
+            raise SppamlError(f"The rate is {self.rate:g}.", "Give samples a second, from 0.001 to 1000000.")
+        for name, value in (("start", self.start), ("end", self.end)):
+            if value is not None and not 0 <= value < math.inf:
+                raise SppamlError(f"The {name} is {value:g}.", "Give seconds, from 0 up.")
+        if self.end is not None and self.end <= (self.start or 0):
+            raise SppamlError("The end is not after the start.", "Give both from the recording's beginning.")
+        try:
+            if self.encoding:
+                b"a".decode(codecs.lookup(self.encoding).name, errors="ignore")
+        except (LookupError, ValueError):
+            raise SppamlError(
+                f"Unknown encoding {self.encoding!r}.", "Name one such as utf-8, cp1252 or cp1251."
+            ) from None
+
+    def leaves_out(self, role: str) -> bool:
+        return str(self.columns.get(role, "")).casefold() == "none"
+
+
+def parse_columns(columns: Iterable[str], channels: Iterable[str]) -> dict[str, str | int]:
+    """`bbi=RR` and the like. A bare column holds the intervals; a bare channel what its name says, or ECG."""
+    chosen: dict[str, str | int] = {role or "bbi": name for role, name in _pairs(columns)}
+    return chosen | {role or channel_meaning(name).role or "ecg": name for role, name in _pairs(channels)}
+
+
+def parse_units(texts: Iterable[str]) -> dict[str, str]:
+    """`bbi=s` and the like. A bare unit goes to the pressures if it fits them, else to the intervals."""
+    units = {}
+    for role, unit in _pairs(texts):
+        fitting = ("sbp", "dbp", "pressure") if unit_named(unit) in MMHG_IN else ("bbi",)
+        units.update(dict.fromkeys([role] if role else fitting, unit))
+    return units
+
+
+def parse_seconds(text: str, unit: str = "s") -> float:
+    """Seconds from `90`, `1.5 min` or `0:01:30`."""
+    text = text.strip().replace(",", ".")
+    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", text):
+        return float(clock[1]) * 3600 + float(clock[2]) * 60 + float(clock[3])
+    if plain := re.fullmatch(r"(\d+\.?\d*(?:[eE][+-]?\d+)?)\s*([a-zA-Z]*)", text):
+        unit = unit_named(plain[2]) if plain[2] else unit
+        if unit in SECONDS_IN:
+            return float(plain[1]) * SECONDS_IN[unit]
+    raise SppamlError(
+        f"{text!r} is not a clear start or end.",
+        "Count from the recording's beginning: 90 (seconds), 1.5min or 0:01:30.",
+    )
+
+
+def _pairs(texts: Iterable[str]) -> list[tuple[str, str]]:
+    parts = [part for text in texts for part in re.split(r";|,(?=\s*\w+\s*=)", text) if part.strip()]
+    split = [part.split("=", 1) if "=" in part else ["", part] for part in parts]
+    return [(role.strip().casefold(), value.strip()) for role, value in split]
+
+
+def _unit(role: str, unit: str) -> str:
+    if role not in ALLOWED_UNITS:
+        raise unknown_name("signal for a unit", role, ALLOWED_UNITS)
+    if unit_named(unit) not in ALLOWED_UNITS[role]:
+        raise unknown_name(f"unit of {role}", unit, ALLOWED_UNITS[role])
+    return unit_named(unit)

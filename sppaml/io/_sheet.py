@@ -1,0 +1,175 @@
+"""A cohort sheet: one row a recording, with its file, its labels and how to read it."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from sppaml.errors import SppamlError
+from sppaml.io._cells import is_missing
+from sppaml.io._channels import waveform
+from sppaml.io._entry import Entry, group_column, label_key, labels_in, other_columns
+from sppaml.io._formats.plain import simulated_rows, table_channels
+from sppaml.io._names import LABEL_ROLES, channel_meaning, folded, split_unit
+from sppaml.io._options import ReadOptions, parse_columns, parse_seconds, parse_units
+from sppaml.io._read import read_source
+from sppaml.io._source import Source, naming, visible_entries
+from sppaml.io._table import Table
+from sppaml.recording import Recording, Waveform
+
+_SETTING_NAMES = {
+    "start": "start",
+    "end": "end",
+    "column": "column columns",
+    "channel": "channel channels",
+    "unit": "unit units",
+    "rate": "rate samplingrate samplerate fs ratehz samplingratehz",
+    "encoding": "encoding",
+    "sheet": "sheet",
+    "respiration": "respiration respirationfile",
+}
+_SETTING_OF = {name: setting for setting, names in _SETTING_NAMES.items() for name in names.split()}
+
+
+def sheet_entries(source: Source, file_column: int, labelled: bool) -> list[Entry]:
+    table, options = source.table, source.options
+    group, subject = group_column(table, options, labelled), table.find("subject", options)
+    labels = (file_column, group, subject, table.find("simulated", options))
+    settings = {
+        setting: index
+        for index, name in enumerate(table.names)
+        if index not in labels and (setting := _SETTING_OF.get(folded(split_unit(name)[0])))
+    }
+    if "respiration" in settings and table.values(settings["respiration"]).dtype != object:
+        del settings["respiration"]  # Numbers are a clinical value, not files.
+    files = labels_in(table, file_column, "file", needed=True)
+    groups = labels_in(table, group, "group", labelled)
+    clinical = other_columns(table, {*labels, *settings.values()})
+    cells = {setting: table.text(index) for setting, index in settings.items()}
+    paths = [locate(source.path.parent, file) for file in files]
+    subjects = default_subjects(paths) if subject is None else labels_in(table, subject, "subject", labelled)
+    shared = replace(
+        options,
+        columns={role: name for role, name in options.columns.items() if role not in LABEL_ROLES},
+        sheet=None if source.is_workbook else options.sheet,
+    )
+    entries = []
+    for row, (file, path, simulated) in enumerate(
+        zip(files, paths, simulated_rows(table, options), strict=True)
+    ):
+        own = {setting: column[row] for setting, column in cells.items() if not is_missing(column[row])}
+        try:
+            reading = _row_options(own, shared, table, settings)
+        except SppamlError as error:
+            remedy = f"{error.remedy} If that column means something else, rename it."
+            raise SppamlError(f"Line {table.lines[row]}: {error.cause}", remedy) from None
+        values = {name: column[row] for name, column in clinical.items()}
+        read = partial(_read_row, source.path.parent, path, file, reading, own, values, bool(simulated))
+        origin = (os.path.realpath(path), reading.sheet, tuple(sorted(reading.columns.items())))
+        entries.append(Entry(file, read, groups[row], subjects[row], origin, (reading.start, reading.end)))
+    return entries
+
+
+def default_subjects(paths: list[Path]) -> list[str]:
+    """Each file's name; with its folders where files in different folders share a name."""
+    parts = [(*path.parent.parts, path.stem) for path in paths]
+    folded_parts = {tuple(map(label_key, own)) for own in parts}
+    depth = 1
+    while len({own[-depth:] for own in folded_parts}) < len(folded_parts):
+        depth += 1
+    return ["/".join(own[-depth:]) for own in parts]
+
+
+def locate(folder: Path, written: str) -> Path:
+    """The file that a sheet means, also if the sheet was made on Windows or on another computer."""
+    literal = folder / os.path.expanduser(written)  # noqa: PTH111 (never raises)
+    if os.path.exists(literal):  # noqa: PTH110 (never raises)
+        return literal
+    slashed = written.strip('"').replace("\\", "/")
+    parts = PurePosixPath(slashed).parts
+    # Of another computer's absolute path, the longest end that exists beside the sheet.
+    foreign = re.match(r"[A-Za-z]:/|/", slashed)
+    for first in range(1, len(parts)) if foreign else [0]:
+        if found := _in_any_case(folder, parts[first:]):
+            return found
+    return folder / slashed
+
+
+def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path | None:
+    for part in parts:
+        if os.path.exists(folder / part):  # noqa: PTH110
+            folder /= part
+            continue
+        if not os.path.isdir(folder):  # noqa: PTH112
+            return None
+        wanted = (label_key(part), f"{label_key(part)}.hea")
+        matches = [entry for entry in visible_entries(folder) if label_key(entry.name) in wanted]
+        if len(matches) != 1:
+            return None
+        folder = matches[0]
+    return folder
+
+
+def _row_options(
+    own: Mapping[str, str], shared: ReadOptions, table: Table, settings: Mapping[str, int]
+) -> ReadOptions:
+    def seconds(setting: str, default: float | None) -> float | None:
+        if setting not in own:
+            return default
+        unit = table.units[settings[setting]] or split_unit(table.names[settings[setting]])[1]
+        return parse_seconds(own[setting], unit or "s")
+
+    rate = shared.rate
+    if "rate" in own:
+        try:
+            rate = float(own["rate"].casefold().removesuffix("hz").replace(",", "."))
+        except ValueError:
+            raise SppamlError("The rate is no number.", "Give samples a second.") from None
+    return replace(
+        shared,
+        columns=shared.columns | parse_columns([own.get("column", "")], [own.get("channel", "")]),
+        units=shared.units | parse_units([own.get("unit", "")]),
+        rate=rate,
+        encoding=own.get("encoding", shared.encoding),
+        sheet=own.get("sheet", shared.sheet),
+        start=seconds("start", shared.start),
+        end=seconds("end", shared.end),
+    )
+
+
+def _read_row(
+    folder: Path,
+    path: Path,
+    name: str,
+    options: ReadOptions,
+    own: Mapping[str, str],
+    clinical: Mapping[str, Any],
+    simulated: bool,
+) -> Recording:
+    recording = read_source(Source(path, name, options))
+    waveforms, notes = dict(recording.waveforms), recording.notes
+    if "respiration" in own and not options.leaves_out("respiration"):
+        belt = Source(
+            locate(folder, own["respiration"]), own["respiration"], replace(options, columns={}, units={})
+        )
+        waveforms["respiration"] = _respiration(belt)
+        notes += (f"respiration: a file of its own, at {waveforms['respiration'].rate:g} Hz",)
+    simulated = simulated or recording.simulated
+    return replace(recording, waveforms=waveforms, notes=notes, clinical=clinical, simulated=simulated)
+
+
+def _respiration(source: Source) -> Waveform:
+    with naming(source.name):
+        table, options = source.table, source.options
+        channels = table_channels(table, options, lowest_rate=2)
+        others = (table.find("time", options), table.find("simulated", options))
+        found = [channel for channel in channels if channel_meaning(channel.name).role == "respiration"]
+        found = found or [channel for index, channel in enumerate(channels) if index not in others]
+        if len(found) != 1:
+            raise SppamlError(
+                "It is not one respiration waveform.", "Give it the columns time and respiration."
+            )
+        return waveform(found[0], options)

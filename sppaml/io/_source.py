@@ -1,0 +1,165 @@
+"""A file on disk or in an upload, with the files that lie beside it."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from io import BytesIO
+from pathlib import Path
+from typing import BinaryIO
+
+from sppaml.errors import SppamlError
+from sppaml.io import _limits
+from sppaml.io._arff import arff_table, is_arff
+from sppaml.io._decode import decode
+from sppaml.io._excel import is_workbook, sheet_text
+from sppaml.io._layout import parse_table
+from sppaml.io._options import ReadOptions
+from sppaml.io._table import Table
+
+
+class Source:
+    """One input. With `upload`, `path` is a key of it and the disk is never looked at.
+
+    A source with `members` is several files that make one recording.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        name: str,
+        options: ReadOptions,
+        upload: Mapping[Path, bytes] | None = None,
+        members: tuple[Path, ...] = (),
+    ) -> None:
+        self.path = path
+        self.name = name
+        self.options = options
+        self.upload = upload
+        self.members = members
+        self.guessed_encoding = ""
+
+    def unread(self) -> "Source":
+        """A copy to read from, so that this one does not keep the text."""
+        return Source(self.path, self.name, self.options, self.upload, self.members)
+
+    def at(self, path: Path) -> "Source":
+        """Another file of the same recording."""
+        return Source(path, self.name, self.options, self.upload)
+
+    def beside(self, name: str) -> "Source | None":
+        """The file of this name in the same folder, if there is one."""
+        path = self.path.parent / name
+        found = os.path.isfile(path) if self.upload is None else path in self.upload  # noqa: PTH113 (never raises)
+        return self.at(path) if found and path.name == name else None
+
+    @property
+    def is_folder(self) -> bool:
+        return self.upload is None and os.path.isdir(self.path)  # noqa: PTH112 (never raises)
+
+    @cached_property
+    def size(self) -> int:
+        if self.upload is not None:
+            size = len(self.upload[self.path])
+        else:
+            with _reading():
+                size = self.path.stat().st_size
+                if not self.path.is_file():
+                    raise SppamlError("It is not an ordinary file.", "Give the path of a file.")
+        _limits.check(size, _limits.FILE_BYTES, "bytes")
+        return size
+
+    @cached_property
+    def start(self) -> bytes:
+        """The first bytes, which tell a binary format."""
+        return b"" if self.members else self.read(4096)
+
+    def read(self, count: int | None = None) -> bytes:
+        count = self.size if count is None else min(count, self.size)
+        with self.opened() as stream:
+            return stream.read(count)
+
+    @contextmanager
+    def opened(self) -> Iterator[BinaryIO]:
+
+        with (
+            _reading(),
+            self.path.open("rb") if self.upload is None else BytesIO(self.upload[self.path]) as stream,
+        ):
+            yield stream
+
+    @property
+    def is_workbook(self) -> bool:
+        return is_workbook(self.start)
+
+    @cached_property
+    def text(self) -> str:
+        _limits.check(self.size, _limits.TEXT_BYTES, "bytes of text")
+        if self.is_workbook:
+            text = sheet_text(self.read(), self.options.sheet)
+        else:
+            text, self.guessed_encoding = decode(self.read(), self.options.encoding)
+        if not text or text.isspace():
+            raise SppamlError("It is empty.", "Export it again.")
+        return text
+
+    @cached_property
+    def head(self) -> str:
+        """The beginning of the text, which tells a text format."""
+        return self.text[:8192]
+
+    @cached_property
+    def table(self) -> Table:
+        if is_arff(self.text):
+            return arff_table(self.text)
+        labels = [str(name) for name in self.options.columns.values()]
+        return parse_table(self.text, "\t" if self.is_workbook else None, labels)
+
+
+def source_at(path: str | Path, options: ReadOptions | None) -> Source:
+    """The source for a path as the user gave it."""
+    return Source(Path(os.path.expanduser(path)), str(path), options or ReadOptions())  # noqa: PTH111 (never raises)
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    """A folder's entries in order, without those that operating systems and Office leave behind."""
+    with _reading():
+        return sorted(entry for entry in folder.iterdir() if not is_litter(entry.name))
+
+
+def is_litter(name: str) -> bool:
+    return name.startswith((".", "~$", "__")) or name.casefold() in ("thumbs.db", "desktop.ini", "icon\r")
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Errors raised in the block name this file."""
+    try:
+        yield
+    except SppamlError as error:
+        raise (error if error.file else SppamlError(error.cause, error.remedy, name)) from None
+
+
+@contextmanager
+def library_errors(kind: str) -> Iterator[None]:
+    """Another library's failure becomes ours, without its text, which may quote the header."""
+    try:
+        yield
+    except SppamlError:
+        raise
+    except Exception:
+        raise SppamlError(f"It is a damaged or incomplete {kind}.", "Copy or export it again.") from None
+
+
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except SppamlError:
+        raise
+    except (FileNotFoundError, ValueError):
+        raise SppamlError("There is no such file.", "Check the path.") from None
+    except OSError as error:
+        raise SppamlError(
+            f"It cannot be opened: {error.strerror}.", "Check the path and your permission to read it."
+        ) from None

@@ -1,0 +1,163 @@
+"""Cohorts in one table: every subject's beats, or her ready-made features."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sppaml.errors import SppamlError
+from sppaml.io._entry import Entry, group_column, label_key, labels_in, other_columns
+from sppaml.io._formats.plain import read_table_rows, simulated_rows
+from sppaml.io._names import BEAT_ROLES, channel_meaning, column_meaning
+from sppaml.io._options import ReadOptions
+from sppaml.io._read import finished
+from sppaml.io._sheet import locate
+from sppaml.io._source import Source
+from sppaml.io._table import Table, position
+from sppaml.recording import Recording
+
+_FEWEST_BEATS = 10
+_FEATURE_NAME = re.compile(r"(^|_)(bbi|sbp|dbp|resp|pulse|sdnn|rmssd)(_|$)", re.IGNORECASE)
+
+
+def _signal_columns(table: Table, options: ReadOptions) -> set[int | None]:
+    """The columns that may hold beats or waveforms."""
+    chosen = {
+        position(table.names, options.columns.get(role, "")) for role in (*BEAT_ROLES, "ecg", "pressure")
+    }
+    return (chosen - {None}) | {
+        index
+        for index, name in enumerate(table.names)
+        if column_meaning(name).role in BEAT_ROLES or channel_meaning(name).role in ("ecg", "pressure")
+    }
+
+
+def may_be_recording(table: Table, options: ReadOptions) -> bool:
+    """Whether a table without subjects is one recording, rather than a row of features for each of many."""
+    roles = {column_meaning(name).role for name in table.names}
+    if "time" in roles or sum(map(bool, table.names)) < 2:
+        return True
+    if _signal_columns(table, options):
+        return len(table) >= _FEWEST_BEATS or not (roles & {"", "group"})
+    return "heart rate" in roles and len(table) >= 100
+
+
+def is_long_table(table: Table, options: ReadOptions) -> bool:
+    subject = table.find("subject", options)
+    if subject is None or not _signal_columns(table, options):
+        return False
+    return len(table) >= _FEWEST_BEATS * len(set(table.text(subject)))
+
+
+def is_feature_table(source: Source, file_column: int) -> bool:
+    """Whether a table that names files holds their features, and not clinical values to go with them.
+
+    A sheet whose paths are merely wrong must never pass, or its ages would be trained on.
+    """
+    table = source.table
+    others = [index for index, name in enumerate(table.names) if name and not column_meaning(name).role]
+    numeric = [index for index in others if table.values(index).dtype != object]
+    featured = [index for index in numeric if _FEATURE_NAME.search(table.names[index])]
+    if len(featured) >= 24 or (featured and len(featured) == len(others) and _is_ours(table)):
+        return True
+    return len(numeric) >= 50 and not any(
+        locate(source.path.parent, file).exists() for file in table.text(file_column) if source.upload is None
+    )
+
+
+def long_entries(source: Source, labelled: bool) -> list[Entry]:
+    table, options = source.table, source.options
+    subject, group = table.find("subject", options), group_column(table, options, labelled)
+    part = table.find("recording", options)
+    part = table.find("file", options) if part is None else part
+    subjects = labels_in(table, subject, "subject", needed=True)
+    groups = labels_in(table, group, "group", labelled)
+    parts = labels_in(table, part, "recording", needed=False)
+    keys = {label: label_key(label) for label in {*subjects, *groups, *parts}}
+    rows_of: dict[tuple[str, ...], list[int]] = {}
+    for row, labels in enumerate(zip(subjects, groups, parts, strict=True)):
+        rows_of.setdefault(tuple(keys[label] for label in labels), []).append(row)
+    used = {subject, group, table.find("simulated", options), table.find("time", options)}
+    others = other_columns(table, used | _signal_columns(table, options))
+    entries = []
+    for rows in rows_of.values():
+        first = rows[0]
+        name = f"{source.name}: {subjects[first]} {parts[first]}".strip()
+        own = {
+            column: {values[row] for row in rows if values[row] == values[row]}
+            for column, values in others.items()
+        }
+        # A value that is the same on all her rows is the subject's; one that varies is some other signal.
+        clinical = {column: next(iter(values), np.nan) for column, values in own.items() if len(values) <= 1}
+        read = partial(_read_part, table, rows, name, options, clinical)
+        entries.append(Entry(name, read, groups[first], subjects[first]))
+    return entries
+
+
+def feature_entries(source: Source, labelled: bool) -> list[Entry]:
+    table, options = source.table, source.options
+    group, subject = group_column(table, options, labelled), table.find("subject", options)
+    file = table.find("file", ReadOptions() if options.leaves_out("file") else options)
+    features = other_columns(table, {group, subject, file, table.find("simulated", options)})
+    if not features:
+        raise SppamlError(
+            "It has no column 'file', no beats and no features.",
+            "Add a column 'file' with each recording's path, or name it with --column file=NAME.",
+        )
+    _refuse_stray_text(table, features)
+    groups = labels_in(table, group, "group", labelled)
+    subjects = labels_in(table, subject, "subject", labelled)
+    files = labels_in(table, file, "file", needed=False)
+    simulated = simulated_rows(table, options)
+    entries = []
+    for row, values in enumerate(zip(*features.values(), strict=True)):
+        who = subjects[row] or files[row] or f"row {row + 1}"
+        name = files[row] or f"{source.name}: {who}"
+        read = partial(_feature_row, name, dict(zip(features, values, strict=True)), bool(simulated[row]))
+        entries.append(Entry(name, read, groups[row], who))
+    return entries
+
+
+def _is_ours(table: Table) -> bool:
+    """Whether the table begins as `sppaml features` writes it, and has no clinic's names such as sbp."""
+    labels = [name for name in table.names if column_meaning(name).role]
+    return (
+        labels[:3] == ["file", "subject", "group"]
+        and labels[3:] in ([], ["simulated"])
+        and not any(
+            re.search(r"office|clinic|cuff|home|baseline|booking|rest|mmhg", name, re.IGNORECASE)
+            for name in table.names
+        )
+    )
+
+
+def _refuse_stray_text(table: Table, features: dict[str, list[Any]]) -> None:
+    """One mistyped cell must not turn a feature into a column of words, nor a column of paths go unseen."""
+    for index, name in enumerate(table.names):
+        if name in features and table.columns[index].dtype == object and index not in table.nominal:
+            cells = [cell for cell in features[name] if isinstance(cell, str)]
+            if cells and all(
+                re.search(r"\.(csv|tsv|txt|xlsx?|hea|dat|[eb]df|acq|hrm)$", cell, re.I) for cell in cells
+            ):
+                raise SppamlError(
+                    f"Column {index + 1} lists files, but is not named 'file'.",
+                    f"Rename it, or give --column file={index + 1}.",
+                )
+            if sum(bool(re.fullmatch(r"-?[\d.,]+", cell)) for cell in cells) > 0.8 * len(cells) > 0:
+                table.numbers(index)
+
+
+def _read_part(
+    table: Table, rows: list[int], name: str, options: ReadOptions, clinical: dict[str, Any]
+) -> Recording:
+    recording = finished(lambda: read_table_rows(table.rows(np.array(rows)), options), name, options)
+    return replace(recording, clinical=clinical)
+
+
+def _feature_row(name: str, values: dict[str, Any], simulated: bool) -> Recording:
+    return Recording(
+        pd.DataFrame(), name, clinical=values, notes=("a row of a feature table",), simulated=simulated
+    )

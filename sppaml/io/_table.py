@@ -1,0 +1,211 @@
+"""A table whose layout is known, but not yet its meaning."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sppaml.errors import SppamlError
+from sppaml.io import _limits
+from sppaml.io._cells import Floats, TextInNumbers, clock_seconds, is_clock, is_missing, to_numbers
+from sppaml.io._names import Meaning, channel_meaning, column_meaning, folded, split_unit
+from sppaml.io._options import ReadOptions
+
+# `write_table` puts an apostrophe before text that a spreadsheet would run.
+_GUARD = re.compile(r"^'(?='*\s*[=+\-@])")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of floats or of text, with their names ("" for none) and units, and each row's line."""
+
+    names: list[str]
+    units: list[str]
+    columns: list[NDArray[Any]]
+    lines: NDArray[np.intp]
+    decimal: str = ""
+    nominal: tuple[int, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def rows(self, chosen: NDArray[Any]) -> "Table":
+        return replace(self, columns=[column[chosen] for column in self.columns], lines=self.lines[chosen])
+
+    def title(self, index: int) -> str:
+        """The column, for a message. An unknown name is not shown: it may be a patient's."""
+        name = self.names[index]
+        bare, unit = split_unit(name)
+        if not (column_meaning(name).role or (channel_meaning(name).role and len(bare.split()) == 1)):
+            return f"column {index + 1}"
+        return f"column {name if unit else bare.strip()!r}"
+
+    def named(self, name: str) -> int | None:
+        """The first column of this name, whatever its letter case, spaces and unit."""
+        keys = [folded(split_unit(own)[0]) for own in self.names]
+        return keys.index(folded(name)) if folded(name) in keys else None
+
+    def find(self, role: str, options: ReadOptions) -> int | None:
+        """The column that the options or the names give this role; never a guess between two."""
+        if options.leaves_out(role):
+            return None
+        if role in options.columns:
+            index = position(self.names, options.columns[role])
+            if index is None:
+                raise SppamlError(
+                    f"It has no column {options.columns[role]!r}.",
+                    f"Give {role} a name from the header, or a number from 1 to {len(self.names)}.",
+                )
+            return index
+        taken = {position(self.names, name) for name in options.columns.values()}
+        ranks = {
+            index: meaning.rank
+            for index, meaning in enumerate(map(column_meaning, self.names))
+            if meaning.role == role and index not in taken
+        }
+        filled = [index for index in ranks if not self.is_empty(index)] or list(ranks)[:1]
+        best = [index for index in filled if ranks[index] == min(ranks[other] for other in filled)]
+        if len(best) > 1 and any(self.text(index) != self.text(best[0]) for index in best[1:]):
+            raise SppamlError(
+                f"Both {self.title(best[0])} and {self.title(best[1])} could be {role}.",
+                f"Choose one by name or number, such as --column {role}={best[0] + 1}.",
+            )
+        return best[0] if best else None
+
+    def is_empty(self, index: int) -> bool:
+        column = self.columns[index]
+        return all(map(is_missing, column)) if column.dtype == object else bool(np.isnan(column).all())
+
+    def text(self, index: int) -> list[str]:
+        column = self.columns[index]
+        if column.dtype == object:
+            return column.tolist()
+        return ["" if value != value else repr(value).removesuffix(".0") for value in column.tolist()]
+
+    def numbers(self, index: int) -> Floats:
+        """A column's values, with NaN for those that are missing or infinite."""
+        return self.measured(index)[0]
+
+    def measured(self, index: int) -> tuple[Floats, str]:
+        """A column's values and the unit that the file states for them, if any. Clock times are seconds."""
+        values, unit = self.columns[index], ""
+        if values.dtype == object:
+            cells = values.tolist()
+            try:
+                if is_clock(next((cell for cell in cells if not is_missing(cell)), "")):
+                    return clock_seconds(cells), "clock"
+                values, unit = to_numbers(cells, self.decimal)
+            except TextInNumbers as error:
+                raise SppamlError(
+                    f"Line {self.lines[error.row]} has text where {self.title(index)} needs a number.",
+                    "Correct that cell or leave it empty.",
+                ) from None
+        stated = unit or self.units[index] or column_meaning(self.names[index]).unit
+        return np.where(np.isfinite(values), values, np.nan), stated or split_unit(self.names[index])[1]
+
+    def values(self, index: int) -> NDArray[Any]:
+        """A column as floats if it is all numbers, else as text with NaN for what is missing."""
+        column = self.columns[index]
+        if column.dtype != object:
+            return np.where(np.isfinite(column), column, np.nan)
+        if index not in self.nominal:
+            try:
+                numbers = to_numbers(column.tolist(), self.decimal)[0]
+                return np.where(np.isfinite(numbers), numbers, np.nan)
+            except TextInNumbers:
+                pass
+        return np.array([np.nan if cell != "none" and is_missing(cell) else cell for cell in column], object)
+
+
+def position(names: Sequence[str], wanted: str | int) -> int | None:
+    """Where a name is, or a number from 1. Letter case, spaces and a unit count only if they must."""
+    text = str(wanted).strip()
+    if isinstance(wanted, str) and text:
+        keys: tuple[Callable[[str], str], ...] = (str, folded, lambda name: folded(split_unit(name)[0]))
+        for key in keys:
+            own = [key(name) for name in names]
+            if key(text) and key(text) in own:
+                return own.index(key(text))
+    return int(text) - 1 if re.fullmatch(r"[0-9]{1,6}", text) and 1 <= int(text) <= len(names) else None
+
+
+def meaning_of(name: str) -> Meaning:
+    meaning = column_meaning(name)
+    return meaning if meaning.role else channel_meaning(name)
+
+
+def tidy(cell: str) -> str:
+    """A cell without stray spaces, invisible marks and the guard against formulas."""
+    cell = cell.strip().strip("\u200b\u200e\u200f").strip()
+    return _GUARD.sub("", cell) if cell.startswith("'") else cell
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of one line. The delimiter " " stands for any run of white space."""
+    if delimiter == " ":
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    if '"' in line:
+        try:
+            return [
+                tidy(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            ]
+        except csv.Error:
+            pass
+    return [tidy(cell) for cell in line.split(delimiter)]
+
+
+def read_rows(
+    body: str, delimiter: str, width: int, first_line: int, decimal: str = "", as_text: Collection[int] = ()
+) -> Table:
+    """A nameless table of `width` columns from the lines of `body`, without the empty ones."""
+    _limits.check(width, _limits.COLUMNS, "columns")
+    cells = width * (body.count("\n") + 1)
+    _limits.check(cells, _limits.TABLE_CELLS, "cells")
+    _limits.check_filling(cells, len(body), "cells")
+    try:
+        frame = pd.read_csv(
+            # The parser takes the width from the first row, so it gets one of ours.
+            io.BytesIO(f"{delimiter.join('0' * width)}\n{body}".encode(errors="replace")),
+            sep=r"\s+" if delimiter == " " else delimiter,
+            header=None,
+            dtype=dict.fromkeys(as_text, object) or None,
+            decimal="," if decimal == "," != delimiter else ".",
+            keep_default_na=False,
+            na_values=[""],
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+            float_precision="round_trip",
+        )
+    except (ValueError, OverflowError) as error:
+        if found := re.search(r"fields in line (\d+)", str(error)):
+            raise too_many_cells(first_line + int(found[1]) - 2) from None
+        raise SppamlError(
+            "Its rows cannot be told apart; a quotation mark may be left open.",
+            "Correct it, or export it again.",
+        ) from None
+    columns = [_column(series.to_numpy()[1:]) for _, series in frame.items()]
+    filled = np.zeros(len(frame) - 1, dtype=bool)
+    for column in columns:
+        filled |= column != "" if column.dtype == object else ~np.isnan(column)
+    table = Table([""] * width, [""] * width, columns, first_line + np.arange(len(filled)), decimal)
+    return table if filled.all() else table.rows(filled)
+
+
+def too_many_cells(line: int) -> SppamlError:
+    return SppamlError(
+        f"Line {line} has more cells than the table has columns.",
+        "Name every column. With decimal commas, separate the columns by semicolons or tabs.",
+    )
+
+
+def _column(cells: NDArray[Any]) -> NDArray[Any]:
+    if cells.dtype.kind in "fiu":
+        return cells.astype(np.float64, copy=False)
+    return np.array(["" if cell != cell else tidy(str(cell)) for cell in cells.tolist()], dtype=object)

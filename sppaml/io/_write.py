@@ -1,0 +1,115 @@
+"""Tables out: CSV, Excel, ARFF and MAT. No text that is written can run as a formula."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sppaml._atomic import atomic_file
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.io._arff import arff_text
+from sppaml.io._source import naming
+from sppaml.recording import Recording
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+# A spreadsheet that splits on semicolons or tabs starts a new cell after each.
+_INNER_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[\s\"]*[=+\-@])")
+_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
+
+
+def write_table(frame: pd.DataFrame, path: str | Path) -> None:
+    """Write `frame`, without its index, as the suffix says: .csv, .tsv, .txt, .xlsx, .arff or .mat."""
+    suffix = Path(path).suffix.casefold()
+    if suffix not in _WRITERS:
+        raise unknown_name("kind of table", suffix, _WRITERS, path)
+    with naming(str(path)), atomic_file(path) as draft:
+        _WRITERS[suffix](frame, draft)
+
+
+def table_csv(frame: pd.DataFrame) -> str:
+    """`frame` as CSV, without its index. Text that starts like a formula gets an apostrophe before it."""
+    return _delimited(frame, ",")
+
+
+def beat_table(recording: Recording) -> pd.DataFrame:
+    """A recording's beats as they are written out: without rounding noise, and marked if simulated."""
+    beats = recording.beats.round(6)
+    return beats.assign(simulated=1) if recording.simulated else beats
+
+
+def refuse_overwriting(source: str | Path, out: str | Path | None) -> None:
+    if out is not None and os.path.realpath(source) == os.path.realpath(out):
+        raise SppamlError("The output would replace the input.", "Choose another name for it.", out)
+
+
+def _delimited(frame: pd.DataFrame, delimiter: str) -> str:
+    safe = frame.set_axis(range(frame.shape[1]), axis="columns")
+    for index, dtype in enumerate(frame.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe[index] = safe[index].astype(object).map(_guarded)
+    header = [_guarded(str(name)) for name in frame.columns]
+    return safe.to_csv(index=False, header=header, sep=delimiter, lineterminator="\n")
+
+
+def _guarded(cell: Any) -> Any:
+    if not isinstance(cell, str | Path):
+        return cell
+    text = _INNER_FORMULA.sub("'", str(cell).replace("\r", "\n"))
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _write_text(text: str, path: Path, mark: bool) -> None:
+    # Excel takes CSV without a byte-order mark for the local code page.
+    path.write_bytes(text.encode("utf-8-sig" if mark and not text.isascii() else "utf-8", errors="replace"))
+
+
+def _write_excel(frame: pd.DataFrame, path: Path) -> None:
+    from xlsxwriter import Workbook
+
+    if len(frame) >= _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
+        raise SppamlError(
+            f"The table has {len(frame):,} rows and {frame.shape[1]:,} columns; Excel holds "
+            f"{_EXCEL_ROWS - 1:,} and {_EXCEL_COLUMNS:,}.",
+            "Write it as .csv.",
+        )
+    with path.open("wb") as stream, Workbook(stream, {"in_memory": True}) as book:
+        sheet = book.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        for column, (name, cells) in enumerate(frame.items()):
+            for row, cell in enumerate([str(name), *cells.tolist()]):
+                if isinstance(cell, int | float | np.number):
+                    if np.isfinite(float(cell)):
+                        sheet.write_number(row, column, float(cell))
+                elif not pd.isna(cell):
+                    sheet.write_string(row, column, str(cell))
+
+
+def _write_mat(frame: pd.DataFrame, path: Path) -> None:
+    """One variable a column, and `column_names` with the names as they were."""
+    from scipy.io import savemat
+
+    variables = {"column_names": np.array([str(name) for name in frame.columns], dtype=object)}
+    for number, (name, cells) in enumerate(frame.items(), start=1):
+        key = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", str(name), flags=re.ASCII))[:63]
+        if key in variables:
+            key = f"{key[:55]}_{number}"
+        if pd.api.types.is_numeric_dtype(cells):
+            variables[key] = cells.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            variables[key] = np.array(["" if pd.isna(cell) else str(cell) for cell in cells], dtype=object)
+    with path.open("wb") as stream:
+        savemat(stream, variables, oned_as="column")
+
+
+_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
+    ".csv": lambda frame, path: _write_text(table_csv(frame), path, mark=True),
+    ".tsv": lambda frame, path: _write_text(_delimited(frame, "\t"), path, mark=True),
+    ".txt": lambda frame, path: _write_text(_delimited(frame, "\t"), path, mark=True),
+    ".xlsx": _write_excel,
+    ".arff": lambda frame, path: _write_text(arff_text(frame, "sppaml"), path, mark=False),
+    ".mat": _write_mat,
+}
