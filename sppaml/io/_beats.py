@@ -122,8 +122,8 @@ def _times_beside_intervals(
         ):
             return values * scale, candidate
     raise SppamlError(
-        f"The steps of {title} do not match the intervals, so the rows may be out of order or not one a beat.",
-        "Give --unit time=ms or --rate; or, if each row is a beat, sum the intervals with --column time=none.",
+        f"The steps of {title} do not match the intervals: the rows are out of order, or not beats.",
+        "Give --unit time=ms or --rate; or, if each row is a beat, ignore the times: --column time=none.",
     )
 
 

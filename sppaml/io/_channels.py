@@ -30,13 +30,11 @@ class Channel:
 
 def recording_from_channels(channels: Sequence[Channel], options: ReadOptions, kind: str) -> Recording:
     """Find the beats in the part of the channels that the options ask for."""
-    from sppaml.signals import recording_from_waveforms
-
     _limits.check(len(channels), _limits.CHANNELS, "channels")
     chosen = {role: _choose(role, channels, options) for role in WAVEFORM_ROLES}
     if not (chosen["ecg"] or chosen["pressure"]):
         raise SppamlError(
-            f"It has no heart signal: no ECG, blood pressure or pulse among its channels ({_listed(channels)}).",
+            f"It has no heart signal (ECG, blood pressure or pulse). Its channels are {_listed(channels)}.",
             "If one of them is, name it: --channel ecg=NAME or --channel pressure=NAME.",
         )
     notes = [kind]
@@ -52,6 +50,8 @@ def recording_from_channels(channels: Sequence[Channel], options: ReadOptions, k
     for channel in chosen["respiration"]:
         respiration = waveform(channel, options)
         notes.append(f"respiration: channel {channel.name!r} at {channel.rate:g} Hz")
+    from sppaml.signals import recording_from_waveforms
+
     recording = recording_from_waveforms("", leads, pressure, respiration)
     _limits.check(len(recording.beats), _limits.BEATS, "beats")
     return replace(recording, notes=(*notes, *recording.notes))

@@ -28,27 +28,32 @@ from sppaml.io._subject_tables import (
 from sppaml.recording import Cohort, Recording
 
 
-def load_cohort(path: str | Path, options: ReadOptions | None = None) -> Cohort:
+def load_cohort(path: str | Path, options: ReadOptions | None = None, need_groups: bool = True) -> Cohort:
     """Read a cohort sheet, a folder of group folders, a long table of beats or a table of features.
 
-    Every unreadable recording is named in one error, or left out if `options.skip_bad`.
+    Every unreadable recording is named in one error, or left out if `options.skip_bad`. Without
+    `need_groups`, what has no group is in the group "all", and a subject may be in several groups.
     """
     source = source_at(path, options)
     with naming(source.name):
         if source.is_folder:
-            entries, stray = folder_entries(source)
+            entries, stray = folder_entries(source, need_groups)
             if stray:
                 _announce(f"Not taken for recordings: {', '.join(stray[:10])}{', ...' * (len(stray) > 10)}")
         elif format_of(source) is plain:
-            entries = _table_entries(source, labelled=True)
+            entries = _table_entries(source, labelled=need_groups)
         else:
             raise SppamlError("It is one recording, not a cohort.", "Give a sheet with 'file' and 'group'.")
+        entries = [
+            replace(entry, group=entry.group or "all", subject=entry.subject or entry.name)
+            for entry in entries
+        ]
         groups = _one_spelling([entry.group for entry in entries])
         subjects = _one_spelling([entry.subject for entry in entries])
         entries = [
             replace(entry, group=groups[entry.group], subject=subjects[entry.subject]) for entry in entries
         ]
-        _leaks.check_listing(entries)
+        _leaks.check_listing(entries, one_group_each=need_groups)
         entries, recordings, skipped = _read_all(entries, source.options)
         _leaks.check_copies(entries, recordings)
     labels = np.array([[entry.group, entry.subject] for entry in entries])
@@ -106,7 +111,7 @@ def _unlabelled_entries(source: Source) -> list[Entry]:
 
 def _table_entries(source: Source, labelled: bool) -> list[Entry]:
     table, options = source.table, source.options
-    if source.guessed_encoding and labelled:
+    if source.guessed_encoding:
         _announce(
             f"{source.name} is not UTF-8 and was read as {source.guessed_encoding}; else give --encoding."
         )

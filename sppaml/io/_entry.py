@@ -7,7 +7,7 @@ from typing import Any
 
 from sppaml.errors import SppamlError
 from sppaml.io._options import ReadOptions
-from sppaml.io._table import Table
+from sppaml.io._table import Table, position
 from sppaml.recording import Recording
 
 
@@ -48,7 +48,7 @@ def labels_in(table: Table, index: int | None, role: str, needed: bool) -> list[
 
 
 def group_column(table: Table, options: ReadOptions, needed: bool) -> int | None:
-    if not needed and "group" in options.columns:
+    if not needed and position(table.names, options.columns.get("group", "")) is None:
         # New subjects have no group yet.
         options = ReadOptions()
     index = table.find("group", options)

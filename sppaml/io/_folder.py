@@ -58,7 +58,7 @@ _DOCUMENT_NAMES = frozenset(
 _DEEPEST = 4
 
 
-def folder_entries(source: Source) -> tuple[list[Entry], list[str]]:
+def folder_entries(source: Source, need_groups: bool) -> tuple[list[Entry], list[str]]:
     """The recordings under each group's folder, and the names of the files that are taken for none."""
     inside = [_child(source, path) for path in visible_entries(source.path)]
     groups = [child for child in inside if child.is_folder]
@@ -73,6 +73,9 @@ def folder_entries(source: Source) -> tuple[list[Entry], list[str]]:
             found.append(
                 (group.path.name.strip(), recording, group.path / (f"{first}.x" if deeper else first))
             )
+    if not (found or need_groups):
+        recordings, stray = recordings_under(source)
+        found = [("", recording, recording.path) for recording in recordings]
     if not found:
         raise SppamlError(
             "It has no subfolders with recordings.",

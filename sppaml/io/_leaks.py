@@ -15,13 +15,13 @@ _FEWEST_BEATS = 20
 _FEWEST_DIFFERENT_FEATURES = 10
 
 
-def check_listing(entries: Sequence[Entry]) -> None:
+def check_listing(entries: Sequence[Entry], one_group_each: bool) -> None:
     """Refuse a subject in two groups, and a file that is listed twice."""
     faults = []
     group_of: dict[str, str] = {}
     listed: dict[Hashable, list[Entry]] = {}
     for entry in entries:
-        if (group := group_of.setdefault(entry.subject, entry.group)) != entry.group:
+        if (group := group_of.setdefault(entry.subject, entry.group)) != entry.group and one_group_each:
             faults.append(f"The subject {entry.subject} is in the groups {group} and {entry.group}.")
         if entry.origin is not None:
             earlier = listed.setdefault(entry.origin, [])
