@@ -181,7 +181,6 @@ def read_rows(
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-            float_precision="round_trip",
         )
     except (ValueError, OverflowError) as error:
         if found := re.search(r"fields in line (\d+)", str(error)):
