@@ -1,6 +1,7 @@
 """Arrays in, arrays out: beat detection, cleaning and pulse landmarks."""
 
-from sppaml.signals.cleaning import clean_recording
-from sppaml.signals.summary import Quality, quality
+from sppaml.signals._cleaning import clean_recording
+from sppaml.signals._quality import Quality, quality
+from sppaml.signals._waveforms import recording_from_waveforms
 
-__all__ = ["Quality", "clean_recording", "quality"]
+__all__ = ["Quality", "clean_recording", "quality", "recording_from_waveforms"]

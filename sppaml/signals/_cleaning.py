@@ -1,0 +1,150 @@
+"""The adaptive filter of Wessel et al. 2000 (doi:10.1007/s003990070035).
+
+In NumPy alone, because loading a compiler or scipy.signal takes longer than cleaning a whole cohort.
+"""
+
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sppaml.errors import SppamlError
+from sppaml.recording import Recording
+from sppaml.signals._runs import Floats, Mask, runs
+
+
+class Limits(NamedTuple):
+    lowest: float
+    highest: float
+    sigma_b: float
+
+
+LIMITS = {
+    "bbi": Limits(200, 2000, 20),
+    "sbp": Limits(30, 300, 10),
+    "dbp": Limits(10, 200, 8),
+    "resp": Limits(0.5, 30, 2),
+}
+_BINOMIAL = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
+# After this many seconds without a value the level may have moved, so the filter starts afresh.
+_RESTART_AFTER = 30.0
+
+
+@dataclass(frozen=True)
+class AdaptiveFilter:
+    c: float
+    rho: float
+    a: float
+    sigma_b: float
+
+    def abnormal(self, x: Floats) -> Mask:
+        """Steps 2 to 4, on possible values without NaN."""
+        if len(x) < 3:
+            return np.zeros(len(x), dtype=bool)
+        start = float(np.median(x[:7]))
+        # An outlier among the first values would be repeated at the edge, and hide behind its own spread.
+        head = np.where(np.abs(x[:7] - start) > 3 * self.rho * start + self.sigma_b, start, x[:7])
+        mu, sigma = self._track(np.concatenate([head, x[7:]]))
+        jumps = self._jumps(x, start, self.a * float(sigma.mean()))
+        mu, sigma = self._track(np.where(jumps, mu, x))
+        return jumps | (np.abs(x - mu) > self.a * sigma + self.sigma_b)
+
+    def _track(self, x: Floats) -> tuple[Floats, Floats]:
+        smooth = np.convolve(np.concatenate([x[:1].repeat(3), x, x[-1:].repeat(3)]), _BINOMIAL, "valid")
+        mu = self._follow(smooth, x[:7].mean())
+        return mu, np.sqrt(self._follow((mu - smooth) ** 2, x[:7].var()))
+
+    def _follow(self, target: Floats, first: float) -> Floats:
+        """y[n] = y[n-1] - c(y[n-1] - target[n-1]); each pass doubles how far back the sums reach."""
+        y = np.concatenate([[first], self.c * target[:-1]])
+        reach, weight = 1, 1 - self.c
+        while reach < len(y) and weight > 1e-18:
+            y[reach:] += weight * y[:-reach]
+            reach, weight = 2 * reach, weight**2
+        return y
+
+    def _jumps(self, x: Floats, start: float, allowance: float) -> Mask:
+        previous = np.concatenate([[start], x[:-1]])
+        allowed = np.maximum(self.rho * previous + allowance, self.sigma_b)
+        jumps: Mask = np.abs(x - previous) > allowed
+        # Only after an abnormal value does the last normal one differ from the previous one.
+        normal = 0
+        for n in np.flatnonzero(jumps).tolist():
+            if n == 0 or not jumps[n - 1]:
+                normal = n
+            else:
+                jumps[n] = abs(x[n] - previous[normal]) > allowed[normal]
+        return jumps
+
+
+def clean_recording(
+    recording: Recording,
+    c: float = 0.05,
+    rho: float = 0.10,
+    a: float = 3.0,
+    sigma_b: float = 20.0,
+    longest_run: int = 3,
+) -> Recording:
+    """A copy with abnormal values interpolated or blanked, and marked in `corrected`.
+
+    Args:
+        c: How fast the running mean and spread follow the signal.
+        rho: The share by which a value may differ from the one before.
+        a: How many standard deviations are allowed on top of that.
+        sigma_b: The variability that is always allowed, in ms of `bbi`; the other signals' scales with it.
+        longest_run: Longer runs of abnormal values stay missing. `resp` counts breaths, the others beats.
+    """
+    check_filter(c, rho, a, sigma_b, longest_run)
+    time = recording.values("time")
+    columns, corrected = {"time": time}, {}
+    for signal in recording.signals:
+        values, limits = recording.values(signal), LIMITS[signal]
+        adaptive = AdaptiveFilter(c, rho, a, limits.sigma_b * sigma_b / LIMITS["bbi"].sigma_b)
+        fresh = np.ones(len(values), dtype=bool)
+        if signal == "resp":
+            # A breath's length is held over its beats, and is judged once.
+            fresh[1:] = (values[1:] != values[:-1]) | recording.gap_before[1:]
+        x, source = values[fresh], np.cumsum(fresh) - 1
+        abnormal = _find_abnormal(x, time[fresh], limits, adaptive)
+        columns[signal] = _repair(x, abnormal, recording.gap_before[fresh], longest_run)[source]
+        corrected[signal] = abnormal[source] | recording.corrected.get(signal, False)
+    if not corrected:
+        return recording
+    return replace(recording, beats=pd.DataFrame(columns), corrected={**recording.corrected, **corrected})
+
+
+def check_filter(c: float, rho: float, a: float, sigma_b: float, longest_run: int) -> None:
+    """Raise `SppamlError` for a setting out of range."""
+    for name, value in (("c", c), ("rho", rho), ("a", a), ("sigma_b", sigma_b)):
+        if not (isinstance(value, Real) and 0 < value < (1 if name == "c" else np.inf)):
+            allowed = "between 0 and 1" if name == "c" else "above 0"
+            raise SppamlError(f"{name} must be a number {allowed}; got {value!r}.")
+    if not (isinstance(longest_run, Integral) and longest_run >= 0):
+        raise SppamlError(f"longest_run must be a whole number from 0; got {longest_run!r}.")
+
+
+def _find_abnormal(x: Floats, time: Floats, limits: Limits, adaptive: AdaptiveFilter) -> Mask:
+    possible = (x >= limits.lowest) & (x <= limits.highest)
+    abnormal: Mask = ~possible & ~np.isnan(x)
+    rows = np.flatnonzero(possible)
+    for part in np.split(rows, np.flatnonzero(np.diff(time[rows]) > _RESTART_AFTER) + 1):
+        abnormal[part] = adaptive.abnormal(x[part])
+    return abnormal
+
+
+def _repair(x: Floats, abnormal: Mask, gap_before: Mask, longest_run: int) -> Floats:
+    """A line between a short run's true neighbours; beside an end, a gap or a NaN, the one that it has."""
+    repaired = np.where(abnormal, np.nan, x)
+    starts, stops = runs(abnormal)
+    lengths = stops - starts
+    rows, start, stop = np.flatnonzero(abnormal), starts.repeat(lengths), stops.repeat(lengths)
+    # The NaN at the end stands for both the row before the first and the row after the last.
+    padded, stretch = np.append(repaired, np.nan), np.append(np.cumsum(gap_before), -1)
+    left = np.where(stretch[start - 1] == stretch[rows], padded[start - 1], np.nan)
+    right = np.where(stretch[stop] == stretch[rows], padded[stop], np.nan)
+    line = left + (right - left) * (rows - start + 1) / (stop - start + 1)
+    line = np.where(np.isnan(line), np.fmax(left, right), line)
+    repaired[rows] = np.where(stop - start <= longest_run, line, np.nan)
+    return repaired

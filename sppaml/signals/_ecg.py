@@ -1,0 +1,94 @@
+"""R peaks in one lead, after Pan and Tompkins 1985 (doi:10.1109/TBME.1985.325532), without delay."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from sppaml.recording import Waveform
+from sppaml.signals import _detection as detection
+from sppaml.signals._runs import Floats, Indices, Mask, touches
+
+_WORKING_RATE = 120
+_BAND = (5.0, 15.0)
+
+
+@dataclass(frozen=True)
+class RPeaks:
+    """`time` in s; `broken`, for each interval, whether beats may be lost in it; `merit` from 0 to 1."""
+
+    time: Floats
+    broken: Mask
+    inverted: bool
+    merit: float
+
+
+def find_r_peaks(lead: Waveform, abdominal: bool = False) -> RPeaks | None:
+    """The beats of a lead, or None if it has none. On an `abdominal` lead, the mother's."""
+    if len(lead.values) < 2 * lead.rate:
+        return None
+    values, absent = detection.bridged(lead)
+    slow, step = detection.thinned(values, lead.rate, _WORKING_RATE)
+    rate = lead.rate / step
+    # The fetus's complex is half as wide as the mother's, and so has little in the lower part of the band.
+    edges = (_BAND[0], min(10.0 if abdominal else _BAND[1], 0.45 * rate))
+    sections = signal.butter(3 if abdominal else 2, edges, "bandpass", fs=rate, output="sos")
+    band = detection.zero_phase(sections, slow - slow[0], rate)
+    power = ndimage.uniform_filter1d(np.gradient(band) ** 2, round(0.05 * rate) * 2 + 1)
+    bumps = detection.find_bumps(np.sqrt(np.abs(power)), rate, refractory=0.2, least_contrast=3.0)
+    beats = detection.choose_beats(bumps, threshold=0.5 if abdominal else 0.3, echo_seconds=0.36)
+    centres = bumps.sample[beats] * step + step // 2
+    beats = beats[~absent[centres]]
+    if len(beats) < 3:
+        return None
+    likeness = _likeness(band, bumps.sample[beats], rate)
+    kept = _without_intruders(bumps.time[beats], bumps.height[beats], likeness)
+    samples, inverted = _refine(values, bumps.sample[beats[kept]] * step + step // 2, lead.rate)
+    intervals = np.diff(samples) / lead.rate
+    broken = touches(absent, samples[:-1], samples[1:]) | (intervals > detection.LONGEST_INTERVAL)
+    steady = ~broken & (np.abs(intervals / detection.usual_intervals(samples / lead.rate) - 1) < 0.4)
+    clarity = np.mean(1 - 1 / np.maximum(bumps.over_floor[beats], 1))
+    merit = intervals[steady].sum() * lead.rate / len(values) * clarity * kept.mean()
+    return RPeaks(lead.start + samples / lead.rate, broken, inverted, float(merit))
+
+
+def _likeness(band: Floats, beats: Indices, rate: float) -> Floats:
+    """Each complex's correlation with the median one, at the best of small shifts."""
+    half, slack = max(2, round(0.1 * rate)), max(1, round(0.025 * rate))
+    wide = detection.windows(band, beats, half + slack, half + slack)
+    template = np.median(wide[:: 1 + len(wide) // 500, slack:-slack], axis=0)
+    shifted = np.lib.stride_tricks.sliding_window_view(wide, len(template), axis=1)
+    norms = np.linalg.norm(wide[:, slack:-slack], axis=1) * np.linalg.norm(template)
+    return np.asarray(np.minimum((shifted @ template).max(axis=1) / np.maximum(norms, 1e-300), 1))
+
+
+def _without_intruders(time: Floats, height: Floats, likeness: Floats) -> Mask:
+    """Drop bumps that split an ordinary interval and look less like a beat than their neighbours."""
+    kept = np.ones(len(time), dtype=bool)
+    credit = likeness - 0.3 * np.abs(np.log(height))
+    for _ in range(4):
+        rows = np.flatnonzero(kept)
+        if len(rows) < 5:
+            break
+        t = time[rows]
+        usual = detection.usual_intervals(t)[1:]
+        splits = (t[2:] - t[:-2] < 1.3 * usual) & (credit[rows[1:-1]] < 0.75)
+        doubt = np.pad(np.where(splits, credit[rows[1:-1]], np.inf), 1, constant_values=np.inf)
+        worst = (doubt[1:-1] < doubt[:-2]) & (doubt[1:-1] <= doubt[2:])
+        kept[rows[1:-1][worst]] = False
+    return kept
+
+
+def _refine(values: Floats, centres: Indices, rate: float) -> tuple[Floats, bool]:
+    """The peaks' places between samples, and whether the complexes point down."""
+    half = max(2, round(0.075 * rate))
+    shapes = ndimage.gaussian_filter1d(detection.windows(values, centres, half, half), 0.005 * rate, axis=1)
+    shapes -= shapes[:, :1] + (shapes[:, -1:] - shapes[:, :1]) * np.linspace(0, 1, 2 * half + 1)
+    inverted = bool(np.median(shapes.max(axis=1) + shapes.min(axis=1)) < 0)
+    if inverted:
+        shapes = -shapes
+    # An ectopic beat may point the other way.
+    shapes[-shapes.min(axis=1) > 4 * shapes.max(axis=1)] *= -1
+    top, rows = shapes[:, 1:-1].argmax(axis=1) + 1, np.arange(len(shapes))
+    offset = detection.vertex(shapes[rows, top - 1], shapes[rows, top], shapes[rows, top + 1])
+    return np.clip(centres - half + top + offset, 0, len(values) - 1), inverted

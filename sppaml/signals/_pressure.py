@@ -1,0 +1,91 @@
+"""Onsets, peaks and calibration plateaus in a pressure or pulse waveform."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from sppaml.recording import Waveform
+from sppaml.signals import _detection as detection
+from sppaml.signals._runs import Floats, Mask, long_runs, touches
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """Per pulse, the onset's `time` and that of the steepest rise (s), and the pressures.
+
+    `broken` says for each interval between onsets whether signal is lost in it. `smooth` is the waveform
+    after the low-pass.
+    """
+
+    time: Floats
+    upstroke: Floats
+    systolic: Floats
+    diastolic: Floats
+    broken: Mask
+    smooth: Floats
+
+
+def find_pulses(waveform: Waveform) -> Pulses | None:
+    """The pulses outside calibration plateaus, or None if there are not three."""
+    rate = waveform.rate
+    if len(waveform.values) < 2 * rate:
+        return None
+    values, absent = detection.bridged(waveform)
+    sections = signal.bessel(3, min(30, 0.4 * rate), fs=rate, norm="mag", output="sos")
+    smooth = detection.zero_phase(sections, values - values[0], rate) + values[0]
+    slope = np.gradient(smooth)
+    rise = np.maximum(ndimage.uniform_filter1d(slope, round(0.04 * rate) * 2 + 1), 0)
+    bumps = detection.find_bumps(rise, rate, refractory=0.25, least_contrast=3.0)
+    centres = bumps.sample[detection.choose_beats(bumps, threshold=0.4, echo_seconds=0.48)]
+    if len(centres) < 3:
+        return None
+    near, back, ahead = max(1, round(0.05 * rate)), round(0.25 * rate), round(0.35 * rate)
+    steepest = centres - near + detection.windows(slope, centres, near, near).argmax(axis=1)
+    steepest = np.clip(steepest, 1, len(slope) - 1)
+    # A foot that creeps up never has a slope of exactly zero.
+    before = detection.windows(slope, steepest, back, 0)[:, ::-1] - 0.02 * slope[steepest, None]
+    crossed = before <= 0
+    since = np.maximum(np.where(crossed.any(axis=1), crossed.argmax(axis=1), before.argmin(axis=1)), 1)
+    rows = np.arange(len(since))
+    low, high = before[rows, since], before[rows, since - 1]
+    onsets = steepest - since + np.divide(-low, high - low, out=np.zeros(len(low)), where=(low < 0) & (high > 0))
+    after = detection.windows(smooth, steepest, 0, ahead)
+    after[steepest[:, None] + np.arange(ahead + 1) > np.append(onsets[1:], np.inf)[:, None]] = -np.inf
+    peaks = steepest + after.argmax(axis=1)
+    systolic = after.max(axis=1)
+    diastolic = detection.windows(smooth, np.round(onsets).astype(np.intp), near, near).min(axis=1)
+    whole = (onsets > 0) & (peaks < len(smooth) - 1) & (systolic > diastolic)
+    if whole.sum() < 3:
+        return None
+    height = float(np.median((systolic - diastolic)[whole]))
+    absent |= _plateaus(smooth, rate, height, steepest[whole] / rate, diastolic[whole])
+    kept = whole & ~touches(absent, onsets - near, peaks + near)
+    if kept.sum() < 3 or _is_noise(smooth, steepest[kept], rate):
+        return None
+    onsets = onsets[kept]
+    broken = touches(absent, onsets[:-1], onsets[1:]) | (np.diff(onsets) > detection.LONGEST_INTERVAL * rate)
+    time, upstroke = waveform.start + onsets / rate, waveform.start + steepest[kept] / rate
+    return Pulses(time, upstroke, systolic[kept], diastolic[kept], broken, smooth)
+
+
+def _is_noise(smooth: Floats, upstrokes: np.ndarray, rate: float) -> bool:
+    """Pulses resemble one another; the rises in noise have only the rise itself in common."""
+    some = upstrokes[:: 1 + len(upstrokes) // 300]
+    shapes = detection.windows(smooth, some, round(0.15 * rate), round(0.35 * rate))
+    shapes = signal.detrend(shapes, axis=1)
+    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
+    return bool(np.median((shapes[1:] * shapes[:-1]).sum(axis=1)) < 0.6)
+
+
+def _plateaus(smooth: Floats, rate: float, height: float, times: Floats, diastolic: Floats) -> Mask:
+    """Where a finger cuff holds its pressure to calibrate: flat, and unlike diastole, raised or long."""
+    size = round(0.15 * rate) * 2 + 1
+    flat = ndimage.maximum_filter1d(smooth, size) - ndimage.minimum_filter1d(smooth, size) < 0.03 * height
+    feet = ndimage.percentile_filter(diastolic, 30, 11, mode="reflect")
+    rows = np.flatnonzero(flat)
+    held = long_runs(flat, 1.2 * rate)
+    held[rows[smooth[rows] > np.interp(rows / rate, times, feet) + 0.2 * height]] = True
+    held = ndimage.maximum_filter1d(held, size)
+    # The steps from one level to the next belong to the calibration.
+    return np.asarray(~long_runs(~held, 0.4 * rate))

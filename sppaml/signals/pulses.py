@@ -1,0 +1,174 @@
+"""Pulse-wave analysis: from a waveform to one row of attributes a pulse."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage, signal
+
+from sppaml.recording import Waveform
+from sppaml.signals import _detection as detection
+from sppaml.signals._landmarks import LEAST_TURN, find_landmarks
+from sppaml.signals._pressure import Pulses, find_pulses
+from sppaml.signals._runs import Floats, Indices, Mask
+
+__all__ = ["PULSE_ATTRIBUTES", "PULSE_TYPES", "PulseAnalysis", "analyse_pulses"]
+
+_LANDMARKS = ("sp_t", "sp_a", "rp_t", "rp_a", "dw_t", "dw_a")
+PULSE_ATTRIBUTES = (
+    *_LANDMARKS,
+    *("aix", "r1", "r2", "r3", "r4", "fwhm", "rmse"),
+    *(f"rmssd_{name}" for name in _LANDMARKS),
+)
+PULSE_TYPES = ("A", "B", "C", "D")
+_TYPE_A_ABOVE = 12.0
+_SLOPE_SMOOTHING = 0.006  # s
+_MOST_NEIGHBOURS = 20  # on each side
+
+
+@dataclass(frozen=True, eq=False)
+class PulseAnalysis:
+    """The accepted pulses of a waveform.
+
+    Attributes:
+        table: One row a pulse: its onset's `time` (s), the attributes and the `type`.
+        shapes: Shape (pulses, samples); each from its onset, scaled to 0-1, and 0 after its end.
+        rate: Samples a second in `shapes`.
+        found: The number of pulses before rejection.
+    """
+
+    table: pd.DataFrame
+    shapes: Floats
+    rate: float
+    found: int
+
+
+def analyse_pulses(waveform: Waveform, integrate: bool = False) -> PulseAnalysis | None:
+    """The analysis, or None without three usable pulses. `integrate` is for a piezo sensor's signal."""
+    if integrate and len(waveform.values) > waveform.rate:
+        waveform = _integrated(waveform)
+    pulses = find_pulses(waveform)
+    if pulses is None:
+        return None
+    # Nothing above 30 Hz is left, so that 250 to 500 samples a second hold all there is.
+    rate = waveform.rate / max(1, waveform.rate // 250)
+    widths = np.diff(pulses.time)
+    rows = np.flatnonzero(~pulses.broken & _near_neighbours(widths, 0.3) & (widths > 0.25))
+    if len(rows) < 3:
+        return None
+    lengths = np.round(widths[rows] * rate).astype(np.intp)
+    shapes = _cut(pulses, waveform, rows, lengths, rate)
+    heights = shapes.max(axis=1)
+    shapes /= np.where(heights > 0, heights, 1)[:, None]
+    errors = _errors(shapes, np.median(shapes, axis=0), lengths)
+    usual = np.median(errors)
+    alike = errors <= min(0.3, max(0.08, usual + 4.5 * np.median(np.abs(errors - usual))))
+    kept = alike & (heights > 0) & _near_neighbours(heights, 0.4)
+    if kept.sum() < 3:
+        return None
+    rows, shapes, lengths = rows[kept], shapes[kept], lengths[kept]
+    noise = _slope_noise(waveform) / np.median(heights[kept])
+    columns = _landmark_columns(shapes, lengths, rate, noise)
+    columns |= _indices(columns)
+    columns["fwhm"] = _half_height_widths(shapes) * 1000 / rate
+    columns["rmse"] = _errors(shapes, shapes.mean(axis=0), lengths)
+    for name in _LANDMARKS:
+        steps = np.diff(columns[name])[np.diff(rows) == 1]
+        steps = steps[~np.isnan(steps)]
+        columns[f"rmssd_{name}"] = np.full(len(rows), np.sqrt(np.mean(steps**2)) if len(steps) else np.nan)
+    aix = columns["aix"]
+    types = np.select([aix > _TYPE_A_ABOVE, aix >= 0, aix < 0], PULSE_TYPES[:3], PULSE_TYPES[3])
+    table = pd.DataFrame({"time": pulses.time[rows], **columns, "type": types})
+    return PulseAnalysis(table, shapes, rate, len(widths))
+
+
+def _integrated(waveform: Waveform) -> Waveform:
+    values, absent = detection.bridged(waveform)
+    values = np.where(absent, 0, values - (values[~absent].mean() if not absent.all() else 0))
+    total = (np.cumsum(values) - values / 2) / waveform.rate
+    # The sensor's offset drifts, and its integral would dwarf the pulses.
+    sections = signal.butter(2, 0.15, "highpass", fs=waveform.rate, output="sos")
+    total = detection.zero_phase(sections, total, 5 * waveform.rate)
+    return replace(waveform, values=np.where(absent, np.nan, total), unit="")
+
+
+def _near_neighbours(values: Floats, share: float) -> Mask:
+    usual = ndimage.median_filter(values, 31, mode="reflect")
+    return np.asarray(np.abs(values - usual) <= share * usual)
+
+
+def _cut(pulses: Pulses, waveform: Waveform, rows: Indices, lengths: Indices, rate: float) -> Floats:
+    """The pulses above the straight baseline from each onset to the next."""
+    steps = np.arange(lengths.max() + 1)
+    samples = (pulses.time[rows, None] - waveform.start + steps / rate) * waveform.rate
+    shapes = ndimage.map_coordinates(pulses.smooth, samples[None], order=1, mode="nearest")
+    first, last = shapes[:, :1], shapes[np.arange(len(rows)), lengths][:, None]
+    return np.where(steps < lengths[:, None], shapes - first - (last - first) * steps / lengths[:, None], 0)
+
+
+def _errors(shapes: Floats, typical: Floats, lengths: Indices) -> Floats:
+    inside = np.arange(shapes.shape[1]) < lengths[:, None]
+    return np.asarray(np.sqrt(np.mean((shapes - typical) ** 2, axis=1, where=inside)))
+
+
+def _slope_noise(waveform: Waveform) -> float:
+    """The standard deviation, per second, that the waveform's white noise gives the smoothed slope."""
+    rough = np.abs(np.diff(waveform.values[:1_000_000], 4))
+    rough = rough[np.isfinite(rough)]
+    deviation = 1.4826 * np.median(rough) / np.sqrt(70) if len(rough) else 0.0
+    # The 30 Hz low-pass, run both ways, is close to a Gaussian of 6 ms.
+    width = np.hypot(_SLOPE_SMOOTHING, 0.006)
+    return float(deviation / np.sqrt(4 * np.sqrt(np.pi) * width**3 * waveform.rate))
+
+
+def _landmark_columns(
+    shapes: Floats, lengths: Indices, rate: float, noise: float
+) -> dict[str, Floats]:
+    """Noise makes inflections of its own, so they are sought on the mean of as many pulses as it asks for."""
+    slopes = np.gradient(ndimage.gaussian_filter1d(shapes, _SLOPE_SMOOTHING * rate, axis=1), axis=1)
+    wanted = (5 * noise / rate / (LEAST_TURN * np.median(slopes.max(axis=1)))) ** 2
+    reach = int(min(_MOST_NEIGHBOURS, wanted // 2))
+    steps = np.arange(shapes.shape[1])
+    guides, guide_slopes = shapes, slopes
+    if reach:
+        # Noise moves the onset and the steepest point, but hardly the crossing of half height.
+        rises = (shapes > 0.5).argmax(axis=1)
+        lead = rises.max() - rises
+        size = min(2 * reach + 1, len(shapes))
+
+        def averaged(curves: Floats) -> Floats:
+            aligned = np.take_along_axis(curves, np.maximum(steps - lead[:, None], 0), axis=1)
+            mean = ndimage.uniform_filter1d(aligned, size, axis=0, mode="reflect")
+            return np.take_along_axis(mean, np.minimum(steps + lead[:, None], steps[-1]), axis=1)
+
+        guides, guide_slopes = averaged(shapes), averaged(slopes)
+    places = np.array(
+        [find_landmarks(guides[row, :n], guide_slopes[row, :n], rate) for row, n in enumerate(lengths)]
+    )
+    heights = np.array([np.interp(at, steps, shape) for at, shape in zip(places, shapes, strict=True)])
+    # The top of a noisy pulse is a little above its systolic peak.
+    heights /= np.maximum(heights[:, :1], 1e-9)
+    heights[:, 1] = np.minimum(heights[:, 1], 1 - 1e-9)
+    interleaved = np.stack([places * 1000 / rate, heights], axis=2).reshape(len(shapes), -1)
+    return dict(zip(_LANDMARKS, interleaved.T, strict=True))
+
+
+def _indices(marks: dict[str, Floats]) -> dict[str, Floats]:
+    sign = np.where(marks["rp_t"] < marks["sp_t"], 1, -1)
+    augmentation = sign * (marks["sp_a"] - marks["rp_a"])
+    return {
+        "aix": 100 * augmentation,
+        "r1": np.abs(marks["sp_t"] - marks["dw_t"]),
+        "r2": marks["dw_a"] / marks["sp_a"],
+        "r3": augmentation,
+        "r4": sign * marks["rp_a"] / marks["sp_a"],
+    }
+
+
+def _half_height_widths(shapes: Floats) -> Floats:
+    """Samples from the first rise through half height to the last fall; every pulse starts and ends at 0."""
+    rows, above = np.arange(len(shapes)), shapes >= 0.5
+    first, last = above.argmax(axis=1), shapes.shape[1] - 1 - above[:, ::-1].argmax(axis=1)
+    early = (shapes[rows, first] - 0.5) / (shapes[rows, first] - shapes[rows, first - 1])
+    late = (shapes[rows, last] - 0.5) / (shapes[rows, last] - shapes[rows, last + 1])
+    return np.asarray(last - first + early + late)
