@@ -103,12 +103,14 @@ def published_scores(X: Floats, is_case: Labels, columns: Columns) -> Floats:
     return loo_lda_pair_scores(first, second, is_case)
 
 
-def choose_in_folds(X: Floats, is_case: Labels, search: Search, seed: int, label: str = "") -> Nested:
+def choose_in_folds(X: Floats, is_case: Labels, search: Search, seed: int) -> Nested:
     """The choice redone in each fold of rebalanced leave-one-out, and the held-out subject scored by it."""
     folds = make_folds("rebalanced", is_case.astype(np.intp), seed)
     batches = [folds[start : start + _SEARCHES_A_TASK] for start in range(0, len(folds), _SEARCHES_A_TASK)]
     results = [
-        one for batch in run_tasks(_score_folds, (X, is_case, search), batches, label) for one in batch
+        one
+        for batch in run_tasks(_score_folds, (X, is_case, search), batches, "Folds, in tens")
+        for one in batch
     ]
     return Nested(np.array([scores for scores, _ in results]), np.array([columns for _, columns in results]))
 
@@ -124,9 +126,9 @@ def shuffle_labels(is_case: Labels, count: int, seed: int) -> list[Labels]:
     return [shuffled[start : start + _SEARCHES_A_TASK] for start in range(0, count, _SEARCHES_A_TASK)]
 
 
-def choose_under_shuffles(X: Floats, shuffles: Sequence[Labels], search: Search, label: str = "") -> Floats:
+def choose_under_shuffles(X: Floats, shuffles: Sequence[Labels], search: Search) -> Floats:
     """The AUCs that the search reaches under each shuffle, shape (shuffles, rows)."""
-    return np.vstack(run_tasks(_search_shuffles, (fill_missing(X, X), search), shuffles, label))
+    return np.vstack(run_tasks(_search_shuffles, (fill_missing(X, X), search), shuffles, "Shuffles, in tens"))
 
 
 def _search_shuffles(shared: tuple[Floats, Search], labellings: Labels) -> Floats:

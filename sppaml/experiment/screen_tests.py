@@ -1,0 +1,72 @@
+"""The paper's Mann-Whitney tables for one contrast, beside what shuffled labels give."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sppaml._parallel import run_tasks
+from sppaml.experiment.screen_boxes import Indices
+from sppaml.statistics.groups import group_moments
+from sppaml.statistics.mann_whitney import Ranked
+from sppaml.statistics.multiplicity import false_discovery, marks, permutation_p
+
+Floats = NDArray[np.float64]
+Labels = NDArray[np.bool_]
+
+
+def mann_whitney_tables(
+    indices: Indices, X: Floats, is_case: Labels, shuffles: Sequence[Labels]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each index, in their order, and a row of counts for each box; `X` has a row a subject."""
+    ranked, box_count = Ranked.of(X), len(indices.boxes)
+    found = ranked.test(is_case)
+    null = np.vstack(run_tasks(_test_shuffles, (ranked, indices.box_numbers, box_count), shuffles))
+    highest_z, chance_counts = null[:, 0], null[:, 1:]
+    groups, p = group_moments(X, is_case.astype(np.intp)), found.p
+    tests = pd.DataFrame(
+        {
+            "index": indices.names,
+            "box": np.array([box.name for box in indices.boxes], dtype=object)[indices.box_numbers],
+            **{
+                f"{side}_{figure}": values[label]
+                for label, side in ((1, "positive"), (0, "negative"))
+                for figure, values in (
+                    ("n", groups.count.astype(int)),
+                    ("mean", groups.mean),
+                    ("sd", groups.sd),
+                )
+            },
+            "u": found.u,
+            "p": p,
+            "mark": marks(p, np.array([box.size for box in indices.boxes])[indices.box_numbers]),
+            "q": false_discovery(p),
+            "p_permutation": permutation_p(found.z, highest_z),
+        }
+    )
+
+    def count(passed: "pd.Series[bool]") -> NDArray[np.intp]:
+        return np.bincount(indices.box_numbers[passed], minlength=box_count)
+
+    below_01 = count(tests["p"] < 0.01)
+    counts = pd.DataFrame(indices.boxes).assign(
+        tested=count(tests["p"].notna()),
+        p_below_05=count(tests["p"] < 0.05),
+        p_below_01=below_01,
+        shuffled_mean=chance_counts.mean(axis=0),
+        shuffled_p=[float(permutation_p(*pair)) for pair in zip(below_01, chance_counts.T, strict=True)],
+        bonferroni=count(tests["mark"] == "***"),
+        false_discovery=count(tests["q"] <= 0.05),
+        permutation=count(tests["p_permutation"] <= 0.05),
+    )
+    counts.insert(0, "box", [box.name for box in indices.boxes])
+    return tests, counts
+
+
+def _test_shuffles(shared: tuple[Ranked, NDArray[np.intp], int], labellings: Labels) -> Floats:
+    """For each labelling, the highest z of all indices and then each box's count of p < 0.01."""
+    ranked, box_numbers, box_count = shared
+    found = ranked.test(labellings)
+    counts = [np.bincount(box_numbers[passed], minlength=box_count) for passed in found.p < 0.01]
+    return np.column_stack([np.nan_to_num(found.z).max(axis=1), counts])
