@@ -30,6 +30,8 @@ LIMITS = {
 _BINOMIAL = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
 # After this many seconds without a value the level may have moved, so the filter starts afresh.
 _RESTART_AFTER = 30.0
+# So many ms are no interval but lost signal, and the beats on the two sides are no neighbours.
+_LOST_SIGNAL = 5000
 
 
 @dataclass(frozen=True)
@@ -81,45 +83,50 @@ class AdaptiveFilter:
 
 def clean_recording(
     recording: Recording,
-    c: float = 0.05,
-    rho: float = 0.10,
-    a: float = 3.0,
-    sigma_b: float = 20.0,
+    adaptation: float = 0.05,
+    proportion: float = 0.10,
+    deviations: float = 3.0,
     longest_run: int = 3,
 ) -> Recording:
     """A copy with abnormal values interpolated or blanked, and marked in `corrected`.
 
     Args:
-        c: How fast the running mean and spread follow the signal.
-        rho: The share by which a value may differ from the one before.
-        a: How many standard deviations are allowed on top of that.
-        sigma_b: The variability that is always allowed, in ms of `bbi`; the other signals' scales with it.
+        adaptation: How fast the running mean and spread follow the signal; the paper's c.
+        proportion: The share by which a value may always differ from the one before; its rho.
+        deviations: How many running standard deviations it may differ besides; its a.
         longest_run: Longer runs of abnormal values stay missing. `resp` counts breaths, the others beats.
     """
-    check_filter(c, rho, a, sigma_b, longest_run)
+    _check(adaptation, proportion, deviations, longest_run)
     time = recording.values("time")
-    columns, corrected = {"time": time}, {}
+    columns, corrected, gap_before = {"time": time}, {}, recording.gap_before.copy()
+    if "bbi" in recording.signals:
+        gap_before[1:] |= recording.values("bbi")[:-1] > _LOST_SIGNAL
     for signal in recording.signals:
         values, limits = recording.values(signal), LIMITS[signal]
-        adaptive = AdaptiveFilter(c, rho, a, limits.sigma_b * sigma_b / LIMITS["bbi"].sigma_b)
+        adaptive = AdaptiveFilter(adaptation, proportion, deviations, limits.sigma_b)
         fresh = np.ones(len(values), dtype=bool)
         if signal == "resp":
             # A breath's length is held over its beats, and is judged once.
-            fresh[1:] = (values[1:] != values[:-1]) | recording.gap_before[1:]
+            fresh[1:] = (values[1:] != values[:-1]) | gap_before[1:]
         x, source = values[fresh], np.cumsum(fresh) - 1
         abnormal = _find_abnormal(x, time[fresh], limits, adaptive)
-        columns[signal] = _repair(x, abnormal, recording.gap_before[fresh], longest_run)[source]
+        if (abnormal | np.isnan(x)).all():
+            raise SppamlError(
+                f"No {signal} value is usable; possible ones lie from {limits.lowest:g} to {limits.highest:g}.",
+                f"Check the unit and the column, or leave the signal out with --column {signal}=none.",
+                recording.name,
+            )
+        columns[signal] = _repair(x, abnormal, gap_before[fresh], longest_run)[source]
         corrected[signal] = abnormal[source] | recording.corrected.get(signal, False)
     if not corrected:
         return recording
-    return replace(recording, beats=pd.DataFrame(columns), corrected={**recording.corrected, **corrected})
+    return replace(recording, beats=pd.DataFrame(columns), corrected=corrected, gap_before=gap_before)
 
 
-def check_filter(c: float, rho: float, a: float, sigma_b: float, longest_run: int) -> None:
-    """Raise `SppamlError` for a setting out of range."""
-    for name, value in (("c", c), ("rho", rho), ("a", a), ("sigma_b", sigma_b)):
-        if not (isinstance(value, Real) and 0 < value < (1 if name == "c" else np.inf)):
-            allowed = "between 0 and 1" if name == "c" else "above 0"
+def _check(adaptation: float, proportion: float, deviations: float, longest_run: int) -> None:
+    for name, value in (("adaptation", adaptation), ("proportion", proportion), ("deviations", deviations)):
+        if not (isinstance(value, Real) and 0 < value < (1 if name == "adaptation" else np.inf)):
+            allowed = "between 0 and 1" if name == "adaptation" else "above 0"
             raise SppamlError(f"{name} must be a number {allowed}; got {value!r}.")
     if not (isinstance(longest_run, Integral) and longest_run >= 0):
         raise SppamlError(f"longest_run must be a whole number from 0; got {longest_run!r}.")

@@ -42,7 +42,7 @@ def find_r_peaks(lead: Waveform, abdominal: bool = False) -> RPeaks | None:
     if len(beats) < 3:
         return None
     likeness = _likeness(band, bumps.sample[beats], rate)
-    kept = _without_intruders(bumps.time[beats], bumps.height[beats], likeness)
+    kept = _without_intruders(bumps.time[beats], bumps.height[beats], likeness, bumps.over_floor[beats])
     samples, inverted = _refine(values, bumps.sample[beats[kept]] * step + step // 2, lead.rate)
     intervals = np.diff(samples) / lead.rate
     broken = touches(absent, samples[:-1], samples[1:]) | (intervals > detection.LONGEST_INTERVAL)
@@ -62,7 +62,7 @@ def _likeness(band: Floats, beats: Indices, rate: float) -> Floats:
     return np.asarray(np.minimum((shifted @ template).max(axis=1) / np.maximum(norms, 1e-300), 1))
 
 
-def _without_intruders(time: Floats, height: Floats, likeness: Floats) -> Mask:
+def _without_intruders(time: Floats, height: Floats, likeness: Floats, over_floor: Floats) -> Mask:
     """Drop bumps that split an ordinary interval and look less like a beat than their neighbours."""
     kept = np.ones(len(time), dtype=bool)
     credit = likeness - 0.3 * np.abs(np.log(height))
@@ -72,7 +72,10 @@ def _without_intruders(time: Floats, height: Floats, likeness: Floats) -> Mask:
             break
         t = time[rows]
         usual = detection.usual_intervals(t)[1:]
-        splits = (t[2:] - t[:-2] < 1.3 * usual) & (credit[rows[1:-1]] < 0.75)
+        # In an irregular rhythm on a clean trace, an early beat of another shape is just that.
+        scatter = ndimage.median_filter(np.abs(np.diff(t)[1:] / usual - 1), 61, mode="reflect")
+        telling = (scatter < 0.12) | (over_floor[rows[1:-1]] < 4)
+        splits = (t[2:] - t[:-2] < np.where(telling, 1.3, 0.8) * usual) & (credit[rows[1:-1]] < 0.75)
         doubt = np.pad(np.where(splits, credit[rows[1:-1]], np.inf), 1, constant_values=np.inf)
         worst = (doubt[1:-1] < doubt[:-2]) & (doubt[1:-1] <= doubt[2:])
         kept[rows[1:-1][worst]] = False

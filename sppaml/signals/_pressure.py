@@ -53,7 +53,9 @@ def find_pulses(waveform: Waveform) -> Pulses | None:
     after = detection.windows(smooth, steepest, 0, ahead)
     after[steepest[:, None] + np.arange(ahead + 1) > np.append(onsets[1:], np.inf)[:, None]] = -np.inf
     peaks = steepest + after.argmax(axis=1)
-    systolic = after.max(axis=1)
+    # The low-pass shaves 2 mmHg off a sharp peak; a local parabola keeps its height.
+    half = max(1, round(0.016 * rate))
+    systolic = detection.windows(values, peaks, half, half) @ signal.savgol_coeffs(2 * half + 1, 2)
     diastolic = detection.windows(smooth, np.round(onsets).astype(np.intp), near, near).min(axis=1)
     whole = (onsets > 0) & (peaks < len(smooth) - 1) & (systolic > diastolic)
     if whole.sum() < 3:
