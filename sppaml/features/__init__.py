@@ -9,6 +9,7 @@ from sppaml.features.clinical import ClinicalColumns
 from sppaml.features.entropy import CouplingEntropy
 from sppaml.features.levels import LevelCounts, LevelOfInterest
 from sppaml.features.means import Means
+from sppaml.features.pulse import PulseSummary
 from sppaml.features.sppa2 import SPPA2
 from sppaml.features.sppa3 import SPPA3, UnivariateSPPA3, cubelet_of
 from sppaml.features.variability import Variability
@@ -24,6 +25,7 @@ __all__ = [
     "LevelCounts",
     "LevelOfInterest",
     "Means",
+    "PulseSummary",
     "UnivariateSPPA3",
     "Variability",
     "cubelet_of",

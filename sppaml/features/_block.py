@@ -75,8 +75,8 @@ class Block:
         missing = np.isnan(table.to_numpy())
         if lacking := [recordings[row] for row in np.flatnonzero(missing.any(axis=1))]:
             notes.append(
-                f"{self.family}: {missing.any(axis=0).sum():,} of {missing.shape[1]:,} features have no value in "
-                f"some of {len(lacking)} of {len(recordings)} recordings ({some_names(lacking)}), "
+                f"{self.family}: {missing.any(axis=0).sum():,} of {missing.shape[1]:,} features lack values, "
+                f"in {len(lacking)} of {len(recordings)} recordings ({some_names(lacking)}), "
                 f"because {first._missing_because}."
             )
         return notes

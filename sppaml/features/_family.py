@@ -59,7 +59,8 @@ def some_names(recordings: Recordings) -> str:
 def partial_signals(recordings: Recordings) -> dict[str, str]:
     """A sentence on each signal that only some of the recordings have."""
     return {
-        signal: f"{signal} is missing from {len(without)} of {len(recordings)} recordings ({some_names(without)})."
+        signal: f"{signal} is missing from {len(without)} of {len(recordings)} recordings "
+        f"({some_names(without)})."
         for signal in SIGNALS
         if 0 < len(without := lacking(recordings, signal)) < len(recordings)
     }

@@ -103,7 +103,7 @@ def feature_table(
     options: Mapping[str, Options] | None = None,
     clean: bool = True,
 ) -> pd.DataFrame:
-    """Clean, plan and extract: shape (recordings, features). `attrs["notes"]` says what is missing, and why."""
+    """Clean, plan and extract: shape (recordings, features). `attrs["notes"]` says what is missing."""
     rows, options = as_recordings(recordings), options or {}
     names = list(dict.fromkeys([families] if isinstance(families, str) else families))
     if not names:

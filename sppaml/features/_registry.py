@@ -1,7 +1,7 @@
 """Every feature family, by name."""
 
 from sppaml.errors import unknown_name
-from sppaml.features import clinical, entropy, levels, means, sppa2, sppa3, variability
+from sppaml.features import clinical, entropy, levels, means, pulse, sppa2, sppa3, variability
 from sppaml.features._family import Family
 
 FAMILIES: dict[str, Family] = {
@@ -17,6 +17,7 @@ FAMILIES: dict[str, Family] = {
         sppa2.FAMILY,
         variability.FAMILY,
         means.FAMILY,
+        pulse.FAMILY,
         clinical.CLINICAL,
         clinical.TABLE,
     )

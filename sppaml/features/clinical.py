@@ -121,7 +121,7 @@ def _plan_columns(recordings: Recordings, options: Options, with_text: bool = Fa
             if not usable:
                 raise SppamlError(
                     f"The column {column!r} holds {len(found)} different texts, too many for categories.",
-                    f"Leave it out, or code it as numbers or as at most {_MOST_CATEGORIES} recurring categories.",
+                    f"Leave it out, or code it as numbers or up to {_MOST_CATEGORIES} recurring categories.",
                 )
             categories[column] = tuple(found)
         columns.append(column)

@@ -114,7 +114,7 @@ class CouplingEntropy(RecordingTransformer):
             if self.scaling == "max":
                 u, v = u / np.abs(u).max(), v / np.abs(v).max()
             entropy = cross_sample_entropy(u, v, self.m, self.r)
-        # Where a value is held, the spline's last digits would otherwise sort equal values into different bins.
+        # Where a value is held, the spline's last digits would sort equal values into different bins.
         spreads = np.ptp(window, axis=1, keepdims=True)
         x, y = (
             np.round(window, 9)

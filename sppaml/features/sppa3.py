@@ -181,7 +181,7 @@ class UnivariateSPPA3(BoxTransformer):
 
 @dataclass(frozen=True)
 class Cubelet:
-    """Where a feature lies: the title of its box, and its `position`, counted from 1, of `bins` on each axis."""
+    """Where a feature lies: its box's title, and its `position`, from 1 to `bins` on each axis."""
 
     box: str
     axes: tuple[str, ...]

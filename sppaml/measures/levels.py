@@ -24,7 +24,7 @@ def check_thresholds(thresholds: Sequence[float]) -> None:
 
 
 def cubelet_levels(boxes: NDArray[np.float64], thresholds: Sequence[float] = THRESHOLDS) -> NDArray[np.intp]:
-    """Each cubelet's level, from 1 (the fullest), or 0 for none. `boxes`: percentages, shape (..., cubelets)."""
+    """Each cubelet's level, from 1 (fullest), or 0 for none. `boxes`: percent, shape (..., cubelets)."""
     check_thresholds(thresholds)
     multiples = boxes * (boxes > 0).sum(axis=-1, keepdims=True) / 100
     # A cubelet exactly on a threshold lies below it, whichever way its percentage was rounded.

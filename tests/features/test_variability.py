@@ -23,7 +23,7 @@ def neurokit_indices(bbi):
         nk = pytest.importorskip("neurokit2")
         from neurokit2.hrv.hrv_nonlinear import _hrv_nonlinear_fragmentation
 
-        intervals = {"RRI": bbi, "RRI_Time": (np.cumsum(bbi) - bbi) / 1000}
+        intervals = {"RRI": bbi, "RRI_Time": np.cumsum(bbi) / 1000}
         time = nk.hrv_time(intervals).iloc[0]
         power = nk.hrv_frequency(intervals, normalize=False, interpolation_rate=4).iloc[0]
         fragments = _hrv_nonlinear_fragmentation(bbi, rri_time=intervals["RRI_Time"], out={})

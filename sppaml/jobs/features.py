@@ -1,0 +1,64 @@
+"""A cohort's feature table, written to a file."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sppaml._parallel import announce
+from sppaml.errors import SppamlError
+from sppaml.features import expand_sets, feature_table
+from sppaml.io import write_table
+from sppaml.recording import Cohort
+
+
+def run_features(
+    cohort: Cohort,
+    out: Path,
+    features: Sequence[str] = (),
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+    clean: bool = True,
+) -> str:
+    """Write a row a recording, and say in one line what was written."""
+    inputs = [Path(name) for name in (cohort.source, *(one.name for one in cohort.recordings))]
+    inputs += [Path(cohort.source).parent / one for one in inputs[1:]] + [
+        inputs[0] / one for one in inputs[1:]
+    ]
+    if out.resolve() in {one.resolve() for one in inputs}:
+        raise SppamlError(
+            "It is part of the cohort, and the table would replace it.", "Give another -o.", out
+        )
+    sets, left_out = expand_sets(features, cohort.recordings)
+    for family, why in left_out.items():
+        announce(f"Left out {family}: {why}")
+    families = list(dict.fromkeys(family for members in sets.values() for family in members))
+    values = feature_table(cohort.recordings, families, options, clean)
+    files = [recording.name for recording in cohort.recordings]
+    labels = pd.DataFrame({"file": files, "subject": cohort.subjects, "group": cohort.groups})
+    if cohort.simulated:
+        labels["simulated"] = [int(recording.simulated) for recording in cohort.recordings]
+    write_table(pd.concat([labels, values], axis=1), out)
+    size = f"{len(cohort)} {'simulated ' * cohort.simulated}recordings, {values.shape[1]:,} features"
+    return f"Wrote {out}: {size} ({', '.join(families)})."
+
+
+def parse_options(assignments: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Texts such as `sppa3.bins=[6,12]`, the value as in an experiment file; a bare word needs no quotes."""
+    options: dict[str, dict[str, Any]] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        family, dot, name = key.strip().partition(".")
+        if not (equals and dot):
+            raise SppamlError(f"{assignment!r} is not FAMILY.OPTION=VALUE.", "For example: sppa3.bins=8.")
+        options.setdefault(family, {})[name] = _value(text.strip())
+    return options
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        parts = text.strip("[]").split(",")
+        return [_value(part.strip()) for part in parts] if parts != [text] else text
