@@ -112,7 +112,7 @@ def clean_recording(
         abnormal = _find_abnormal(x, time[fresh], limits, adaptive)
         if (abnormal | np.isnan(x)).all():
             raise SppamlError(
-                f"No {signal} value is usable; possible ones lie from {limits.lowest:g} to {limits.highest:g}.",
+                f"No {signal} value is usable; the range is {limits.lowest:g} to {limits.highest:g}.",
                 f"Check the unit and the column, or leave the signal out with --column {signal}=none.",
                 recording.name,
             )

@@ -10,7 +10,11 @@ from sppaml.signals import _detection as detection
 from sppaml.signals._runs import Floats, Indices, Mask, touches
 
 _WORKING_RATE = 120
-_BAND = (5.0, 15.0)
+_UPPER_EDGES = (15.0, 22.0)
+# The fetus's complex is half as wide as the mother's, and so has little below this many Hz.
+_MATERNAL_EDGE = 10.0
+_TRIAL_SECONDS = 120
+_GOOD_MERIT = 0.9
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,20 @@ def find_r_peaks(lead: Waveform, abdominal: bool = False) -> RPeaks | None:
     if len(lead.values) < 2 * lead.rate:
         return None
     values, absent = detection.bridged(lead)
+    if abdominal:
+        return _search(lead, values, absent, _MATERNAL_EDGE, abdominal)
+    # Steep T waves can outweigh narrow complexes in the usual band, so a wider one is tried on an excerpt.
+    reach = round(_TRIAL_SECONDS / 2 * lead.rate)
+    excerpt = slice(max(0, len(values) // 2 - reach), len(values) // 2 + reach)
+    trials = [_search(lead, values[excerpt], absent[excerpt], edge, abdominal) for edge in _UPPER_EDGES]
+    usual, wider = (trial.merit if trial else 0.0 for trial in trials)
+    return _search(lead, values, absent, _UPPER_EDGES[usual < _GOOD_MERIT and wider > usual], abdominal)
+
+
+def _search(lead: Waveform, values: Floats, absent: Mask, highest: float, abdominal: bool) -> RPeaks | None:
     slow, step = detection.thinned(values, lead.rate, _WORKING_RATE)
     rate = lead.rate / step
-    # The fetus's complex is half as wide as the mother's, and so has little in the lower part of the band.
-    edges = (_BAND[0], min(10.0 if abdominal else _BAND[1], 0.45 * rate))
+    edges = (5.0, min(highest, 0.45 * rate))
     sections = signal.butter(3 if abdominal else 2, edges, "bandpass", fs=rate, output="sos")
     band = detection.zero_phase(sections, slow - slow[0], rate)
     power = ndimage.uniform_filter1d(np.gradient(band) ** 2, round(0.05 * rate) * 2 + 1)

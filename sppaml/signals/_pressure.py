@@ -1,13 +1,13 @@
 """Onsets, peaks and calibration plateaus in a pressure or pulse waveform."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, signal
 
 from sppaml.recording import Waveform
 from sppaml.signals import _detection as detection
-from sppaml.signals._runs import Floats, Mask, long_runs, touches
+from sppaml.signals._runs import Floats, Mask, long_runs, runs, touches
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,9 @@ def find_pulses(waveform: Waveform) -> Pulses | None:
     since = np.maximum(np.where(crossed.any(axis=1), crossed.argmax(axis=1), before.argmin(axis=1)), 1)
     rows = np.arange(len(since))
     low, high = before[rows, since], before[rows, since - 1]
-    onsets = steepest - since + np.divide(-low, high - low, out=np.zeros(len(low)), where=(low < 0) & (high > 0))
+    onsets = (
+        steepest - since + np.divide(-low, high - low, out=np.zeros(len(low)), where=(low < 0) & (high > 0))
+    )
     after = detection.windows(smooth, steepest, 0, ahead)
     after[steepest[:, None] + np.arange(ahead + 1) > np.append(onsets[1:], np.inf)[:, None]] = -np.inf
     peaks = steepest + after.argmax(axis=1)
@@ -71,6 +73,19 @@ def find_pulses(waveform: Waveform) -> Pulses | None:
     return Pulses(time, upstroke, systolic[kept], diastolic[kept], broken, smooth)
 
 
+def integrated(waveform: Waveform) -> Waveform:
+    """The pulse whose derivative a piezo sensor gave."""
+    if len(waveform.values) < waveform.rate:
+        return waveform
+    values, absent = detection.bridged(waveform)
+    values = np.where(absent, 0, values - (values[~absent].mean() if not absent.all() else 0))
+    total = (np.cumsum(values) - values / 2) / waveform.rate
+    # The sensor's offset drifts, and its integral would dwarf the pulses.
+    sections = signal.butter(2, 0.15, "highpass", fs=waveform.rate, output="sos")
+    total = detection.zero_phase(sections, total, 5 * waveform.rate)
+    return replace(waveform, values=np.where(absent, np.nan, total), unit="")
+
+
 def _is_noise(smooth: Floats, upstrokes: np.ndarray, rate: float) -> bool:
     """Pulses resemble one another; the rises in noise have only the rise itself in common."""
     some = upstrokes[:: 1 + len(upstrokes) // 300]
@@ -87,6 +102,12 @@ def _plateaus(smooth: Floats, rate: float, height: float, times: Floats, diastol
     feet = ndimage.percentile_filter(diastolic, 30, 11, mode="reflect")
     rows = np.flatnonzero(flat)
     held = long_runs(flat, 1.2 * rate)
+    # Under baseline wander diastole can be flat and raised too, but it ends in a whole pulse.
+    starts, stops = runs(flat)
+    ahead = detection.windows(smooth, stops, 0, round(0.9 * rate))
+    top = ahead[:, : round(0.6 * rate)].max(axis=1)
+    fall = (np.maximum.accumulate(ahead, axis=1) - ahead).max(axis=1)
+    rows = rows[~((top - ahead[:, 0] > 0.7 * height) & (fall > 0.5 * height)).repeat(stops - starts)]
     held[rows[smooth[rows] > np.interp(rows / rate, times, feet) + 0.2 * height]] = True
     held = ndimage.maximum_filter1d(held, size)
     # The steps from one level to the next belong to the calibration.

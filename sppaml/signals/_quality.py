@@ -30,12 +30,16 @@ class Quality:
 
     def summary(self) -> str:
         """One line."""
-        gaps = f"{self.gaps} gap{'s' * (self.gaps > 1)} ({self.gap_seconds:.0f} s)" if self.gaps else "no gaps"
+        gaps = (
+            f"{self.gaps} gap{'s' * (self.gaps > 1)} ({self.gap_seconds:.0f} s)" if self.gaps else "no gaps"
+        )
         parts = [f"{self.beats:,} beats in {self.minutes:.1f} min, {gaps}"]
         missing = {signal: share for signal, share in self.missing.items() if share}
         for title, shares in (("corrected", self.corrected), ("missing", missing)):
             if shares:
-                parts.append(f"{title}: " + ", ".join(f"{name} {share:.1%}" for name, share in shares.items()))
+                parts.append(
+                    f"{title}: " + ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
+                )
         return "; ".join(parts)
 
 

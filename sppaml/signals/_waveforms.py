@@ -9,7 +9,6 @@ from sppaml.errors import SppamlError
 from sppaml.recording import Recording, Waveform
 from sppaml.signals._runs import Floats
 
-_FEWEST_BEATS = 3
 _LOWEST_RATE = 20
 
 
@@ -27,28 +26,33 @@ def recording_from_waveforms(
     # scipy.signal is slow to import, and beat tables do not need it.
     from sppaml.signals._breathing import breath_lengths
     from sppaml.signals._leads import best_lead
-    from sppaml.signals._pressure import find_pulses
+    from sppaml.signals._pressure import find_pulses, integrated
 
     for waveform in (*ecg.values(), *([pressure] if pressure else [])):
         _refuse_trend(waveform, name)
     lead = best_lead(ecg)
     pulses = find_pulses(pressure) if pressure else None
-    has_pulses = pulses is not None and len(pulses.time) >= _FEWEST_BEATS
+    notes = []
+    if pressure and not pulses and pressure.unit != "mmHg" and (pulses := find_pulses(integrated(pressure))):
+        notes.append(
+            "pressure: pulses show only in its integral; for a piezo sensor, use the option integrate"
+        )
     # An ECG that was off for most of the time must not cost the beats that the pressure has.
-    if lead and len(lead.time) >= max(_FEWEST_BEATS, len(pulses.time) / 3 if pulses else 0):
-        time, broken, notes = lead.time, lead.broken, [lead.note]
-    elif pulses and has_pulses:
+    if lead and len(lead.time) >= (len(pulses.time) / 3 if pulses else 0):
+        time, broken = lead.time, lead.broken
+        notes.append(lead.note)
+    elif pulses:
         time, broken = pulses.time, pulses.broken
-        notes = ["beats: from pulse onset to pulse onset" + "; the ECG has too few" * bool(ecg)]
+        notes.append("beats: from pulse onset to pulse onset" + "; the ECG has too few" * bool(ecg))
     else:
         raise SppamlError(
             "No heartbeats were found: the signal is flat, missing, noise or only a few seconds long.",
-            "Check the channel (--channel ecg=NAME or --channel pressure=NAME) and the sampling rate (--rate).",
+            "Check the channel (--channel ecg=NAME or --channel pressure=NAME) and the rate (--rate).",
             name,
         )
     columns = {"time": time, "bbi": np.append(np.where(broken, np.nan, 1000 * np.diff(time)), np.nan)}
     waveforms = {}
-    if pressure and pulses and has_pulses:
+    if pressure and pulses:
         waveforms["pulse"] = pressure
         if pressure.unit == "mmHg":
             own = np.arange(len(time)) if time is pulses.time else _own_pulses(time, pulses.upstroke)
@@ -85,4 +89,6 @@ def _refuse_trend(waveform: Waveform, name: str) -> None:
     cause = f"A signal of {waveform.rate:.3g} samples a second is too slow to find beats in."
     if len(known) and 30 <= np.median(known) <= 230:
         cause += " It looks like a heart-rate series or another trend, not a waveform."
-    raise SppamlError(cause, f"Give beat-to-beat intervals, or a waveform of {_LOWEST_RATE} Hz or more.", name)
+    raise SppamlError(
+        cause, f"Give beat-to-beat intervals, or a waveform of {_LOWEST_RATE} Hz or more.", name
+    )

@@ -1,15 +1,14 @@
 """Pulse-wave analysis: from a waveform to one row of attributes a pulse."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from sppaml.recording import Waveform
-from sppaml.signals import _detection as detection
 from sppaml.signals._landmarks import LEAST_TURN, find_landmarks
-from sppaml.signals._pressure import Pulses, find_pulses
+from sppaml.signals._pressure import Pulses, find_pulses, integrated
 from sppaml.signals._runs import Floats, Indices, Mask
 
 __all__ = ["PULSE_ATTRIBUTES", "PULSE_TYPES", "PulseAnalysis", "analyse_pulses"]
@@ -42,11 +41,18 @@ class PulseAnalysis:
     rate: float
     found: int
 
+    def summary(self) -> str:
+        """One line."""
+        types, aix = self.table["type"], self.table["aix"].dropna()
+        counts = ", ".join(f"{kind} {(types == kind).sum()}" for kind in PULSE_TYPES)
+        median = f"; median AIx {aix.median():.1f} %" if len(aix) else ""
+        return f"{len(types):,} of {self.found:,} pulses accepted ({counts}){median}"
+
 
 def analyse_pulses(waveform: Waveform, integrate: bool = False) -> PulseAnalysis | None:
     """The analysis, or None without three usable pulses. `integrate` is for a piezo sensor's signal."""
-    if integrate and len(waveform.values) > waveform.rate:
-        waveform = _integrated(waveform)
+    if integrate:
+        waveform = integrated(waveform)
     pulses = find_pulses(waveform)
     if pulses is None:
         return None
@@ -82,16 +88,6 @@ def analyse_pulses(waveform: Waveform, integrate: bool = False) -> PulseAnalysis
     return PulseAnalysis(table, shapes, rate, len(widths))
 
 
-def _integrated(waveform: Waveform) -> Waveform:
-    values, absent = detection.bridged(waveform)
-    values = np.where(absent, 0, values - (values[~absent].mean() if not absent.all() else 0))
-    total = (np.cumsum(values) - values / 2) / waveform.rate
-    # The sensor's offset drifts, and its integral would dwarf the pulses.
-    sections = signal.butter(2, 0.15, "highpass", fs=waveform.rate, output="sos")
-    total = detection.zero_phase(sections, total, 5 * waveform.rate)
-    return replace(waveform, values=np.where(absent, np.nan, total), unit="")
-
-
 def _near_neighbours(values: Floats, share: float) -> Mask:
     usual = ndimage.median_filter(values, 31, mode="reflect")
     return np.asarray(np.abs(values - usual) <= share * usual)
@@ -121,9 +117,7 @@ def _slope_noise(waveform: Waveform) -> float:
     return float(deviation / np.sqrt(4 * np.sqrt(np.pi) * width**3 * waveform.rate))
 
 
-def _landmark_columns(
-    shapes: Floats, lengths: Indices, rate: float, noise: float
-) -> dict[str, Floats]:
+def _landmark_columns(shapes: Floats, lengths: Indices, rate: float, noise: float) -> dict[str, Floats]:
     """Noise makes inflections of its own, so they are sought on the mean of as many pulses as it asks for."""
     slopes = np.gradient(ndimage.gaussian_filter1d(shapes, _SLOPE_SMOOTHING * rate, axis=1), axis=1)
     wanted = (5 * noise / rate / (LEAST_TURN * np.median(slopes.max(axis=1)))) ** 2

@@ -1,0 +1,43 @@
+"""The picture of a recording's pulses."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sppaml._atomic import atomic_file
+from sppaml.errors import unknown_name
+from sppaml.features.pulse import pulse_analysis
+from sppaml.recording import Recording
+from sppaml.report._page import COLOURS, figure_bytes, figure_style, new_figure
+
+_MOST_DRAWN = 150
+_MARKS = {"sp": ("systolic peak", "^"), "rp": ("reflection point", "o"), "dw": ("dicrotic wave", "s")}
+
+
+@figure_style()
+def pulse_figure(recording: Recording, integrate: bool = False) -> Figure:
+    """The accepted pulses, their mean and their landmarks; of many pulses, an evenly spread choice."""
+    analysis = pulse_analysis(recording, integrate)
+    figure = new_figure(6.5, 4.2, recording.simulated)
+    axes = figure.subplots()
+    drawn = slice(None, None, 1 + (len(analysis.table) - 1) // _MOST_DRAWN)
+    time = np.arange(analysis.shapes.shape[1]) * 1000 / analysis.rate
+    axes.plot(time, analysis.shapes[drawn].T, color="#999999", linewidth=0.4, alpha=0.3)
+    axes.plot(time, analysis.shapes.mean(axis=0), color="black", linewidth=1.8, label="mean pulse")
+    for (mark, (title, marker)), colour in zip(_MARKS.items(), COLOURS, strict=False):
+        points = analysis.table[[f"{mark}_t", f"{mark}_a"]]
+        label = f"{title} ({len(points.dropna()) / len(points):.0%} of pulses)"
+        axes.scatter(*points[drawn].to_numpy().T, s=12, marker=marker, color=colour, label=label, zorder=3)
+    axes.set(xlabel="Time from the onset (ms)", ylabel="Height (share of the peak)", title=analysis.summary())
+    axes.legend(loc="upper right")
+    return figure
+
+
+def save_pulse_figure(recording: Recording, path: Path, integrate: bool = False) -> None:
+    """Write the figure in the format of the path's suffix."""
+    kind, kinds = path.suffix.lower().lstrip("."), ("png", "svg", "pdf")
+    if kind not in kinds:
+        raise unknown_name("figure format", kind, kinds, path)
+    with atomic_file(path) as draft:
+        draft.write_bytes(figure_bytes(pulse_figure(recording, integrate), kind))
