@@ -43,7 +43,7 @@ def recording_from_table(
     def take(role: str, values: Floats, unit: str) -> None:
         beats[role] = values
         _, stated, title = measured[role]
-        reason = "" if unit == stated or role in options.units else ", going by its values"
+        reason = "" if unit == stated or role in options.units else " (judged from the values)"
         said.append(f"{role}: {title}, in {'clock time' if unit == 'clock' else unit}{reason}")
 
     if "bbi" in measured:

@@ -22,6 +22,7 @@ _MISSING = frozenset(
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[^\W\d]+(/0)?[!?])", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 _WITH_UNIT = re.compile(r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?) ?([^\W\d_]{1,12}|%)?")
+_ACCOUNTANTS_NEGATIVE = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _THOUSANDS = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 _CLOCK = re.compile(
     r"(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[T _]+)?"
@@ -68,6 +69,8 @@ def to_numbers(cells: list[str], decimal: str) -> tuple[Floats, str]:
     digits, unit = [], ""
     for row, cell in enumerate(cells):
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'").removeprefix("'")
+        if negative := _ACCOUNTANTS_NEGATIVE.fullmatch(cell):
+            cell = f"-{negative[1] or negative[2]}"
         if is_missing(cell) or cell.casefold().lstrip("+-") in ("inf", "infinity", "∞"):
             digits.append("nan")
         elif _NUMBER.fullmatch(cell):

@@ -1,5 +1,6 @@
 """Many recordings at once: a labelled cohort, files to score, or an upload."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -113,13 +114,15 @@ def _table_entries(source: Source, labelled: bool) -> list[Entry]:
     table, options = source.table, source.options
     if source.guessed_encoding:
         _announce(
-            f"{source.name} is not UTF-8 and was read as {source.guessed_encoding}; else give --encoding."
+            f"{source.name} is not valid UTF-8 and was read as {source.guessed_encoding}; else give --encoding."
         )
     if is_long_table(table, options):
         return long_entries(source, labelled)
     file = table.find("file", options)
     if file is None or is_feature_table(source, file):
-        return feature_entries(source, labelled)
+        entries = feature_entries(source, labelled)
+        _announce(f"{source.name} is read as a table of ready features; no recordings are opened.")
+        return entries
     if source.upload is not None:
         raise SppamlError("It is a sheet that names other files.", "Upload the recordings themselves.")
     return sheet_entries(source, file, labelled)
@@ -165,8 +168,8 @@ def _fail(error: SppamlError) -> NoReturn:
 def _one_spelling(labels: Sequence[str]) -> dict[str, str]:
     """For each label, the commonest of those that differ from it only in letter case and spaces."""
     commonest: dict[str, str] = {}
-    for label, _ in Counter(labels).most_common():
-        commonest.setdefault(label_key(label), " ".join(label.split()))
+    for label, _ in sorted(Counter(labels).items(), key=lambda item: (-item[1], item[0].endswith("."))):
+        commonest.setdefault(label_key(label), " ".join(unicodedata.normalize("NFKC", label).split()))
     return {label: commonest[label_key(label)] for label in set(labels)}
 
 

@@ -23,12 +23,12 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
     try:
         text = data.decode(marked or encoding or "utf-8")
     except UnicodeError:
-        if marked or encoding:
+        if (marked or encoding) and marked != "utf-8-sig":
             raise SppamlError(
                 f"It is not valid {marked or encoding} text.", "Check --encoding, or save it as UTF-8."
             ) from None
         _refuse_binary(data[:4096].decode("latin-1"))
-        guessed = _code_page(data)
+        guessed = marked or _code_page(data)
         text = data.decode(guessed, errors="replace")
     # DOS ends a file with Ctrl-Z, and some loggers pad it with zeros.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
@@ -49,6 +49,9 @@ def _bare_utf16(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
+    as_utf8 = data[:200_000].decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
+        return "utf-8"  # With a stray byte.
     # Western text has single accented letters, on which a statistical guess does worse than this rule.
     if not re.search(rb"[\x80-\xff]{3}", data):
         return "cp1252"

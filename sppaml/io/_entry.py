@@ -24,8 +24,8 @@ class Entry:
 
 
 def label_key(label: str) -> str:
-    """Labels with the same key are the same, whatever their letter case and spaces."""
-    return " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    """Labels with the same key are the same, whatever their letter case, spaces and final full stop."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(". ").split())
 
 
 def labels_in(table: Table, index: int | None, role: str, needed: bool) -> list[str]:

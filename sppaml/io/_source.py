@@ -1,11 +1,13 @@
 """A file on disk or in an upload, with the files that lie beside it."""
 
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from io import BytesIO
 from pathlib import Path
+from threading import Lock
 from typing import BinaryIO
 
 from sppaml.errors import SppamlError
@@ -16,6 +18,9 @@ from sppaml.io._excel import is_workbook, sheet_text
 from sppaml.io._layout import parse_table
 from sppaml.io._options import ReadOptions
 from sppaml.io._table import Table
+
+# The filter for warnings belongs to the whole process.
+_WARNINGS = Lock()
 
 
 class Source:
@@ -149,6 +154,13 @@ def library_errors(kind: str) -> Iterator[None]:
         raise
     except Exception:
         raise SppamlError(f"It is a damaged or incomplete {kind}.", "Copy or export it again.") from None
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    with _WARNINGS, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
 
 
 @contextmanager

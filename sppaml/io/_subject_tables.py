@@ -20,7 +20,11 @@ from sppaml.io._table import Table, position
 from sppaml.recording import Recording
 
 _FEWEST_BEATS = 10
-_FEATURE_NAME = re.compile(r"(^|_)(bbi|sbp|dbp|resp|pulse|sdnn|rmssd)(_|$)", re.IGNORECASE)
+_FEATURE_NAME = re.compile(r"(^|[_:])(bbi|sbp|dbp|resp|pulse)\d*_|^clinical:", re.IGNORECASE)
+# A clinic's sheet may have sbp_night, but none of these.
+_TELLING_NAME = re.compile(
+    r"(^|[_:])(bbi\d*_|(sbp|dbp|resp)\d+_)|^clinical:|^pulse_aix|_(mean|sd1)$|entropy", re.I
+)
 
 
 def _signal_columns(table: Table, options: ReadOptions) -> set[int | None]:
@@ -60,8 +64,9 @@ def is_feature_table(source: Source, file_column: int) -> bool:
     table = source.table
     others = [index for index, name in enumerate(table.names) if name and not column_meaning(name).role]
     numeric = [index for index in others if table.values(index).dtype != object]
-    featured = [index for index in numeric if _FEATURE_NAME.search(table.names[index])]
-    if len(featured) >= 24 or (featured and len(featured) == len(others) and _is_ours(table)):
+    featured = [table.names[index] for index in numeric if _FEATURE_NAME.search(table.names[index])]
+    telling = sum(bool(_TELLING_NAME.search(name)) for name in featured)
+    if telling >= 24 or (telling and len(featured) == len(others)):
         return True
     return len(numeric) >= 50 and not any(
         locate(source.path.parent, file).exists() for file in table.text(file_column) if source.upload is None
@@ -121,19 +126,6 @@ def feature_entries(source: Source, labelled: bool) -> list[Entry]:
     return entries
 
 
-def _is_ours(table: Table) -> bool:
-    """Whether the table begins as `sppaml features` writes it, and has no clinic's names such as sbp."""
-    labels = [name for name in table.names if column_meaning(name).role]
-    return (
-        labels[:3] == ["file", "subject", "group"]
-        and labels[3:] in ([], ["simulated"])
-        and not any(
-            re.search(r"office|clinic|cuff|home|baseline|booking|rest|mmhg", name, re.IGNORECASE)
-            for name in table.names
-        )
-    )
-
-
 def _refuse_stray_text(table: Table, features: dict[str, list[Any]]) -> None:
     """One mistyped cell must not turn a feature into a column of words, nor a column of paths go unseen."""
     for index, name in enumerate(table.names):
@@ -146,7 +138,7 @@ def _refuse_stray_text(table: Table, features: dict[str, list[Any]]) -> None:
                     f"Column {index + 1} lists files, but is not named 'file'.",
                     f"Rename it, or give --column file={index + 1}.",
                 )
-            if sum(bool(re.fullmatch(r"-?[\d.,]+", cell)) for cell in cells) > 0.8 * len(cells) > 0:
+            if sum(bool(re.fullmatch(r"-?\d[\d.,]*(e-?\d+)?", cell)) for cell in cells) > 0.5 * len(cells):
                 table.numbers(index)
 
 

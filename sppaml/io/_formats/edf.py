@@ -1,9 +1,7 @@
 """EDF, EDF+ and BDF, through edfio."""
 
 import re
-import warnings
 from functools import partial
-from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -12,13 +10,11 @@ from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._cells import Floats
 from sppaml.io._channels import Channel, recording_from_channels
-from sppaml.io._source import Source, library_errors
+from sppaml.io._source import Source, library_errors, without_warnings
 from sppaml.recording import Recording
 
 _KIND = "EDF or BDF file"
 _OPENING = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{176}\d+ ")
-# The filter for warnings belongs to the whole process.
-_WARNINGS = Lock()
 
 
 def matches(source: Source) -> bool:
@@ -30,8 +26,7 @@ def read(source: Source) -> Recording:
 
     is_bdf = source.start[0] == 0xFF
     # A recorder that was switched off leaves a short last record, of which edfio only warns.
-    with library_errors(_KIND), _WARNINGS, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with library_errors(_KIND), without_warnings():
         _limits.check(int(source.start[252:256]), _limits.CHANNELS, "channels")
         file = (edfio.read_bdf if is_bdf else edfio.read_edf)(source.read(), header_encoding="latin-1")
         if file.reserved[3:5] == "+D" and not file.is_continuous:

@@ -116,7 +116,7 @@ def _holds_waveforms(table: Table, options: ReadOptions) -> bool:
         if column_meaning(name).role in ("bbi", "sbp", "dbp") and not table.is_empty(index):
             # Beside waveforms, a beat's value is held for many rows, or stands in few.
             values = table.numbers(index)
-            return len(values) > 200 and np.mean(np.abs(np.diff(values)) > 0) < 0.05
+            return len(values) > 200 and bool(np.mean(np.abs(np.diff(values)) > 0) < 0.05)
     return True
 
 

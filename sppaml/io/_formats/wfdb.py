@@ -15,7 +15,7 @@ from sppaml.io import _limits
 from sppaml.io._beats import recording_from_beats
 from sppaml.io._cells import Floats
 from sppaml.io._channels import Channel, recording_from_channels
-from sppaml.io._source import Source, library_errors
+from sppaml.io._source import Source, library_errors, without_warnings
 from sppaml.recording import Recording
 
 _KIND = "WFDB record"
@@ -47,8 +47,6 @@ def companions(source: Source, paths: Sequence[Path]) -> set[Path]:
 
 
 def read(source: Source) -> Recording:
-    import wfdb
-
     header = _header_of(source) or source
     parts = _parts(header)
     annotations = source if source.path.suffix in _ANNOTATORS and source.path.name not in parts else None
@@ -66,8 +64,15 @@ def read(source: Source) -> Recording:
     _limits.check(stored, _limits.FILE_BYTES, "bytes")
     with _on_disk(header, parts) as record:
         with library_errors(_KIND):
-            channels = _channels(wfdb.rdheader(record, rd_segments=True), record, stored)
+            channels = _channels(_library().rdheader(record, rd_segments=True), record, stored)
         return recording_from_channels(channels, source.options, _KIND)
+
+
+def _library() -> Any:
+    # Its import is slow, and uses what pandas has deprecated.
+    with without_warnings():
+        import wfdb
+    return wfdb
 
 
 def _header_of(source: Source) -> Source | None:
@@ -152,21 +157,17 @@ def _channels(header: Any, record: str, stored: int) -> list[Channel]:
 
 
 def _samples(record: str, index: int) -> Floats:
-    import wfdb
-
     with library_errors(_KIND):
         return np.asarray(
-            wfdb.rdrecord(record, channels=[index], smooth_frames=False).e_p_signal[0], dtype=float
+            _library().rdrecord(record, channels=[index], smooth_frames=False).e_p_signal[0], dtype=float
         )
 
 
 def _annotated_beats(header: Source, annotations: Source) -> Recording:
-    import wfdb
-
     suffix = annotations.path.suffix
     _limits.check(annotations.size, 16 * _limits.BEATS, "bytes of annotations")
     with _on_disk(header, {f"sppaml-record{suffix}": annotations}) as record, library_errors(_KIND):
-        marks = wfdb.rdann(record, suffix[1:])
+        marks = _library().rdann(record, suffix[1:])
         # Rhythm changes, noise and comments are marked too.
         time = np.unique(marks.sample[np.isin(marks.symbol, _BEAT_SYMBOLS)]) / float(marks.fs)
     notes = [_KIND, f"bbi: between the beats that its {suffix} file marks"]

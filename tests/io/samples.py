@@ -1,0 +1,118 @@
+"""Small made-up files in every device's layout, all of the same heart."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+
+BBI = np.tile([800.0, 820, 848, 832, 812, 792], 4)
+TIME = (np.cumsum(BBI) - BBI) / 1000
+SBP = 120.0 + np.arange(len(BBI)) % 5
+DBP = 70.0 + np.arange(len(BBI)) % 3
+RATE = 250
+CLOCK = np.arange(21 * RATE) / RATE
+_SINCE = CLOCK[:, None] - (TIME + 0.6)
+
+
+def _wave(delay, width):
+    return np.exp(-(((_SINCE - delay) / width) ** 2)).sum(axis=1)
+
+
+ECG = (_wave(0, 0.012) - 0.2 * _wave(0.03, 0.012) + 0.2 * _wave(0.25, 0.05)).round(4)
+PRESSURE = (70 + 50 * _wave(0.3, 0.07) + 18 * _wave(0.52, 0.1)).round(2)
+BELT = np.sin(CLOCK * np.pi / 2).round(3)
+BEATS = list(zip(TIME, BBI, SBP, DBP, strict=True))
+NOVA_HEADER = (
+    "\ufeffNOVAScope : 1\nSerial number : 0\nHardware config : Basic\n\nAge(yrs);Patient\n30;PRIVATE\n\n"
+)
+
+
+def _rows(columns, delimiter):
+    return pd.DataFrame(dict(enumerate(columns))).to_csv(index=False, header=False, sep=delimiter)
+
+
+def nova_channel(name, unit, time, values):
+    return f"{NOVA_HEADER}Time(sec);{name}({unit});Marker;Region;\n" + _rows([time, values, "", "", ""], ";")
+
+
+def _labchart(with_time):
+    head = "Interval=\t0.004 s\nChannelTitle=\tECG\tFinger Pressure\nRange=\t2.000 mV\t10.000 V\nUnitName=\t*\tmmHg\n"
+    rows = _rows([CLOCK, ECG, PRESSURE] if with_time else [ECG, PRESSURE], "\t").splitlines()
+    rows[900] += "\t#* PRIVATE stands up"
+    return head + "\n".join(rows) + "\n"
+
+
+def _edf(kind):
+    import edfio
+
+    file, signal = (edfio.Edf, edfio.EdfSignal) if kind == "edf" else (edfio.Bdf, edfio.BdfSignal)
+    signals = [
+        signal(ECG, RATE, label="ECG II", physical_dimension="mV"),
+        signal(PRESSURE[::2] / 7.50061683, RATE / 2, label="ABP", physical_dimension="kPa"),
+    ]
+    stream = io.BytesIO()
+    file(signals, patient=edfio.Patient(name="PRIVATE")).write(stream)
+    return stream.getvalue()
+
+
+def _encoded(files):
+    return {name: text.encode() if isinstance(text, str) else text for name, text in files.items()}
+
+
+BEAT_FILES = _encoded(
+    {
+        "nova": f"{NOVA_HEADER}Time(sec);fiSYS(mmHg);reSYS(mmHg);reDIA(mmHg);PhysioCalActive(bool);IBI(ms);\n"
+        + "".join(f"{t + 9:.3f};;;;;{b};\n{t + 9.2:.3f};{s + 9};{s};{d};0;;\n" for t, b, s, d in BEATS),
+        "beatscope": "BeatScope Easy - v02\n\nIdentification;Age (yrs)\nPRIVATE;30\n\n"
+        "Time (s);Systolic Pressure (mmHg);Diastolic Pressure (mmHg);Pulse Interval (ms);Markers;\n"
+        + "".join(f"10:00:{t:06.3f};{s};{d};{b};;\n" for t, b, s, d in BEATS),
+        "finometer": '"T";" reSYS";" reDIA";"   IBI";"Artifact"\n"s";"mmHg";"mmHg";"s";""\n'
+        + "".join(f"{t:8.3f};{s:6};{d:6};{b / 1000:6};00000000\n" for t, b, s, d in BEATS),
+        "task force": (
+            "Name;PRIVATE Müller\n" + "x;y\n" * 10 + "Time Beat RRI HR sBP dBP mBP\n"
+            "[s] [1] [ms] [bpm] [mmHg] [mmHg] [mmHg]\nStart Recording\n"
+            + "".join(
+                f"{t:.3f};{n};{b};73;{s};{d};NAN\n" + "Tilt;\n" * (n == 5)
+                for n, (t, b, s, d) in enumerate(BEATS)
+            )
+        ).encode("latin-1"),
+        "kubios": (
+            "HRV ANALYSIS RESULTS\nFile name: PRIVATE\n  Power (ms²): , 12\n\nRR INTERVAL DATA and SPECTRUM ESTIMATES,\n"
+            "  ,SAMPLE 1\n  ,RR Data, ,FFT spectrum\n  ,Time,RR interval,Frequency,PSD\n  ,(s),(s),(Hz),(ms²/Hz)\n"
+            + "".join(f"  ,{t + b / 1000:9.3f},{b / 1000:9.3f},  0.01,  500.0\n" for t, b, _, _ in BEATS)
+            + "  ,   ,   ,  0.4,  2.0\n" * 30
+        ).encode("latin-1"),
+        "polar": "[Params]\nInterval=238\n\n[Note]\nPRIVATE\n\n[HRData]\n"
+        + "".join(f"{b:.0f}\n" for b in BBI),
+        "polar logger": "Phone timestamp;RR-interval [ms]\n"
+        + "".join(f"2021-03-04T10:00:{np.ceil(t + b / 1000):06.3f};{b:.0f}\n" for t, b, _, _ in BEATS),
+    }
+)
+
+_DEVICE = {
+    "sensor": ["ECG"],
+    "label": ["A2"],
+    "column": ["nSeq", "A2"],
+    "sampling rate": RATE,
+    "comments": "PRIVATE",
+}
+_ACQ = "PRIVATE.acq\n4 msec/sample\n2 channels\nECG100C\nmV\nBlood Pressure\nmmHg\n"
+WAVEFORM_FILES = _encoded(
+    {
+        "table": "time,ECG (mV),ABP,resp\n" + _rows([CLOCK, ECG, PRESSURE, BELT], ","),
+        "labchart": _labchart(with_time=True),
+        "labchart without times": _labchart(with_time=False),
+        "acqknowledge": f"{_ACQ}min\tCH1\tCH2\t\n\t5250\t5250\t\n"
+        + _rows([CLOCK / 60, ECG, PRESSURE, ""], "\t"),
+        "acqknowledge without times": f"{_ACQ}CH1\tCH2\n5250\t5250\n" + _rows([ECG, PRESSURE], "\t"),
+        "opensignals": f"# OpenSignals Text File Format\n# {json.dumps({'a': _DEVICE})}\n# EndOfHeader\n"
+        + _rows([np.arange(len(ECG)) % 16, (512 + 200 * ECG).astype(int), ""], "\t"),
+        "edf": _edf("edf"),
+        "bdf": _edf("bdf"),
+    }
+)
+WFDB = {
+    "rec.hea": b"rec 2 250 5250\nrec.dat 16 1000/mV 16 0 0 0 0 II\nrec.dat 16 100/mmHg 16 0 0 0 0 ABP\n# PRIVATE\n",
+    "rec.dat": np.column_stack([ECG * 1000, PRESSURE * 100]).round().astype("<i2").tobytes(),
+}

@@ -1,0 +1,126 @@
+"""Whatever a file holds, the result is a recording or our own error."""
+
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xlsxwriter
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sppaml import SppamlError, read_recording
+from sppaml.io import _limits, read_uploads
+from tests.io.samples import BEAT_FILES, WAVEFORM_FILES, WFDB
+
+FILES = {
+    **BEAT_FILES,
+    **{name: data[:12_000] for name, data in WAVEFORM_FILES.items()},
+    "arff": b"@relation r\n@attribute x numeric\n@attribute c {a,b}\n@data\n1,a\n{0 2}\n",
+    "long table": b"subject,group,time,rr\n" + b"".join(b"%d,PE,%d,990\n" % divmod(n, 12) for n in range(24)),
+    "wfdb": WFDB["rec.hea"],
+}
+WORDS = [
+    *[
+        "time",
+        "rr",
+        "sbp",
+        "dbp",
+        "resp",
+        "ecg",
+        "abp",
+        "subject",
+        "file",
+        "group",
+        "simulated",
+        "(ms)",
+        "#",
+        '"',
+    ],
+    *[
+        "0",
+        "1",
+        "-1",
+        "0.8",
+        "0,9",
+        "812",
+        "1,024",
+        "120",
+        "1e308",
+        "1e-320",
+        "9" * 30,
+        "nan",
+        "inf",
+        "10:00:01",
+    ],
+    *["", " ", "\n", ",", ";", "\t", "True", "é", "²"],
+]
+PIECES = st.sampled_from([word.encode() for word in WORDS]) | st.binary(max_size=4)
+
+
+def check(files):
+    try:
+        recordings = read_uploads(files)
+    except SppamlError as error:
+        assert "PRIVATE" not in str(error)
+        return
+    for recording in recordings:
+        assert recording.signals or recording.clinical
+        assert not np.isinf(recording.beats.to_numpy()).any()
+
+
+@given(
+    st.sampled_from([b"", b"PK\3\4", b"\xd0\xcf\x11\xe0", b"\xff\xfe", b"\0\0\0\0\0\x80" * 200]), st.binary()
+)
+def test_any_bytes(opening, rest):
+    check({"file": opening + rest})
+
+
+@given(
+    st.lists(st.lists(st.sampled_from(WORDS), max_size=4), max_size=8),
+    st.sampled_from(",;\t "),
+    st.integers(0, 12),
+)
+def test_any_table(rows, delimiter, repeats):
+    check({"file": "\n".join(map(delimiter.join, rows + rows[-2:] * repeats)).encode()})
+
+
+@pytest.mark.parametrize("kind", FILES)
+@given(st.lists(st.tuples(st.integers(0, 700), st.sampled_from([0, 1, 3, 20, 10**6]), PIECES), max_size=3))
+def test_any_damage_to_a_good_file(kind, edits):
+    data = FILES[kind]
+    for place, length, piece in edits:
+        place %= len(data) + 1
+        data = data[:place] + piece + data[place + length :]
+    check({**WFDB, "rec.hea": data} if kind == "wfdb" else {"file": data})
+
+
+def test_a_file_past_the_limit_is_not_read():
+    with Path("huge.edf").open("wb") as stream:
+        stream.truncate(_limits.FILE_BYTES + 1)
+    with pytest.raises(SppamlError, match="bytes; the limit"):
+        read_recording("huge.edf")
+
+
+def test_too_many_beats_or_channels_or_samples():
+    for files, what in [
+        ({"rr.txt": b"800\n" * (_limits.BEATS + 1)}, "beats"),
+        ({"rec.hea": b"rec 300 250 10\n"}, "channels"),
+        ({**WFDB, "rec.hea": WFDB["rec.hea"].replace(b"5250", b"9000000000")}, "samples in a channel"),
+    ]:
+        with pytest.raises(SppamlError, match=f"{what}; the limit"):
+            read_uploads(files)
+
+
+def test_a_small_workbook_cannot_unpack_to_a_huge_one(monkeypatch):
+    with xlsxwriter.Workbook("far.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", 1)
+        sheet.write("Z1000000", 1)
+    with pytest.raises(SppamlError, match="cells; the limit"):
+        read_recording("far.xlsx")
+    monkeypatch.setattr(_limits, "WORKBOOK_BYTES", 100_000)
+    with zipfile.ZipFile("far.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/sharedStrings.xml", b" " * 200_000)
+    with pytest.raises(SppamlError, match="once unpacked; the limit"):
+        read_recording("far.xlsx")
