@@ -168,7 +168,7 @@ class BestIndices(SelectorMixin, BaseEstimator):
             raise SppamlError(f"candidates must be None or a whole number from 2; got {self.candidates!r}.")
         values, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
         values, sides = fill_missing(values, values), _one_against_rest(labels)
-        self.scores_ = sum(loo_lda_aucs(values, side) for side in sides) / np.float64(len(sides))
+        self.scores_ = np.mean([loo_lda_aucs(values, side) for side in sides], axis=0)
         merit = np.where((values != values[0]).any(axis=0), self.scores_, -1.0)
         shortlist = best_first(merit, 1 if self.size == 1 else self.candidates)
         shortlist = shortlist[: max(self.size, np.count_nonzero(merit[shortlist] >= 0))]

@@ -70,6 +70,7 @@ def compare_cohort(cohort: Cohort, settings: CompareSettings) -> Comparison:
     contrast = _each_group_alone(cohort, settings.groups)
     clinical = _clinical_table(contrast.cohort, settings.clinical)
     table, families, notes = index_table(contrast.cohort, settings)
+    notes += table.attrs.get("notes", ())
     if "table" in families:
         table = table.drop(columns=clinical.columns, errors="ignore")
     values, clinical = (
