@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -73,12 +74,16 @@ class Block:
             partial = partial_signals(recordings)
             notes += [f"Not used: {why}" for signal, why in partial.items() if signal not in self.signals]
         missing = np.isnan(table.to_numpy())
-        if lacking := [recordings[row] for row in np.flatnonzero(missing.any(axis=1))]:
-            notes.append(
-                f"{self.family}: {missing.any(axis=0).sum():,} of {missing.shape[1]:,} features lack values, "
-                f"in {len(lacking)} of {len(recordings)} recordings ({some_names(lacking)}), "
-                f"because {first._missing_because}."
-            )
+        nowhere = missing.all(axis=0)
+        for columns, where in ((nowhere, ""), (missing.any(axis=0) & ~nowhere, "one or more of ")):
+            if columns.any():
+                lacking = list(itertools.compress(recordings, missing[:, columns].any(axis=1)))
+                who = f"{len(lacking)} recording{'s' * (len(lacking) > 1)} ({some_names(lacking)})"
+                notes.append(
+                    f"{self.family}: {where}{columns.sum():,} features, such as {table.columns[columns][0]}, "
+                    f"are missing in {who if where or len(lacking) == 1 else 'every recording'}, "
+                    f"because {first._missing_because}."
+                )
         return notes
 
     def to_json(self) -> dict[str, Any]:
@@ -119,7 +124,7 @@ class Block:
 def column_prefix(family: Family, extractor: RecordingTransformer) -> str:
     """Such as `coarse_predefined_rotated:`; empty for the defaults of a family without a tag."""
     tags = [family.tag] if family.tag else []
-    for name, default in _defaults(type(extractor)).items():
+    for name, default in _defaults(extractor).items():
         value = as_tuple(getattr(extractor, name))
         if name not in extractor._in_names and value != as_tuple(family.presets.get(name, default)):
             text = "+".join(str(part).removesuffix(".0") for part in value)
@@ -127,13 +132,18 @@ def column_prefix(family: Family, extractor: RecordingTransformer) -> str:
     return "_".join(tags) + ":" if tags else ""
 
 
+def _defaults(estimator: Any) -> dict[str, Any]:
+    kind: Any = type(estimator)
+    return _defaults_of(kind)
+
+
 @functools.cache
-def _defaults(kind: Any) -> dict[str, Any]:
+def _defaults_of(kind: Any) -> dict[str, Any]:
     return {name: parameter.default for name, parameter in inspect.signature(kind).parameters.items()}
 
 
 def _settings(estimator: Any) -> dict[str, Any]:
-    return {name: _plain(getattr(estimator, name)) for name in _defaults(type(estimator))}
+    return {name: _plain(getattr(estimator, name)) for name in _defaults(estimator)}
 
 
 def _plain(value: Any) -> Any:

@@ -109,7 +109,7 @@ def _plan_columns(recordings: Recordings, options: Options, with_text: bool = Fa
     for column in present if asked is None else dict.fromkeys(map(str, as_tuple(asked))):
         if column not in known:
             raise unknown_name("column", column, present)
-        values = [value for one in recordings if not _is_empty(value := one.clinical.get(column))]
+        values: list[Any] = [value for one in recordings if not _is_empty(value := one.clinical.get(column))]
         texts = sum(isinstance(value, str) for value in values)
         # Text among mostly numbers is a slip, which `ClinicalColumns` names with its row.
         if texts > len(values) / 2:

@@ -144,7 +144,7 @@ def _plan(recordings: Recordings, options: Options) -> list[CouplingEntropy]:
         pairs = signal_groups("pairs", options["pairs"], 2)
     else:
         pairs = default_pairs(shared_signals(recordings, 2))
-    listed = {name: as_tuple(options[name]) for name in _LISTED if name in options}
+    listed: Options = {name: as_tuple(options[name]) for name in _LISTED if name in options}
     planned = [CouplingEntropy(pair, **listed, **own) for pair in pairs for own in variants(options, _VARIED)]
     longest = max(recording.duration for recording in recordings)
     for one in planned:

@@ -14,6 +14,7 @@ Rotation = Literal["none", "slopes", "diagonal"]
 # Where each signal's axis begins on the predefined grid, and the width of one of its 12 steps.
 PREDEFINED = {"bbi": (400.0, 75.0), "sbp": (50.0, 13.0), "dbp": (22.0, 9.0), "resp": (0.5, 1.25)}
 STEPS = 12
+_ADAPTED = np.empty((0, 2))
 _ROTATIONS = ("none", "slopes", "diagonal")
 
 
@@ -22,8 +23,11 @@ def lagged_points(series: Sequence[Floats], lags: Sequence[int], breaks: NDArray
 
     No point reaches from before a beat that `breaks` marks to that beat or a later one.
     """
-    shifts = np.array(lags, dtype=np.int64) - min(lags)
-    return _gather(np.array(series, dtype=np.float64), shifts, np.ascontiguousarray(breaks, dtype=np.bool_))
+    first = min(lags)
+    rows, found = _gather(
+        np.array(series, dtype=np.float64), tuple([int(lag - first) for lag in lags]), breaks
+    )
+    return rows[:, :found].T
 
 
 def cubic_box(
@@ -46,16 +50,19 @@ def cubic_box(
     """
     if len(points) < 2:
         return np.full((bins, bins, bins), np.nan)
-    axes = np.array(predefined or (), dtype=np.float64).reshape(-1, 2)
-    positions = _positions(np.ascontiguousarray(points, dtype=np.float64), axes, _ROTATIONS.index(rotation))
-    return cell_shares(positions, bins, width, clip)
+    # The kernel writes into this copy, in which each axis is contiguous so that its loops vectorise.
+    cloud = np.array(points.T, dtype=np.float64, order="C")
+    _place(
+        cloud, np.array(predefined, dtype=np.float64) if predefined else _ADAPTED, _ROTATIONS.index(rotation)
+    )
+    return cell_shares(cloud, bins, width, clip)
 
 
 def cell_shares(positions: Floats, bins: int, width: float | None, clip: bool) -> Floats:
-    """The percentage of `positions`, shape (points, axes) in steps from 0 to 12, in each cell of a grid."""
+    """The percentage of `positions`, shape (axes, points) in steps from 0 to 12, in each cell of a grid."""
     width = STEPS / bins if width is None else float(width)
     shares = _count(positions, int(bins), (STEPS - bins * width) / 2, width, bool(clip))
-    return shares.reshape((bins,) * positions.shape[1])
+    return shares.reshape((bins,) * len(positions))
 
 
 def cell_number(x: int, y: int, z: int) -> int:
@@ -70,91 +77,120 @@ def boxes_from_cells(cells: Floats) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def _gather(series: Floats, shifts: NDArray[np.int64], breaks: NDArray[np.bool_]) -> Floats:
-    axes, beats = series.shape
-    span = shifts.max()
-    points = np.empty((beats, axes))
-    found = run_start = 0
-    for last in range(beats):
-        if breaks[last]:
-            run_start = last
-        if last - span >= run_start:
-            complete = True
+def _gather(series: Floats, shifts: tuple[int, ...], breaks: NDArray[np.bool_]) -> tuple[Floats, int]:
+    """Moves the complete points to the front of `series`, and counts them."""
+    axes, span = len(shifts), max(shifts)
+    starts = max(series.shape[1] - span, 0)
+    kept = np.ones(starts, dtype=np.bool_)
+    for axis in range(axes):
+        values = series[axis, shifts[axis] :]
+        for n in range(starts):
+            kept[n] &= abs(values[n]) < np.inf
+    for step in range(1, span + 1):
+        later = breaks[step:]
+        for n in range(starts):
+            kept[n] &= not later[n]
+    found = 0
+    if span == 0:
+        while found < starts and kept[found]:
+            found += 1
+    for n in range(found, starts):
+        if kept[n]:
             for axis in range(axes):
-                value = series[axis, last - span + shifts[axis]]
-                points[found, axis] = value
-                complete &= np.isfinite(value)
-            found += complete
-    return points[:found]
+                series[axis, np.uint64(found)] = series[axis, np.uint64(n + shifts[axis])]
+            found += 1
+    return series, found
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _moments(values: Floats) -> tuple[float, float]:
-    total, varies = 0.0, False
-    for value in values:
-        total += value
-        varies |= value != values[0]
-    if not varies:
-        # Summing equal values rounds, which would give a constant signal a spread.
-        return values[0], 0.0
-    mean, squares = total / len(values), 0.0
-    for value in values:
-        squares += (value - mean) ** 2
-    return mean, math.sqrt(squares / (len(values) - 1))
+def _moments(cloud: Floats) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
+    """The three means and SDs. The axes share each loop, so that no sum waits for another."""
+    x, y, z = cloud[0], cloud[1], cloud[2]
+    count = len(x)
+    # Summed from the first value, a constant axis gets an SD of exactly 0.
+    sum_x = sum_y = sum_z = 0.0
+    for n in range(count):
+        sum_x += x[n] - x[0]
+        sum_y += y[n] - y[0]
+        sum_z += z[n] - z[0]
+    mean_x, mean_y, mean_z = x[0] + sum_x / count, y[0] + sum_y / count, z[0] + sum_z / count
+    sum_x = sum_y = sum_z = 0.0
+    for n in range(count):
+        sum_x += (x[n] - mean_x) ** 2
+        sum_y += (y[n] - mean_y) ** 2
+        sum_z += (z[n] - mean_z) ** 2
+    free = count - 1
+    return (mean_x, mean_y, mean_z), (
+        math.sqrt(sum_x / free),
+        math.sqrt(sum_y / free),
+        math.sqrt(sum_z / free),
+    )
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _turn(cloud: Floats, a: int, b: int, by_slope: bool) -> None:
+def _turn(a: Floats, b: Floats, by_slope: bool) -> None:
     angle = math.pi / 4
     if by_slope:
         aa = ab = 0.0
-        for row in range(len(cloud)):
-            aa += cloud[row, a] ** 2
-            ab += cloud[row, a] * cloud[row, b]
-        angle = math.atan(ab / aa) if aa > 1e-18 * len(cloud) else 0.0
+        for n in range(len(a)):
+            aa += a[n] ** 2
+            ab += a[n] * b[n]
+        angle = math.atan(ab / aa) if aa > 1e-18 * len(a) else 0.0
     cos, sin = math.cos(angle), math.sin(angle)
-    for row in range(len(cloud)):
-        first, second = cloud[row, a], cloud[row, b]
-        cloud[row, a] = first * cos + second * sin
-        cloud[row, b] = -first * sin + second * cos
+    for n in range(len(a)):
+        a[n], b[n] = a[n] * cos + b[n] * sin, -a[n] * sin + b[n] * cos
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _positions(points: Floats, predefined: Floats, rotation: int) -> Floats:
+def _rescale(values: Floats, origin: float, step: float, centre: float) -> None:
+    step = step if step > 0 else np.inf
+    for n in range(len(values)):
+        values[n] = (values[n] - origin) / step + centre
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _place(cloud: Floats, predefined: Floats, rotation: int) -> None:
+    """Turns the values in `cloud`, shape (3, points), into positions in steps."""
     adapted = len(predefined) == 0
-    cloud = np.empty_like(points)
-    centre = np.full(3, STEPS / 2)
+    means, spreads = _moments(cloud)
     for axis in range(3):
-        origin, step = _moments(points[:, axis])
-        if not adapted:
-            low, step = predefined[axis, 0], predefined[axis, 1]
-            # Unrotated, a value on an edge must meet no rounding on its way through the mean.
-            origin = origin if rotation else low
-            centre[axis] = (origin - low) / step
-        for row in range(len(points)):
-            cloud[row, axis] = (points[row, axis] - origin) / step if step > 0 else 0.0
-    if rotation:
-        for a, b in ((0, 1), (1, 2), (2, 0)) if rotation == 1 else ((0, 1), (0, 2), (1, 2)):
-            _turn(cloud, a, b, rotation == 1)
+        step = spreads[axis] if adapted else predefined[axis, 1]
+        if rotation:
+            _rescale(cloud[axis], means[axis], step, 0.0)
+        elif adapted:
+            _rescale(cloud[axis], means[axis], step, STEPS / 2)
+        else:
+            # A value on an edge must meet no rounding on a way through the mean.
+            _rescale(cloud[axis], predefined[axis, 0], step, 0.0)
+    if not rotation:
+        return
+    for a, b in ((0, 1), (1, 2), (2, 0)) if rotation == 1 else ((0, 1), (0, 2), (1, 2)):
+        _turn(cloud[a], cloud[b], rotation == 1)
+    spreads = _moments(cloud)[1]
     for axis in range(3):
-        spread = _moments(cloud[:, axis])[1] if adapted and rotation else 1.0
-        for row in range(len(points)):
+        if adapted:
             # A flat cloud keeps a thickness of rounding errors after turning.
-            cloud[row, axis] = centre[axis] + (cloud[row, axis] / spread if spread > 1e-9 else 0.0)
-    return cloud
+            _rescale(cloud[axis], 0.0, spreads[axis] if spreads[axis] > 1e-9 else 0.0, STEPS / 2)
+        else:
+            _rescale(cloud[axis], 0.0, 1.0, (means[axis] - predefined[axis, 0]) / predefined[axis, 1])
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _count(positions: Floats, bins: int, low: float, width: float, clip: bool) -> Floats:
-    points, axes = positions.shape
-    counts = np.zeros(bins**axes)
-    for row in range(points):
-        cell, counted = 0, True
-        for axis in range(axes):
-            place = (positions[row, axis] - low) / width
-            if not 0 <= place < bins:
-                counted &= clip
-                place = bins - 1 if place > 0 else 0
-            cell = cell * bins + int(place)
-        counts[cell] += counted
-    return 100 * counts / points
+    axes, points = positions.shape
+    size, last = bins**axes, bins - 1.0
+    # Whole numbers held as floats, which vectorises; a point outside goes to a spare cell at the end.
+    cells = np.zeros(points)
+    for axis in range(axes):
+        row = positions[axis]
+        for n in range(points):
+            place = np.floor(row[n] - low if width == 1 else (row[n] - low) / width)
+            nearest = place if place > 0 else 0.0
+            nearest = nearest if nearest < last else last
+            cells[n] = cells[n] * bins + nearest if clip or nearest == place else np.inf
+    counts = np.zeros(size + 1)
+    for n in range(points):
+        counts[np.uint32(cells[n] if cells[n] < size else size)] += 1
+    for cell in range(size):
+        counts[cell] = 100 * counts[cell] / points
+    return counts[:size]

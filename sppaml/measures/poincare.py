@@ -28,7 +28,7 @@ def segmented_plot(
     along, across = points.T
     if turn:
         along, across = (along + across) / np.sqrt(2), (across - along) / np.sqrt(2)
-    positions = np.column_stack([standardise(across), standardise(along)]) + STEPS / 2
+    positions = np.array([standardise(across), standardise(along)]) + STEPS / 2
     cells = cell_shares(positions, bins, width, clip)
     sd1, sd2 = (float(np.std(axis - axis[0], ddof=1)) for axis in (across, along))
     return SegmentedPlot(cells, sd1, sd2, shannon_entropy(cells))

@@ -25,7 +25,7 @@ def large_steps(x: Floats, size: float) -> float:
     """The percentage of successive differences above `size`: pNN50 for 50 ms."""
     steps = np.abs(np.diff(x))
     # Intervals converted from seconds miss a step of exactly 50 ms by a rounding error.
-    return 100 * ratio(np.sum(steps > size + 1e-9), np.sum(~np.isnan(steps)))
+    return 100 * ratio((steps > size + 1e-9).sum(), np.sum(~np.isnan(steps)))
 
 
 def band_powers(time: Floats, x: Floats) -> dict[str, float]:
@@ -91,7 +91,7 @@ def fragmentation(x: Floats) -> dict[str, float]:
     lengths = np.concatenate([np.diff(true_runs(directions == way), axis=0)[0] for way in (1, -1)])
     alternating = np.diff(true_runs(turns < 0), axis=0)[0] + 1
     return {
-        "pip": 100 * ratio(np.sum(turns <= 0), np.sum(~np.isnan(turns))),
+        "pip": 100 * ratio((turns <= 0).sum(), np.sum(~np.isnan(turns))),
         "ials": ratio(len(lengths), lengths.sum()),
         "pss": 100 - 100 * ratio(lengths[lengths >= 3].sum(), steps),
         "pas": 100 * ratio(alternating[alternating >= 4].sum(), steps),

@@ -138,7 +138,7 @@ def poincare_figure(recording: Recording, signal: str = "bbi", lag: int = 1) -> 
     plot = segmented_plot(points)
     figure = new_figure(4.6, 4.6, recording.simulated)
     axes, unit = figure.add_subplot(), UNITS[signal]
-    axes.scatter(*points.T, s=7, alpha=0.45, linewidths=0, rasterized=len(points) > 3000)
+    axes.scatter(points[:, 0], points[:, 1], s=7, alpha=0.45, linewidths=0, rasterized=len(points) > 3000)
     axes.set(xlabel=f"{signal}[n] ({unit})", ylabel=f"{signal}[n + {lag}] ({unit})", aspect="equal")
     if not plot.sd2 > 0:
         axes.set_title("Too few beats, or a constant signal")
@@ -161,6 +161,8 @@ def _panels(count: int, levels: Levels) -> tuple[Figure, tuple[int, int]]:
 
 
 def _box_axes(figure: Figure, place: tuple[int, int, int], boxes: Boxes, view: View, title: str) -> Any:
+    # The layout does not see a 3D plot's axis labels, and would cut them off.
+    figure.set_layout_engine("constrained", rect=(0.03, 0.02, 0.97, 0.98), wspace=0.08)
     axes: Any = figure.add_subplot(*place, projection="3d")
     single = len(set(boxes.axes)) == 1
     own = [f"{name}, {nth}" for name, nth in zip(boxes.axes, ("first", "second", "third"), strict=True)]

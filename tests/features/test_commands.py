@@ -7,7 +7,7 @@ import pytest
 
 from sppaml import load_cohort
 from sppaml.errors import SppamlError
-from sppaml.experiment.level_boxes import boxes_of, ready_boxes
+from sppaml.experiment.level_boxes import boxes_of, load_boxes_or_cohort, ready_boxes
 from sppaml.experiment.levels import Levels
 from sppaml.features import SPPA3, CleanBeats
 from sppaml.report._page import figure_bytes
@@ -60,9 +60,14 @@ def test_a_box_shows_its_view_and_its_cubelets(cohort):
     assert b"simulated" in drawing
 
 
-@pytest.mark.parametrize("header", [True, False])
-def test_levels_of_ready_rows(cli, header):
-    ready_rows().to_csv("cells.csv", index=False, header=header)
+def test_ready_rows_need_no_header():
+    ready_rows().to_csv("cells.csv", index=False, header=False)
+    found = load_boxes_or_cohort(Path("cells.csv"))[0]
+    np.testing.assert_array_equal(found.values, ready_boxes(ready_rows())[0].values)
+
+
+def test_levels_of_ready_rows(cli):
+    ready_rows().to_csv("cells.csv", index=False)
     done = cli("levels", "cells.csv", "--thresholds", "3,2,1", "--subjects", "2-3", "--out", "out", "--json")
     assert [row["level2_cubelets"] for row in json.loads(done.out)["groups"]] == [1, 1]
     assert pd.read_csv("out/subjects.csv")["subject"].tolist() == ["a", "b", "c"]
@@ -76,8 +81,8 @@ def test_levels_of_a_cohort_equal_those_of_its_feature_table(cli, small_cohort):
     done = cli("levels", small_cohort, "--couplings", "bbi_sbp_dbp", "--subjects", "1", "--out", "direct")
     assert "simulated" in done.out
     assert len(list(Path("direct/subjects").glob("001-*/poincare-*.svg"))) == 4
-    assert cli("levels", "table.csv", "--out", "ready").status == 0
-    pd.testing.assert_frame_equal(pd.read_csv("direct/interest.csv"), pd.read_csv("ready/interest.csv"))
+    ready = Levels(boxes_of(load_boxes_or_cohort(Path("table.csv")), {})[0]).interest
+    pd.testing.assert_frame_equal(pd.read_csv("direct/interest.csv").drop(columns="simulated"), ready)
 
 
 def test_the_feature_table(cli, small_cohort):

@@ -47,7 +47,7 @@ TOLERANCES = {
     "dfa_alpha1": 1e-9,
     "pnn50": 0.005,
     "pip": 0.005,
-    "ials": 0.005,
+    "ials": 1e-9,
     "lf": 0.1,
     "hf": 0.1,
 }
