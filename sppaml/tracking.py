@@ -128,13 +128,14 @@ def download(uri: str, folder: Path) -> Path:
         )
     mlflow = open_mlflow()
     with _explained("MLflow cannot find it", "Check the run's id, or the model's name and version.", uri):
-        store = tracking_uri()
-        registry = os.environ.get("MLFLOW_REGISTRY_URI") or store
-        return Path(
-            mlflow.artifacts.download_artifacts(
-                uri, dst_path=str(folder), tracking_uri=store, registry_uri=registry
-            )
-        )
+        # For `models:/`, MLflow ignores the stores that it is passed and takes those of the environment.
+        before = os.environ.get("MLFLOW_TRACKING_URI")
+        os.environ["MLFLOW_TRACKING_URI"] = store = tracking_uri()
+        try:
+            return Path(mlflow.artifacts.download_artifacts(uri, dst_path=str(folder), tracking_uri=store))
+        finally:
+            if not before:
+                del os.environ["MLFLOW_TRACKING_URI"]
 
 
 def _sqlite_uri(path: Path) -> str:

@@ -1,6 +1,6 @@
 """Classifiers, and the steps that choose their indices."""
 
-from sppaml.classifiers import vote
+from sppaml.classifiers import blend, vote
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers._single import SINGLE
 from sppaml.classifiers.gain import gain_ratio
@@ -8,4 +8,4 @@ from sppaml.classifiers.selection import KeepBest
 
 __all__ = ["CLASSIFIERS", "KeepBest", "gain_ratio"]
 
-CLASSIFIERS: dict[str, ClassifierKind] = SINGLE | {kind.name: kind for kind in (vote.KIND,)}
+CLASSIFIERS: dict[str, ClassifierKind] = SINGLE | {kind.name: kind for kind in (vote.KIND, blend.KIND)}

@@ -17,7 +17,7 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
 
     def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Labels]:
         """The values, and each row's position in `classes_`, which this sets."""
-        values, y = validate_data(self, X, y, dtype=np.float64)
+        values, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=self._finite())
         check_classification_targets(y)
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
@@ -26,7 +26,10 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
 
     def _scoring_data(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, reset=False)
+        return validate_data(self, X, dtype=np.float64, ensure_all_finite=self._finite(), reset=False)
+
+    def _finite(self) -> bool | str:
+        return "allow-nan" if self.__sklearn_tags__().input_tags.allow_nan else True
 
     def _probabilities(self, values: Floats) -> Floats:
         raise NotImplementedError

@@ -5,16 +5,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn import config_context
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils import check_random_state
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sppaml.classifiers._base import Floats, ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 
 
-class Forest(ClassifierMixin, BaseEstimator):
+class Forest(ScoringClassifier):
     """Breiman's random forest of scikit-learn's trees, kept as plain arrays.
 
     On a hundred subjects `RandomForestClassifier` spends most of its time checking its arguments anew for
@@ -43,9 +41,8 @@ class Forest(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        values, y = validate_data(self, X, y, dtype=np.float32)
-        check_classification_targets(y)
-        self.classes_, labels = np.unique(y, return_inverse=True)
+        values, labels = self._training_data(X, y)
+        values = values.astype(np.float32)
         random = check_random_state(self.random_state)
         # The squared error of class indicators is the Gini impurity; regression trees skip label checks.
         indicators = np.eye(len(self.classes_))[labels]
@@ -74,19 +71,14 @@ class Forest(ClassifierMixin, BaseEstimator):
             weights[:, labels == label] = draws / count if self.balanced else draws
         return weights
 
-    def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
-        check_is_fitted(self)
-        values = validate_data(self, X, dtype=np.float32, reset=False)
+    def _probabilities(self, values: Floats) -> Floats:
+        values = values.astype(np.float32)
         nodes = np.tile(self.roots_, (len(values), 1))
         for _ in range(self.depth_):
             feature = self.feature_[nodes]
             below = np.take_along_axis(values, np.maximum(feature, 0), axis=1) <= self.threshold_[nodes]
             nodes = np.where(feature < 0, nodes, np.where(below, self.left_[nodes], self.right_[nodes]))
         return self.shares_[nodes].mean(axis=1)
-
-    def predict(self, X: ArrayLike) -> NDArray[Any]:
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
 
 
 KIND = ClassifierKind(

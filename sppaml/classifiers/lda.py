@@ -1,19 +1,17 @@
 """Linear discriminant analysis."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.covariance import ledoit_wolf_shrinkage
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sppaml.classifiers._base import Floats, ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 
 
-class ShrinkageLDA(ClassifierMixin, BaseEstimator):
+class ShrinkageLDA(ScoringClassifier):
     """LDA whose pooled covariance is shrunk towards its diagonal.
 
     scikit-learn's own estimates one covariance a class and averages them by the priors, so that with
@@ -30,9 +28,8 @@ class ShrinkageLDA(ClassifierMixin, BaseEstimator):
         self.balanced = balanced
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        values, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
-        check_classification_targets(y)
-        self.classes_, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
+        values, labels = self._training_data(X, y)
+        counts = np.bincount(labels)
         means = np.stack([values[labels == label].mean(axis=0) for label in range(len(counts))])
         residuals = values - means[labels]
         # The floor gives a column that separates the classes without any spread a finite weight.
@@ -51,14 +48,8 @@ class ShrinkageLDA(ClassifierMixin, BaseEstimator):
             self.intercept_ += np.log(counts / len(values))
         return self
 
-    def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
-        check_is_fitted(self)
-        values = validate_data(self, X, dtype=np.float64, reset=False)
+    def _probabilities(self, values: Floats) -> Floats:
         return softmax(values @ self.coef_.T + self.intercept_, axis=1)
-
-    def predict(self, X: ArrayLike) -> NDArray[Any]:
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
 
 
 KIND = ClassifierKind(

@@ -2,21 +2,19 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import expit, softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sppaml.classifiers._base import Floats, ScoringClassifier, class_weights
 from sppaml.classifiers._kind import ClassifierKind
 
 
-class BalancedMLP(ClassifierMixin, BaseEstimator):
+class BalancedMLP(ScoringClassifier):
     """scikit-learn's perceptron with class weights; only its weights are kept.
 
     Parameters:
@@ -44,11 +42,7 @@ class BalancedMLP(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        values, y = validate_data(self, X, y, dtype=np.float64)
-        check_classification_targets(y)
-        self.classes_, labels, counts = np.unique(y, return_inverse=True, return_counts=True)
-        if len(counts) < 2:
-            raise ValueError("The training data hold one class only; at least two are needed.")
+        values, labels = self._training_data(X, y)
         network = MLPClassifier(
             tuple(self.hidden_layer_sizes),
             activation="tanh",
@@ -59,21 +53,16 @@ class BalancedMLP(ClassifierMixin, BaseEstimator):
             random_state=self.random_state,
         )
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            network.fit(values, labels, (counts.mean() / counts)[labels] if self.balanced else None)
+            network.fit(values, labels, class_weights(labels, self.balanced)[labels])
         self.coefs_, self.intercepts_, self.n_iter_ = network.coefs_, network.intercepts_, network.n_iter_
         return self
 
-    def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
-        check_is_fitted(self)
-        signal = validate_data(self, X, dtype=np.float64, reset=False)
+    def _probabilities(self, values: Floats) -> Floats:
+        signal = values
         for weights, bias in zip(self.coefs_[:-1], self.intercepts_[:-1], strict=True):
             signal = np.tanh(signal @ weights + bias)
         output = signal @ self.coefs_[-1] + self.intercepts_[-1]
         return expit(output * [-1, 1]) if output.shape[1] == 1 else softmax(output, axis=1)
-
-    def predict(self, X: ArrayLike) -> NDArray[Any]:
-        best = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[best]
 
 
 KIND = ClassifierKind(

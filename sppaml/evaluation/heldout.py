@@ -46,11 +46,15 @@ class Rows:
 
 @dataclass(frozen=True)
 class Configuration:
-    """An unfitted pipeline, whose last step is `classify`, and the families that feed it."""
+    """An unfitted pipeline, whose last step is `classify`, and the families that feed it.
+
+    One that is `favoured` wins unless another is clearly better.
+    """
 
     name: str
     families: tuple[str, ...]
     pipeline: Pipeline
+    favoured: bool = False
 
 
 @dataclass(frozen=True)

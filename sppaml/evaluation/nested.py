@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 from sppaml.evaluation.decision import DecisionRule, Preferences, fit_rule
-from sppaml.evaluation.estimate import Estimate, make_estimate
+from sppaml.evaluation.estimate import Estimate, make_estimate, paired_gain
 from sppaml.evaluation.heldout import Configuration, FoldResult, HeldOut, Rows, mean_by, score_configurations
 from sppaml.evaluation.metrics import CHOICE_VARIANCE
 from sppaml.evaluation.splitters import Fold, Scheme, deal_blocks, make_folds
@@ -26,6 +26,8 @@ from sppaml.evaluation.splitters import Fold, Scheme, deal_blocks, make_folds
 # With one subject of a class in each of four blocks, an inner fold still trains on two.
 FEWEST_SUBJECTS = 4
 _MOST_BLOCKS = 8
+# In standard errors of the paired difference: a one-sided test at 5 %.
+_CLEARLY = 1.645
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Scored:
     name: str
     outer: HeldOut
     inner: Sequence[HeldOut]
+    favoured: bool = False
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,13 @@ class CrossValidation:
         return min(self._mix(self.picks())[1].auc(self.labels), self.winner().outer.auc(self.labels))
 
     def _best(self, rivals: Sequence[HeldOut]) -> Scored:
-        return self.scored[int(np.argmax([rival.auc(self.labels) for rival in rivals]))]
+        best = int(np.argmax([rival.auc(self.labels) for rival in rivals]))
+        for scored, own in zip(self.scored, rivals, strict=True):
+            if scored.favoured:
+                gain, spread = paired_gain(rivals[best].placements(self.labels), own.placements(self.labels))
+                if gain <= _CLEARLY * spread * np.sqrt(max(rivals[best].inflation, own.inflation)):
+                    return scored
+        return self.scored[best]
 
     def _mix(self, picks: Sequence[Scored]) -> tuple[HeldOut, HeldOut]:
         """Each subject's outer scores under her block's pick; and their ranks, which put all on one scale."""
@@ -134,6 +143,7 @@ def cross_validate(
             configuration.name,
             HeldOut.collect(outer, own[: len(outer)]),
             [_without(block, blocks, inner, own[len(outer) :]) for block in range(blocks.max() + 1)],
+            configuration.favoured,
         )
         for configuration, own in zip(configurations, results, strict=True)
     ]

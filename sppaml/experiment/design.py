@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -81,25 +82,30 @@ def design_training(contrast: Contrast, settings: TrainSettings) -> Design:
         ]
         recipe = replace(recipe, blocks=tuple(blocks))
     tables, owners = recipe.tables(cleaned)
+    notes = (note for block in recipe.blocks for note in block.notes(cleaned, tables[block.family]))
+    for note in dict.fromkeys(notes):
+        announce(note)
     rows = make_rows(contrast, tables, owners, settings.per_pulse)
     configurations, classifier_of = [], {}
     fewest_rows = _fewest_training_subjects(rows.labels, settings)
     options = {classifier_kind(name).name: own for name, own in settings.classifier_options.items()}
-    for set_name, joined in sets.items():
-        for classifier in settings.classifiers or _DEFAULT_CLASSIFIERS:
-            pipeline = build_pipeline(
-                classifier_kind(classifier),
-                [block for family in joined for block in recipe.blocks if block.family == family],
-                [len(rows.names[family]) for family in joined],
-                select=settings.select,
-                keep=settings.keep,
-                balance=settings.balance,
-                fewest_rows=fewest_rows,
-                options=options.get(classifier),
-                seed=settings.seed,
-            )
-            configurations.append(Configuration(f"{set_name}/{classifier}", tuple(joined), pipeline))
-            classifier_of[configurations[-1].name] = classifier
+    pairs = list(product(sets, settings.classifiers or _DEFAULT_CLASSIFIERS))
+    favourite = (list(sets)[-1], "blend") if settings.leaves_the_choice else None
+    for set_name, classifier in [favourite, *pairs] if favourite else pairs:
+        joined, name = tuple(sets[set_name]), f"{set_name}/{classifier}"
+        pipeline = build_pipeline(
+            classifier_kind(classifier),
+            [block for family in joined for block in recipe.blocks if block.family == family],
+            [len(rows.names[family]) for family in joined],
+            select=settings.select,
+            keep=settings.keep,
+            balance=settings.balance,
+            fewest_rows=fewest_rows,
+            options=options.get(classifier),
+            seed=settings.seed,
+        )
+        configurations.append(Configuration(name, joined, pipeline, (set_name, classifier) == favourite))
+        classifier_of[name] = classifier
     as_by_default = [block.family for block in recipe.blocks if block.family not in settings.feature_options]
     yardsticks = make_yardsticks(contrast, cleaned, {family: tables[family] for family in as_by_default})
     return Design(recipe, cleaned, rows, configurations, classifier_of, yardsticks, left_out)

@@ -47,8 +47,10 @@ def describe_training(
     if len(design.configurations) > 1:
         sentences.append(
             f"The model was chosen from {len(design.configurations)} configurations; for the reported "
-            "figures that choice was repeated in a nested cross-validation, without the subjects being scored."
+            "figures that choice was repeated in a nested cross-validation, without the scored subjects."
         )
+    if any(configuration.favoured for configuration in design.configurations):
+        sentences.append("The blend of all families was kept unless another was significantly better.")
     sentences.append(describe_figures(contrast, settings))
     if settings.permutations:
         sentences.append(
@@ -82,6 +84,6 @@ def describe_figures(contrast: Contrast, settings: ModelSettings) -> str:
         decision = "The threshold was the point nearest the corner of the ROC curve of other subjects."
     return (
         f"Probabilities were calibrated on held-out scores by Platt's method. {decision} The 95 % "
-        "intervals of the AUC are DeLong's, with the variance widened for the dependence between folds; those of "
-        "sensitivity and specificity are Wilson's."
+        "intervals of the AUC are DeLong's, with the variance widened for the dependence between folds; "
+        "those of sensitivity and specificity are Wilson's."
     )

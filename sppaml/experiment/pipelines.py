@@ -13,8 +13,10 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from sppaml.classifiers import CLASSIFIERS, KeepBest, gain_ratio
 from sppaml.classifiers._kind import ClassifierKind
-from sppaml.errors import unknown_name
+from sppaml.classifiers.blend import Blend
+from sppaml.errors import SppamlError, unknown_name
 from sppaml.evaluation.lda import BestIndices
+from sppaml.experiment.blend_views import blend_views
 from sppaml.features import Block
 
 Balance = Literal["weights", "smote", "undersample", "none"]
@@ -56,9 +58,16 @@ def build_pipeline(
     for key in options or {}:
         if key not in classifier.get_params():
             raise unknown_name(f"setting of {kind.name}", key, classifier.get_params())
+    classifier.set_params(**(options or {}))
     steps: list[tuple[str, Any]] = []
     if any(block.learner is not None for block in blocks):
         steps.append(("learn", _learning_step(blocks, widths)))
+    if isinstance(classifier, Blend):
+        if balance in ("smote", "undersample"):
+            raise SppamlError("The blend takes no resampling.", "Leave --balance out.")
+        if blocks and not steps:
+            classifier.views = blend_views({block.family: block.columns.tolist() for block in blocks})
+        return Pipeline([*steps, ("classify", classifier)])
     if select != "none":
         steps.append(("select", _SELECTORS[select](keep or kind.keep)))
     # A mean, because a median would store one patient's own value.
@@ -69,7 +78,7 @@ def build_pipeline(
         steps.append(("sample", SMOTE(k_neighbors=min(5, fewest_rows - 1), random_state=seed)))
     elif balance == "undersample":
         steps.append(("sample", RandomUnderSampler(random_state=seed)))
-    return Pipeline([*steps, ("classify", classifier.set_params(**(options or {})))])
+    return Pipeline([*steps, ("classify", classifier)])
 
 
 def _learning_step(blocks: Sequence[Block], widths: Sequence[int]) -> ColumnTransformer:

@@ -73,6 +73,12 @@ class TrainSettings(ModelSettings):
         return self
 
     @property
+    def leaves_the_choice(self) -> bool:
+        """Whether the user asked for no particular features, classifier, selection or balancing."""
+        asked = self.features or self.classifiers or self.keep or self.per_pulse
+        return not asked and (self.select, self.balance) == ("anova", "weights")
+
+    @property
     def plan(self) -> Plan:
         return Plan(self.cv, self.folds, self.repeats, self.seed)
 

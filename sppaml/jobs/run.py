@@ -14,6 +14,7 @@ from sppaml.experiment.agree import AgreeSettings
 from sppaml.experiment.cluster import ClusterSettings
 from sppaml.experiment.compare import CompareSettings
 from sppaml.experiment.screen_settings import ScreenSettings
+from sppaml.experiment.search.settings import SearchSettings
 from sppaml.experiment.settings import JobSettings, Settings
 from sppaml.experiment.train_settings import ModelSettings, TrainSettings
 from sppaml.io import ReadOptions, load_cohort
@@ -22,6 +23,7 @@ from sppaml.jobs.agree import run_agree
 from sppaml.jobs.cluster import run_cluster
 from sppaml.jobs.compare import run_compare
 from sppaml.jobs.screen import run_screen
+from sppaml.jobs.search import run_search
 from sppaml.jobs.train import run_train
 from sppaml.recording import Cohort
 from sppaml.simulation import PUBLISHED_SIZES, simulate_cohort
@@ -42,6 +44,7 @@ _JOBS: dict[str, tuple[type[JobSettings], Callable[[Cohort, Any], Outcome]]] = {
     "cluster": (ClusterSettings, run_cluster),
     "agree": (AgreeSettings, run_agree),
     "train": (TrainSettings, run_train),
+    "search": (SearchSettings, run_search),
 }
 
 

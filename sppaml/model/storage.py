@@ -29,6 +29,7 @@ from sppaml.evaluation.decision import DecisionRule
 from sppaml.evaluation.lda import BestIndices
 from sppaml.features import LEARNER_TYPES
 from sppaml.model.building import library_versions
+from sppaml.model.mlflow_flavor import write_flavor
 from sppaml.model.ranges import TrainingRanges
 from sppaml.model.recipe import Recipe
 from sppaml.model.scoring import Model
@@ -75,6 +76,7 @@ def write_model(model: Model, folder: Path) -> None:
         manifest, *((folder / name).read_bytes() for name in (_PIPELINE, _PROBES))
     )
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=1, allow_nan=False), encoding="utf-8")
+    write_flavor(model, folder)
 
 
 def find_model(place: Path) -> Path | None:

@@ -1,0 +1,186 @@
+"""An average over feature families, each weighed by how well it explains the classes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import logsumexp, softmax
+from sklearn.utils import Tags
+
+from sppaml.classifiers._base import Floats, ScoringClassifier
+from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers.selection import centre_columns
+
+ViewKind = Literal["standard", "indices", "shares"]
+
+# The ratios of signal to noise over which each ridge regression is averaged.
+_SIGNAL_RATIOS = np.array([0.03, 0.1, 0.3, 1, 3])
+# The prior variance of each weight in a pair, against that of the noise.
+_PAIR_RATIO = 0.3
+_MOST_PAIRED = 200
+_MOST_SHARES = 400
+_CLIP_IN_SDS = 2.5
+_STANDARD_PRIOR = 3
+# Labels are not Gaussian, so the evidence counts only by its square root.
+_TEMPERING = 0.5
+_LEADING = 10
+
+
+@dataclass(frozen=True)
+class _Expert:
+    """A linear model on some columns, and the logarithm of its evidence against "no signal"."""
+
+    place: slice
+    weights: Floats
+    evidence: float
+    prior: float
+
+
+class Blend(ScoringClassifier):
+    """Bayesian model averaging of ridge regressions on the class, one for each view of the features.
+
+    With few subjects, choosing indices mostly chooses noise, and so does choosing among families by their
+    AUC. Here nothing is chosen: a view without signal gets little weight, and shrinks itself. A "standard"
+    view also gives an average over all its pairs of indices, for when only a few of them matter. It takes
+    missing values, and needs no scaling.
+
+    Parameters:
+        views: Pairs of a kind and column numbers; by default one "standard" view of all columns. "standard"
+            and "indices" are scaled to unit variance and clipped at 2.5 SDs. "shares", such as cubelets, are
+            taken by their square root, and the nearly empty ones count for less.
+        balanced: Equal priors, rather than the shares of the classes.
+    """
+
+    def __init__(self, views: Sequence[tuple[ViewKind, Any]] | None = None, balanced: bool = True) -> None:
+        self.views = views
+        self.balanced = balanced
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Rows of one subject, as named by `groups`, are averaged."""
+        values, labels = self._training_data(X, y)
+        views = self.views or [("standard", np.arange(values.shape[1]))]
+        scalings = [_scaling(values, np.asarray(columns), kind == "shares") for kind, columns in views]
+        self.columns_, self.rooted_, self.means_, self.scales_ = map(
+            np.concatenate, zip(*scalings, strict=True)
+        )
+        scaled, targets = self._scaled(values), np.eye(len(self.classes_))[labels]
+        if groups is not None:
+            scaled, targets = (_mean_by(np.asarray(groups), rows) for rows in (scaled, targets))
+        centre, self.priors_ = scaled.mean(axis=0), targets.mean(axis=0)
+        scaled, targets = scaled - centre, targets - self.priors_
+        experts, start = [], 0
+        for (kind, _), (columns, *_) in zip(views, scalings, strict=True):
+            place = slice(start, start := start + len(columns))
+            prior = _STANDARD_PRIOR if kind == "standard" else 1
+            for model in (_ridge, _pairs) if kind == "standard" else (_ridge,):
+                experts.append(_Expert(place, *model(scaled[:, place], targets), prior))
+        trust = softmax([_TEMPERING * expert.evidence + np.log(expert.prior) for expert in experts])
+        self.coef_ = np.zeros((scaled.shape[1], len(self.classes_)))
+        for share, expert in zip(trust, experts, strict=True):
+            self.coef_[expert.place] += share * expert.weights
+        # A fold's confidence depends on who is held out, which biases pooled scores down. So all fits get
+        # one spread, and the calibration says how much to believe them.
+        if spread := np.std(scaled @ self.coef_):
+            self.coef_ *= 0.5 * targets.std() / spread
+        self.intercept_ = -centre @ self.coef_
+        influence = np.bincount(self.columns_, np.abs(self.coef_).sum(axis=1) * scaled.std(axis=0))
+        self.leading_ = np.argsort(-influence, kind="stable")[
+            : np.clip(np.count_nonzero(influence), 1, _LEADING)
+        ]
+        return self
+
+    def _scaled(self, values: Floats) -> Floats:
+        chosen = values[:, self.columns_]
+        chosen[:, self.rooted_] = np.sqrt(np.maximum(chosen[:, self.rooted_], 0))
+        limits = np.where(self.rooted_, np.inf, _CLIP_IN_SDS)
+        return np.clip(np.nan_to_num(chosen - self.means_) / self.scales_, -limits, limits)
+
+    def _probabilities(self, values: Floats) -> Floats:
+        # Each class's departure from its share, over that share, is about a log likelihood ratio.
+        evidence = (self._scaled(values) @ self.coef_ + self.intercept_) / self.priors_
+        return softmax(evidence if self.balanced else evidence + np.log(self.priors_), axis=1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+def _scaling(values: Floats, columns: NDArray[np.intp], shares: bool) -> tuple[NDArray[Any], ...]:
+    """The columns that are used, whether each is taken by its root, and their means and scales."""
+    if shares:
+        columns = columns[(values > 0).any(axis=0)[columns]]
+    centred, means = centre_columns(
+        np.sqrt(np.maximum(values[:, columns], 0)) if shares else values[:, columns]
+    )
+    variances = np.einsum("ij,ij->j", centred, centred) / len(centred)
+    kept = np.argsort(-variances, kind="stable")[: _MOST_SHARES if shares else None]
+    kept = kept[variances[kept] > 0]
+    damping = variances[kept].mean() if shares and len(kept) else 0
+    return columns[kept], np.full(len(kept), shares), means[kept], np.sqrt(variances[kept] + damping)
+
+
+def _mean_by(groups: NDArray[Any], rows: Floats) -> Floats:
+    _, owners, counts = np.unique(groups, return_inverse=True, return_counts=True)
+    starts = np.cumsum(counts) - counts
+    return np.add.reduceat(rows[np.argsort(owners, kind="stable")], starts) / counts[:, None]
+
+
+def _evidence(log_determinant: Floats, unexplained: Floats, targets: Floats) -> Floats:
+    """The log marginal likelihood, with the noise's variance integrated out; the classes sum to one."""
+    free = targets.shape[1] - 1
+    return -free / 2 * (log_determinant + (len(targets) - 1) * np.log(unexplained / np.sum(targets**2)))
+
+
+def _ridge(X: Floats, targets: Floats) -> tuple[Floats, float]:
+    """All columns matter a little. Weights of shape (columns, classes), and the evidence."""
+    if not X.any():
+        return np.zeros((X.shape[1], targets.shape[1])), 0.0
+    # The smaller of the two Gram matrices gives the same answer.
+    if len(X) < X.shape[1]:
+        variances, axes = np.linalg.eigh(X @ X.T)
+        directions = X.T @ axes
+        projected = axes.T @ targets
+        explained = variances * np.sum(projected**2, axis=1)
+    else:
+        variances, directions = np.linalg.eigh(X.T @ X)
+        projected = directions.T @ (X.T @ targets)
+        explained = np.sum(projected**2, axis=1)
+    ratios = _SIGNAL_RATIOS[:, None] * len(X) / variances.sum()
+    growth = 1 + ratios * np.maximum(variances, 0)
+    evidence = _evidence(
+        np.log(growth).sum(axis=1), np.sum(targets**2) - (ratios / growth) @ explained, targets
+    )
+    shrinkage = softmax(evidence) @ (ratios / growth)
+    return directions @ (shrinkage[:, None] * projected), float(logsumexp(evidence) - np.log(len(evidence)))
+
+
+def _pairs(X: Floats, targets: Floats) -> tuple[Floats, float]:
+    """One or two columns matter, and any may be those. It returns what `_ridge` does."""
+    weights, spreads = np.zeros((X.shape[1], targets.shape[1])), X.std(axis=0)
+    if not spreads.any():
+        return weights, 0.0
+    spreads[spreads == 0] = np.inf
+    alone = X.T @ targets / spreads[:, None]
+    kept = np.argsort(-np.sum(alone**2, axis=1), kind="stable")[:_MOST_PAIRED]
+    unit, alone = X[:, kept] / spreads[kept], alone[kept]
+    gram = unit.T @ unit
+    own = np.diag(gram) + 1 / _PAIR_RATIO
+    determinants = np.outer(own, own) - gram**2
+    # Shape (column, partner, class): the column's weight beside that partner.
+    paired = (alone[:, None] * own[None, :, None] - gram[:, :, None] * alone[None]) / determinants[:, :, None]
+    fit = np.einsum("ijk,ik->ij", paired, alone)
+    evidence = _evidence(np.log(determinants * _PAIR_RATIO**2), np.sum(targets**2) - fit - fit.T, targets)
+    weights[kept] = 2 * np.einsum("ij,ijk->ik", softmax(evidence), paired) / spreads[kept, None]
+    return weights, float(logsumexp(evidence) - 2 * np.log(X.shape[1]))
+
+
+KIND = ClassifierKind(
+    name="blend",
+    summary="a Bayesian average of ridge regressions, one for each family,",
+    build=lambda seed, balanced: Blend(balanced=balanced),
+    scaling="none",
+    types=(Blend,),
+)

@@ -1,0 +1,61 @@
+"""Recordings that reach a model as a table in memory, and the clinical values that go with them."""
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.features.clinical import ClinicalColumns
+from sppaml.io import ReadOptions, read_uploads
+from sppaml.model.scoring import Model
+from sppaml.recording import Recording
+
+_FILE = "table.csv"
+
+
+def read_frame(frame: pd.DataFrame, name: str, options: ReadOptions | None = None) -> list[Recording]:
+    """What a CSV file of `frame` would give, so that names and units are settled as for any file."""
+    if frame.empty:
+        raise SppamlError("It is empty.", "Give a value for each beat, in columns such as bbi and sbp.", name)
+    text = io.BytesIO()
+    frame.to_csv(text, index=False, na_rep="NaN", encoding="utf-8", errors="replace")
+    try:
+        recordings = read_uploads(
+            {_FILE: text.getvalue()}, replace(options or ReadOptions(), encoding="utf-8")
+        )
+    except SppamlError as error:
+        raise SppamlError(error.cause.replace(_FILE, name), error.remedy, name) from None
+    return [replace(one, name=one.name.replace(_FILE, name)) for one in recordings]
+
+
+def clinical_inputs(model: Model) -> dict[str, list[str] | None]:
+    """The clinical columns that the model needs, each with its categories, or None for a number."""
+    needed: dict[str, list[str] | None] = {}
+    for block in model._recipe.blocks:
+        for extractor in block.extractors:
+            if isinstance(extractor, ClinicalColumns):
+                known = extractor.categories or {}
+                needed |= {name: list(known[name]) if name in known else None for name in extractor.columns}
+    return needed
+
+
+def with_clinical(
+    model: Model, recordings: Sequence[Recording], values: Mapping[str, float | str | None]
+) -> list[Recording]:
+    """The recordings with these values, as if from a sheet; None is an empty cell."""
+    needed = clinical_inputs(model)
+    for name in values if needed else ():
+        if name not in needed:
+            raise unknown_name("clinical value", name, needed)
+    given = {name: "" if value is None else value for name, value in values.items()}
+    completed = [replace(one, clinical={**one.clinical, **given}) if given else one for one in recordings]
+    for one in completed if model._recipe.signals else ():
+        if absent := [name for name in needed if name not in one.clinical]:
+            raise SppamlError(
+                f"The model needs the clinical {'values' if absent[1:] else 'value'} {', '.join(absent)}.",
+                "Send each with the recording; one that is not known may be empty.",
+                one.name,
+            )
+    return completed
