@@ -28,7 +28,8 @@ def pulse_figure(recording: Recording, integrate: bool = False) -> Figure:
     for (mark, (title, marker)), colour in zip(_MARKS.items(), COLOURS, strict=False):
         points = analysis.table[[f"{mark}_t", f"{mark}_a"]]
         label = f"{title} ({len(points.dropna()) / len(points):.0%} of pulses)"
-        axes.scatter(*points[drawn].to_numpy().T, s=12, marker=marker, color=colour, label=label, zorder=3)
+        times, heights = points[drawn].to_numpy().T
+        axes.scatter(times, heights, s=12, marker=marker, color=colour, label=label, zorder=3)
     axes.set(xlabel="Time from the onset (ms)", ylabel="Height (share of the peak)", title=analysis.summary())
     axes.legend(loc="upper right")
     return figure

@@ -51,6 +51,8 @@ def _search(lead: Waveform, values: Floats, absent: Mask, highest: float, abdomi
     power = ndimage.uniform_filter1d(np.gradient(band) ** 2, round(0.05 * rate) * 2 + 1)
     bumps = detection.find_bumps(np.sqrt(np.abs(power)), rate, refractory=0.2, least_contrast=3.0)
     beats = detection.choose_beats(bumps, threshold=0.5 if abdominal else 0.3, echo_seconds=0.36)
+    if not abdominal:
+        beats = _with_small_beats(bumps, beats)
     centres = bumps.sample[beats] * step + step // 2
     beats = beats[~absent[centres]]
     if len(beats) < 3:
@@ -63,7 +65,20 @@ def _search(lead: Waveform, values: Floats, absent: Mask, highest: float, abdomi
     steady = ~broken & (np.abs(intervals / detection.usual_intervals(samples / lead.rate) - 1) < 0.4)
     clarity = np.mean(1 - 1 / np.maximum(bumps.over_floor[beats], 1))
     merit = intervals[steady].sum() * lead.rate / len(values) * clarity * kept.mean()
+    scatter = np.median(np.abs(intervals / np.median(intervals) - 1))
+    if merit < (0.35 if scatter > 0.15 else 0.25) and np.median(bumps.over_floor[beats]) < 3.6:
+        return None  # Faint and without rhythm: the tallest bumps of noise.
     return RPeaks(lead.start + samples / lead.rate, broken, inverted, float(merit))
+
+
+def _with_small_beats(bumps: detection.Bumps, beats: Indices) -> Indices:
+    """Add clear bumps too far from any beat to be its T or P wave: in bigeminy no rhythm misses them."""
+    clear = np.setdiff1d(np.flatnonzero((bumps.height > 0.17) & (bumps.over_floor > 6)), beats)
+    around = np.concatenate([[-np.inf], bumps.time[beats], [np.inf]])
+    time, slot = bumps.time[clear], np.searchsorted(beats, clear)
+    apart = clear[(time - around[slot] > 0.48) & (around[slot + 1] - time > 0.36)]
+    apart = apart[np.argsort(-bumps.height[apart], kind="stable")]
+    return np.union1d(beats, apart[np.unique(np.searchsorted(beats, apart), return_index=True)[1]])
 
 
 def _likeness(band: Floats, beats: Indices, rate: float) -> Floats:

@@ -16,6 +16,8 @@ with warnings.catch_warnings():
 
     from benchmarks.beats import f1_score, reference_beats
 
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")
+
 RATE = 250
 T = np.arange(0, 120, 1 / RATE)
 BEATS = 0.5 + np.cumsum(0.8 + 0.04 * np.sin(np.arange(146)))
@@ -49,6 +51,12 @@ def test_lost_signal_is_a_gap(filling):
     assert recording.gap_before.sum() == 1
     assert np.nanmax(recording.values("bbi")) < 850
     assert f1_score(recording.values("time"), BEATS[(BEATS < 40) | (BEATS > 55)]) > 0.99
+
+
+def test_small_beats_between_tall_ectopic_ones():
+    values = 0.22 * bumps(BEATS[::2], 0.012) - bumps(BEATS[1::2] - 0.25, 0.02)
+    recording = from_ecg(values + np.random.default_rng(0).normal(0, 0.005, len(T)))
+    assert f1_score(recording.values("time"), np.sort(np.r_[BEATS[::2], BEATS[1::2] - 0.25])) > 0.99
 
 
 def test_the_clear_lead_and_the_mother_are_chosen():
