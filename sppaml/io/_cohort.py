@@ -113,9 +113,7 @@ def _unlabelled_entries(source: Source) -> list[Entry]:
 def _table_entries(source: Source, labelled: bool) -> list[Entry]:
     table, options = source.table, source.options
     if source.guessed_encoding:
-        _announce(
-            f"{source.name} is not valid UTF-8 and was read as {source.guessed_encoding}; else give --encoding."
-        )
+        _announce(f"{source.name} was read as {source.guessed_encoding}; if that is wrong, give --encoding.")
     if is_long_table(table, options):
         return long_entries(source, labelled)
     file = table.find("file", options)

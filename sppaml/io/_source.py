@@ -5,10 +5,8 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from io import BytesIO
 from pathlib import Path
 from threading import Lock
-from typing import BinaryIO
 
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
@@ -81,17 +79,10 @@ class Source:
 
     def read(self, count: int | None = None) -> bytes:
         count = self.size if count is None else min(count, self.size)
-        with self.opened() as stream:
+        if self.upload is not None:
+            return self.upload[self.path][:count]
+        with _reading(), self.path.open("rb") as stream:
             return stream.read(count)
-
-    @contextmanager
-    def opened(self) -> Iterator[BinaryIO]:
-
-        with (
-            _reading(),
-            self.path.open("rb") if self.upload is None else BytesIO(self.upload[self.path]) as stream,
-        ):
-            yield stream
 
     @property
     def is_workbook(self) -> bool:

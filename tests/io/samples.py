@@ -37,7 +37,8 @@ def nova_channel(name, unit, time, values):
 
 
 def _labchart(with_time):
-    head = "Interval=\t0.004 s\nChannelTitle=\tECG\tFinger Pressure\nRange=\t2.000 mV\t10.000 V\nUnitName=\t*\tmmHg\n"
+    head = "Interval=\t0.004 s\nChannelTitle=\tECG\tFinger Pressure\n"
+    head += "Range=\t2.000 mV\t10.000 V\nUnitName=\t*\tmmHg\n"
     rows = _rows([CLOCK, ECG, PRESSURE] if with_time else [ECG, PRESSURE], "\t").splitlines()
     rows[900] += "\t#* PRIVATE stands up"
     return head + "\n".join(rows) + "\n"
@@ -78,8 +79,10 @@ BEAT_FILES = _encoded(
             )
         ).encode("latin-1"),
         "kubios": (
-            "HRV ANALYSIS RESULTS\nFile name: PRIVATE\n  Power (ms²): , 12\n\nRR INTERVAL DATA and SPECTRUM ESTIMATES,\n"
-            "  ,SAMPLE 1\n  ,RR Data, ,FFT spectrum\n  ,Time,RR interval,Frequency,PSD\n  ,(s),(s),(Hz),(ms²/Hz)\n"
+            "HRV ANALYSIS RESULTS\nFile name: PRIVATE\n  Power (ms²): , 12\n\n"
+            "RR INTERVAL DATA and SPECTRUM ESTIMATES,\n"
+            "  ,SAMPLE 1\n  ,RR Data, ,FFT spectrum\n"
+            "  ,Time,RR interval,Frequency,PSD\n  ,(s),(s),(Hz),(ms²/Hz)\n"
             + "".join(f"  ,{t + b / 1000:9.3f},{b / 1000:9.3f},  0.01,  500.0\n" for t, b, _, _ in BEATS)
             + "  ,   ,   ,  0.4,  2.0\n" * 30
         ).encode("latin-1"),
@@ -113,6 +116,7 @@ WAVEFORM_FILES = _encoded(
     }
 )
 WFDB = {
-    "rec.hea": b"rec 2 250 5250\nrec.dat 16 1000/mV 16 0 0 0 0 II\nrec.dat 16 100/mmHg 16 0 0 0 0 ABP\n# PRIVATE\n",
+    "rec.hea": b"rec 2 250 5250\nrec.dat 16 1000/mV 16 0 0 0 0 II\n"
+    b"rec.dat 16 100/mmHg 16 0 0 0 0 ABP\n# PRIVATE\n",
     "rec.dat": np.column_stack([ECG * 1000, PRESSURE * 100]).round().astype("<i2").tobytes(),
 }

@@ -186,3 +186,8 @@ def test_an_upload_opens_no_other_file_and_leaves_none(tmp_path, monkeypatch):
             read_uploads(files)
     assert [recording.name for recording in read_uploads(WFDB)] == ["rec.hea"]
     assert not list(scratch.iterdir())
+
+
+@pytest.mark.parametrize(("column", "is_sheet"), [("bbi_mean", False), ("sbp_night", True), ("age", True)])
+def test_a_file_column_alone_does_not_make_a_sheet(column, is_sheet):
+    assert bool(load(SHEET.replace("age", column)).recordings[0].signals) == is_sheet

@@ -1,6 +1,8 @@
 """BIOPAC's .acq files, through bioread."""
 
+import logging
 from functools import partial
+from io import BytesIO
 
 from sppaml.io import _limits
 from sppaml.io._cells import Floats
@@ -10,6 +12,19 @@ from sppaml.recording import Recording
 
 _KIND = "BIOPAC file"
 _REVISIONS = range(30, 200)
+_MOST_HEADERS = 20_000
+
+
+class _BoundedFile(BytesIO):
+    """A damaged count of markers would have bioread read one header over and over."""
+
+    seeks = 0
+
+    def seek(self, offset: int, whence: int = 0, /) -> int:
+        self.seeks += 1
+        if self.seeks > _MOST_HEADERS:
+            raise RuntimeError("too many headers")
+        return super().seek(offset, whence)
 
 
 def matches(source: Source) -> bool:
@@ -22,21 +37,24 @@ def matches(source: Source) -> bool:
 def read(source: Source) -> Recording:
     import bioread
 
-    with library_errors(_KIND), source.opened() as stream:
-        described = bioread.read_headers(stream).channels
+    # Its log goes to stderr, beside our own message, and may quote the file's journal.
+    logging.getLogger("bioread").disabled = True
+    data = source.read()
+    with library_errors(_KIND):
+        described = bioread.read_headers(_BoundedFile(data)).channels
         _limits.check(len(described), _limits.CHANNELS, "channels")
         longest = max(channel.point_count for channel in described)
         _limits.check(longest, _limits.SAMPLES, "samples in a channel")
         _limits.check_filling(longest, source.size, "samples")
         channels = [
-            Channel(channel.name, channel.units, channel.samples_per_second, partial(_samples, source, index))
+            Channel(channel.name, channel.units, channel.samples_per_second, partial(_samples, data, index))
             for index, channel in enumerate(described)
         ]
     return recording_from_channels(channels, source.options, _KIND)
 
 
-def _samples(source: Source, index: int) -> Floats:
+def _samples(data: bytes, index: int) -> Floats:
     import bioread
 
-    with library_errors(_KIND), source.opened() as stream:
-        return bioread.read(stream, channel_indexes=[index]).channels[index].data.astype(float)
+    with library_errors(_KIND):
+        return bioread.read(_BoundedFile(data), channel_indexes=[index]).channels[index].data.astype(float)
