@@ -40,8 +40,9 @@ def boxes(recordings: list[Recording]) -> list[bool]:
     one, transformer = recordings[0], SPPA3()
     points = one.beats[["bbi", "sbp", "dbp"]].dropna().to_numpy()
     edges = list((points.mean(axis=0) + np.outer(np.arange(-6, 7), points.std(axis=0, ddof=1))).T)
-    ours = each_of(200, lambda: transformer.transform([one]))
-    theirs = each_of(200, lambda: np.histogramdd(points, edges))
+    # Both take microseconds, so they take turns: a busy spell of the machine then slows both.
+    works = (lambda: transformer.transform([one]), lambda: np.histogramdd(points, edges))
+    ours, theirs = np.min([[each_of(50, work) for work in works] for _ in range(10)], axis=0)
     show("SPPA3.transform on one half-hour recording, ms", 1000 * ours)
     return [show("  times as fast as numpy.histogramdd with ready edges", theirs / ours, at_least=3)]
 

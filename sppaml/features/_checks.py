@@ -8,9 +8,12 @@ import numpy as np
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.recording import SIGNALS
 
+_WHOLE = (int, np.integer)
+_LISTS = (list, tuple)
+
 
 def is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return isinstance(value, _LISTS) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
 def as_tuple(value: Any) -> tuple[Any, ...]:
@@ -32,7 +35,7 @@ def check_flag(name: str, value: Any) -> None:
 
 
 def check_whole(name: str, value: Any, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
+    if isinstance(value, bool) or not isinstance(value, _WHOLE) or not low <= value <= high:
         raise refuse(name, f"a whole number from {low} to {high}", value)
 
 

@@ -90,6 +90,7 @@ class BoxTransformer(RecordingTransformer):
             self.bins,
             self.width,
             self.outside == "clip",
+            overwrite=True,
         ).ravel()
 
 

@@ -37,6 +37,7 @@ def cubic_box(
     bins: int = STEPS,
     width: float | None = None,
     clip: bool = False,
+    overwrite: bool = False,
 ) -> Floats:
     """The percentage of `points`, shape (points, 3), in each cubelet; shape (bins, bins, bins).
 
@@ -45,13 +46,14 @@ def cubic_box(
         rotation: `slopes` turns the cloud by its regression slopes, `diagonal` by 45° in each plane.
         width: Of a cubelet, in steps; by default the box is 12 steps wide. Its centre never moves.
         clip: Put a point outside the box in the nearest cubelet. It counts in the total either way.
+        overwrite: `points` may be used as scratch space, which saves a copy.
 
     Fewer than two points give NaN.
     """
     if len(points) < 2:
         return np.full((bins, bins, bins), np.nan)
-    # The kernel writes into this copy, in which each axis is contiguous so that its loops vectorise.
-    cloud = np.array(points.T, dtype=np.float64, order="C")
+    # The kernel writes into this array, in which each axis is contiguous so that its loops vectorise.
+    cloud = np.array(points.T, dtype=np.float64, order="C", copy=None if overwrite else True)
     _place(
         cloud, np.array(predefined, dtype=np.float64) if predefined else _ADAPTED, _ROTATIONS.index(rotation)
     )
@@ -106,24 +108,17 @@ def _gather(series: Floats, shifts: tuple[int, ...], breaks: NDArray[np.bool_]) 
 def _moments(cloud: Floats) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
     """The three means and SDs. The axes share each loop, so that no sum waits for another."""
     x, y, z = cloud[0], cloud[1], cloud[2]
+    # Summing from the first value keeps one pass accurate, and gives a constant axis an SD of exactly 0.
+    sum_x = sum_y = sum_z = squares_x = squares_y = squares_z = 0.0
+    for n in range(len(x)):
+        dx, dy, dz = x[n] - x[0], y[n] - y[0], z[n] - z[0]
+        sum_x, sum_y, sum_z = sum_x + dx, sum_y + dy, sum_z + dz
+        squares_x, squares_y, squares_z = squares_x + dx * dx, squares_y + dy * dy, squares_z + dz * dz
     count = len(x)
-    # Summed from the first value, a constant axis gets an SD of exactly 0.
-    sum_x = sum_y = sum_z = 0.0
-    for n in range(count):
-        sum_x += x[n] - x[0]
-        sum_y += y[n] - y[0]
-        sum_z += z[n] - z[0]
-    mean_x, mean_y, mean_z = x[0] + sum_x / count, y[0] + sum_y / count, z[0] + sum_z / count
-    sum_x = sum_y = sum_z = 0.0
-    for n in range(count):
-        sum_x += (x[n] - mean_x) ** 2
-        sum_y += (y[n] - mean_y) ** 2
-        sum_z += (z[n] - mean_z) ** 2
-    free = count - 1
-    return (mean_x, mean_y, mean_z), (
-        math.sqrt(sum_x / free),
-        math.sqrt(sum_y / free),
-        math.sqrt(sum_z / free),
+    return (x[0] + sum_x / count, y[0] + sum_y / count, z[0] + sum_z / count), (
+        math.sqrt((squares_x - sum_x**2 / count) / (count - 1)),
+        math.sqrt((squares_y - sum_y**2 / count) / (count - 1)),
+        math.sqrt((squares_z - sum_z**2 / count) / (count - 1)),
     )
 
 
