@@ -30,6 +30,8 @@ def recording_from_table(
     """Read the columns in `roles`, settle their units, and note what each was taken for."""
     _limits.check(len(table), _limits.BEATS, "beats")
     measured = {role: (*table.measured(index), table.title(index)) for role, index in roles.items()}
+    if "resp" in measured and np.isnan(measured["resp"][0]).all():
+        del measured["resp"]
     if "bbi" in measured and _units.are_beat_times(measured["bbi"][0]):
         measured["time"] = measured.pop("bbi")
         if "bbi" in options.units:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from threading import Lock
+from threading import RLock
 
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
@@ -18,7 +18,7 @@ from sppaml.io._options import ReadOptions
 from sppaml.io._table import Table
 
 # The filter for warnings belongs to the whole process.
-_WARNINGS = Lock()
+_WARNINGS = RLock()
 
 
 class Source:

@@ -69,6 +69,10 @@ def test_waveform_exports(device):
     assert ("sbp" in recording.signals) == (device != "opensignals")
 
 
+def test_opensignals_saved_again_with_a_title_and_semicolons():
+    assert_same_heart(read(b"My study\n" + WAVEFORM_FILES["opensignals"].replace(b"\t", b";")))
+
+
 def test_labchart_blocks_are_not_neighbours():
     recording = read(WAVEFORM_FILES["labchart"] * 2)
     assert len(recording.beats) >= 2 * len(BBI) - 2

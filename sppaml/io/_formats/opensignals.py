@@ -11,7 +11,7 @@ from sppaml.recording import Recording
 
 
 def matches(source: Source) -> bool:
-    return source.head.lstrip().startswith("# OpenSignals")
+    return "# OpenSignals Text File Format" in source.head
 
 
 def read(source: Source) -> Recording:
@@ -27,6 +27,8 @@ def read(source: Source) -> Recording:
                     (name, float(device["sampling rate"]), width + device["column"].index(label))
                 )
             width += len(device["column"])
+    # A spreadsheet may have saved it again with another delimiter.
+    body = body.removesuffix("\n").removesuffix("```").replace(";", " ").replace(",", " ")
     table = read_rows(body, " ", width + 1, header.count("\n") + 1)
     if not len(table):
         raise SppamlError("It is an OpenSignals file without samples.", "Export it again.")

@@ -167,7 +167,8 @@ def _annotated_beats(header: Source, annotations: Source) -> Recording:
     suffix = annotations.path.suffix
     _limits.check(annotations.size, 16 * _limits.BEATS, "bytes of annotations")
     with _on_disk(header, {f"sppaml-record{suffix}": annotations}) as record, library_errors(_KIND):
-        marks = _library().rdann(record, suffix[1:])
+        with without_warnings():
+            marks = _library().rdann(record, suffix[1:])
         # Rhythm changes, noise and comments are marked too.
         time = np.unique(marks.sample[np.isin(marks.symbol, _BEAT_SYMBOLS)]) / float(marks.fs)
     notes = [_KIND, f"bbi: between the beats that its {suffix} file marks"]
