@@ -1,1 +1,1 @@
-"""The scoring server and the explorer."""
+"""The two local web apps: requests in, JSON and pages out. No method lives here."""

@@ -1,0 +1,63 @@
+"""Listening on a port."""
+
+import os
+import socket
+import sys
+import webbrowser
+from contextlib import suppress
+
+import uvicorn
+from fastapi import FastAPI
+
+from sppaml.errors import SppamlError
+from sppaml.web._access import Access
+
+_FIRST_PORT = 8000
+_PORTS_TO_TRY = 20
+
+
+def listen(access: Access, port: int | None) -> socket.socket:
+    """Without a `port`, the first free one from 8000 up; 0 is any free one."""
+    family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
+    for candidate in range(_FIRST_PORT, _FIRST_PORT + _PORTS_TO_TRY) if port is None else [port]:
+        try:
+            listener = socket.create_server((access.host, candidate), family=family)
+        except OSError as error:
+            reason = os.strerror(error.errno) if (error.errno or 0) > 0 else "unknown address"
+        else:
+            # Connections inherit this. Without it, a reply's body waits 40 ms for its header's receipt.
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return listener
+    raise SppamlError(
+        f"Cannot listen on port {candidate} of {access.host}: {reason}.", "Give another --port or --host."
+    )
+
+
+def new_server(app: FastAPI) -> uvicorn.Server:
+    # No access log: an address can hold clinical values.
+    config = uvicorn.Config(
+        app,
+        log_level="warning",
+        access_log=False,
+        ws="none",
+        server_header=False,
+        timeout_graceful_shutdown=5,
+    )
+    return uvicorn.Server(config)
+
+
+def run(app: FastAPI, access: Access, port: int | None, what: str, browser: bool = False) -> None:
+    """Serve until Ctrl-C."""
+    with listen(access, port) as listener:
+        host = socket.gethostname() if access.host in ("0.0.0.0", "::") else access.host
+        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+        print(f"{what} at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
+        if not access.is_local:
+            print(
+                "Plain HTTP is not encrypted: put an HTTPS proxy or an SSH tunnel before it.", file=sys.stderr
+            )
+        # Without a display, Python would start a text browser in this very terminal.
+        if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)):
+            webbrowser.open(url)
+        with suppress(KeyboardInterrupt):
+            new_server(app).run([listener])

@@ -1,0 +1,90 @@
+"""The OpenAPI description of `POST /predict`, which reads its own body and so cannot be inferred."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import BaseModel, Field
+
+from sppaml.model import Model
+from sppaml.web._access import Access
+from sppaml.web._requests import MOST_FILES, Beats, Scoring
+
+
+class Score(BaseModel):
+    file: str
+    probability: float = Field(description="Of the positive class; with more than two classes, of `label`.")
+    label: str
+    warnings: list[str] = Field(description="Why not to trust this score. Show them wherever it is shown.")
+    probabilities: dict[str, float]
+    threshold: float | None
+    simulated: bool = Field(description="Whether the model or the recording comes from the simulator.")
+    members: dict[str, str] = Field({}, description="Each member's verdict, if the classifier is a vote.")
+    quality: dict[str, Any] = Field({}, description="With `explain`: length, gaps and corrected shares.")
+    drivers: list[dict[str, Any]] = Field([], description="With `explain`: the leading indices.")
+
+
+class Problem(BaseModel):
+    detail: str = Field(description="File, cause and remedy in one line.")
+    file: str | None
+    cause: str
+    remedy: str
+
+
+_PROBLEMS = {
+    400: "The form or the JSON is malformed.",
+    401: "The token is missing or wrong.",
+    403: "The Host or Origin header is not this server's.",
+    408: "The upload stalled.",
+    413: "The request is too large.",
+    415: "The content type is neither of the two.",
+    422: "A recording or an option cannot be used.",
+    429: "Too many requests are under way.",
+}
+RESPONSES: dict[int | str, dict[str, Any]] = {
+    200: {"model": list[Score], "description": "One score a recording."},
+    **{status: {"model": Problem, "description": text} for status, text in _PROBLEMS.items()},
+}
+
+
+def _parameter(name: str, field: dict[str, Any]) -> dict[str, Any]:
+    schema = {"type": "string"} if name == "clinical" else field.get("anyOf", [field])[0]
+    schema = {key: value for key, value in schema.items() if key in ("type", "items")}
+    return {"name": name, "in": "query", "description": field["description"], "schema": schema}
+
+
+_FILES = {"type": "array", "items": {"type": "string", "format": "binary"}}
+_BEATS = Beats.model_json_schema()
+REQUEST = {
+    "parameters": [_parameter(*item) for item in Scoring.model_json_schema()["properties"].items()],
+    "requestBody": {
+        "required": True,
+        "description": "The parameters may also be fields of the form. Send a `.hea` with its `.dat`.",
+        "content": {
+            "multipart/form-data": {
+                "schema": {"type": "object", "required": ["files"], "properties": {"files": _FILES}}
+            },
+            "application/json": {
+                "schema": {"oneOf": [_BEATS, {"type": "array", "items": _BEATS}]},
+                "example": {"name": "A17", "beats": {"bbi": [812, 790, 805], "sbp": [121, None, 119]}},
+            },
+        },
+    },
+}
+
+
+def description(model: Model, access: Access) -> str:
+    return (
+        "Scores heart, blood-pressure and breathing recordings. **For research, not for diagnosis.** "
+        + "The model was trained on **simulated** data. " * model.card["simulated"]
+        + f"A request may hold {access.megabytes} MB and {MOST_FILES} files; "
+        f"{access.requests} may be under way at once."
+    )
+
+
+def complete(app: FastAPI, access: Access) -> None:
+    """Declares the token, which the guard checks, so that the docs page asks for it."""
+    if access.token:
+        schema = app.openapi()
+        schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
+        for path, method in (("/predict", "post"), ("/model", "get")):
+            schema["paths"][path][method]["security"] = [{"token": []}]

@@ -1,0 +1,111 @@
+"""The app of `sppaml explore`. The page holds the controls' state; the server only what has been opened."""
+
+import secrets
+from collections.abc import Callable
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Any
+
+from fastapi import Body, FastAPI, Request
+from fastapi.responses import JSONResponse, Response
+
+from sppaml.errors import SppamlError
+from sppaml.io import ReadOptions, read_uploads, table_csv
+from sppaml.io._source import is_litter, visible_entries
+from sppaml.jobs.explore import Choice, Exploration, explore_path, explore_recordings
+from sppaml.report._page import figure_bytes
+from sppaml.web._access import Access
+from sppaml.web._app import in_turn, installed_file, new_app
+from sppaml.web._guard import Refusal, printable
+from sppaml.web._requests import Reading, Text, gather, read_form
+from sppaml.web._views import VIEWS
+
+Controls = Annotated[dict[str, Any], Body()]
+_FIRST = "first"
+_MOST_OPEN = 3
+_MOST_LISTED = 2000
+
+
+class _Place(Reading):
+    path: Text = ""
+
+
+class _Opened:
+    """What the command opened, and the last few things opened on the page, each under a key of its own."""
+
+    def __init__(self, first: Exploration | None) -> None:
+        self._first = {_FIRST: first} if first else {}
+        self._later: dict[str, Exploration] = {}
+
+    async def add(self, read: Callable[[], Exploration]) -> dict[str, str]:
+        key, exploration = secrets.token_hex(8), await in_turn(read)
+        self._later = dict([*self._later.items(), (key, exploration)][-_MOST_OPEN:])
+        return {"key": key}
+
+    def __getitem__(self, key: str) -> Exploration:
+        if found := self._first.get(key) or self._later.get(key):
+            return found
+        raise Refusal(404, "That cohort is no longer open.", "Open it again.")
+
+
+def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions, home: Path) -> FastAPI:
+    """The page can also open uploads, and what lies under `home`."""
+    plotly = installed_file("plotly", "package_data/plotly.min.js")
+    app, opened = new_app("sppaml explorer", "", "explore.html", access, [plotly]), _Opened(first)
+
+    @app.get("/api/start")
+    async def start() -> dict[str, Any]:
+        return {"key": first and _FIRST, "megabytes": access.megabytes}
+
+    @app.post("/api/folder")
+    def folder(place: _Place) -> list[dict[str, Any]]:
+        entries = visible_entries(_inside(home, place.path))[:_MOST_LISTED]
+        return [{"name": printable(entry.name), "folder": entry.is_dir()} for entry in entries]
+
+    @app.post("/api/open")
+    async def open_path(fields: dict[str, str]) -> dict[str, str]:
+        place = _Place.model_validate(gather(fields.items()))
+        return await opened.add(lambda: explore_path(_inside(home, place.path), place.over(reading)))
+
+    @app.post("/api/upload")
+    async def upload(request: Request) -> dict[str, str]:
+        form = await read_form(request)
+        options = Reading.model_validate(gather(form.fields)).over(reading)
+        return await opened.add(lambda: explore_recordings(read_uploads(form.files, options)))
+
+    @app.post("/api/{key}/view/{name}")
+    async def view(key: str, name: str, controls: Controls) -> Response:
+        if name not in VIEWS:
+            raise Refusal(404, "There is no such view.")
+        exploration, choice = opened[key], Choice.parse(controls)
+        return await in_turn(lambda: JSONResponse(VIEWS[name](exploration, choice)))
+
+    @app.post("/api/{key}/figure/{name}")
+    async def figure(key: str, name: str, controls: Controls) -> Response:
+        exploration, choice = opened[key], Choice.parse(controls)
+        picture = await in_turn(lambda: figure_bytes(exploration.figure(name, choice), choice.figures))
+        return Response(picture, media_type="image/svg+xml" if choice.figures == "svg" else "image/png")
+
+    @app.post("/api/{key}/table/{name}")
+    async def table(key: str, name: str, controls: Controls) -> Response:
+        exploration, choice = opened[key], Choice.parse(controls)
+        text = await in_turn(lambda: table_csv(exploration.table(name, choice)))
+        # Excel takes CSV without a byte-order mark for the local code page.
+        return Response(text.encode("utf-8" if text.isascii() else "utf-8-sig"), media_type="text/csv")
+
+    @app.post("/api/{key}/batch")
+    async def batch(key: str, controls: Controls) -> Response:
+        exploration, choice = opened[key], Choice.parse(controls)
+        return Response(await in_turn(lambda: exploration.batch(choice)), media_type="application/zip")
+
+    return app
+
+
+def _inside(home: Path, path: str) -> Path:
+    # Read as on Windows, a path has both kinds of slash and may have a drive. `..` counts as hidden.
+    asked = PureWindowsPath(path)
+    if asked.anchor or any(is_litter(part) or PureWindowsPath(part).drive for part in asked.parts):
+        raise SppamlError(
+            "The page opens only what lies in the folder where sppaml was started.",
+            "Give other places on the command line: sppaml explore COHORT.",
+        )
+    return home.joinpath(*asked.parts)

@@ -1,0 +1,109 @@
+// A cubic box as SVG. WebGL is often missing on clinic machines and remote desktops, and limits boxes a page.
+
+const SIZE = 400;
+const AXES = [0, 1, 2];
+
+function svg(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+const others = (axis) => AXES.filter((other) => other !== axis);
+const moved = (point, axis, value) => point.map((own, index) => (index === axis ? value : own));
+
+/** The angles mean what they do in the saved figures. A point is counted in cubelets from the box's centre. */
+function camera(azimuth, elevation, bins) {
+  const [a, e] = [azimuth, elevation].map((degrees) => degrees * Math.PI / 180);
+  const right = [-Math.sin(a), Math.cos(a), 0];
+  const up = [-Math.sin(e) * Math.cos(a), -Math.sin(e) * Math.sin(a), Math.cos(e)];
+  const eye = [Math.cos(e) * Math.cos(a), Math.cos(e) * Math.sin(a), Math.sin(e)];
+  const scale = 0.54 * SIZE / bins;
+  const project = (point) => [scale * dot(point, right), -scale * dot(point, up)];
+  const path = (points) => `M${points.map((point) => project(point).map((value) => value.toFixed(1))).join("L")}`;
+  return { eye, near: eye.map((part) => (part < 0 ? -1 : 1)), project, path };
+}
+
+/** The corners of the side of a cube that faces along `axis`. */
+function face(centre, half, axis, sign) {
+  const [u, v] = others(axis);
+  return [[-1, -1], [1, -1], [1, 1], [-1, 1]].map(([along, across]) =>
+    moved(moved(moved(centre, axis, centre[axis] + sign * half), u, centre[u] + along * half), v, centre[v] + across * half));
+}
+
+function panes(view, bins) {
+  const half = bins / 2;
+  return AXES.flatMap((axis) => {
+    const middle = moved([0, 0, 0], axis, -view.near[axis] * half);
+    const lines = [others(axis), others(axis).reverse()].flatMap(([u, v]) => Array.from({ length: bins - 1 }, (_, step) =>
+      view.path([-half, half].map((end) => moved(moved(middle, u, step + 1 - half), v, end)))));
+    return [
+      svg("path", { class: "pane", d: `${view.path(face([0, 0, 0], half, axis, -view.near[axis]))}Z` }),
+      svg("path", { class: "grid", d: lines.join("") }),
+    ];
+  });
+}
+
+function scale(view, bins, axis, label) {
+  if (Math.abs(view.eye[axis]) > 0.97) return [];
+  const [half, [u, v]] = [bins / 2, others(axis)];
+  // Of the two edges along this axis that lie on the outline: the lower, or for the upright axis the left one.
+  const edges = [1, -1].map((sign) => moved(moved([0, 0, 0], u, sign * view.near[u] * half), v, -sign * view.near[v] * half));
+  const edge = edges.sort((a, b) => (axis === 2 ? view.project(a)[0] - view.project(b)[0] : view.project(b)[1] - view.project(a)[1]))[0];
+  const [dx, dy] = view.project(moved([0, 0, 0], axis, 1));
+  const [x, y] = view.project(edge);
+  const outward = (Math.sign(x * -dy + y * dx) || 1) / Math.hypot(dx, dy);
+  const beside = (along, distance) => {
+    const [ownX, ownY] = view.project(moved(edge, axis, along));
+    return `translate(${ownX - dy * outward * distance} ${ownY + dx * outward * distance})`;
+  };
+  const places = Array.from({ length: bins }, (_, step) => step + 1).filter((place) => bins <= 8 || place % 2 === 0);
+  const turn = axis === 2 ? -90 : Math.atan(dy / dx) * 180 / Math.PI;
+  return [
+    ...places.map((place) => svg("text", { transform: beside(place - 0.5 - half, 12) }, String(place))),
+    svg("text", { class: "axis", transform: `${beside(0, 32)} rotate(${turn})` }, label),
+  ];
+}
+
+function cube(view, { centre, side, colour, title }) {
+  if (!side) {
+    const [cx, cy] = view.project(centre);
+    return svg("circle", { cx, cy, r: 1.4 }, svg("title", {}, title));
+  }
+  const faces = AXES.map((axis) => svg("path", {
+    d: `${view.path(face(centre, side / 2, axis, view.near[axis]))}Z`,
+    style: `fill: color-mix(in srgb, ${colour}, black ${[10, 20, 0][axis]}%)`,
+  }));
+  return svg("g", { class: "cubelet" }, svg("title", {}, title), ...faces);
+}
+
+/** Each of `cubes` has `at` (counted from 1), a `title`, a `colour`, and a `side`, which is 0 for a dot. */
+export function drawBox(target, { bins, cubes }, { azimuth, elevation, labels }) {
+  const view = camera(azimuth, elevation, bins);
+  const placed = cubes.map((one) => ({ ...one, centre: one.at.map((place) => place - 0.5 - bins / 2) }));
+  // Dots first, so that they do not speckle the cubes; then from the back to the front.
+  placed.sort((a, b) => (a.side > 0) - (b.side > 0) || dot(a.centre, view.eye) - dot(b.centre, view.eye));
+  target.replaceChildren(
+    ...panes(view, bins), ...AXES.flatMap((axis) => scale(view, bins, axis, labels[axis])),
+    ...placed.map((one) => cube(view, one)));
+}
+
+/** An empty drawing; dragging it calls `turn` with the changes of azimuth and elevation. */
+export function newBox(turn) {
+  const box = svg("svg", { class: "box", viewBox: `${-SIZE / 2} ${-SIZE / 2 + 8} ${SIZE} ${SIZE - 8}`, role: "img", "aria-label": "Cubic box" });
+  let last = null;
+  box.addEventListener("pointerdown", (event) => {
+    box.setPointerCapture(event.pointerId);
+    last = [event.clientX, event.clientY];
+  });
+  box.addEventListener("lostpointercapture", () => { last = null; });
+  box.addEventListener("pointermove", (event) => {
+    if (!last) return;
+    const [across, down] = [Math.trunc((event.clientX - last[0]) / 2), Math.trunc((event.clientY - last[1]) / 2)];
+    last = [last[0] + 2 * across, last[1] + 2 * down];
+    turn(-across, down);
+  });
+  return box;
+}

@@ -1,0 +1,151 @@
+// What each tab shows. A panel asks the server through `ask`, which drops an answer that has been overtaken.
+
+import { drawBox, newBox } from "./box.js";
+import { byId, element, number, table } from "./common.js";
+import { field, offer, setAngle, suggestLabels, viewpoint } from "./controls.js";
+import { drawSeries } from "./series.js";
+
+const FAINTEST_DIFFERENCE = 0.1;
+const [LESS, MORE] = ["#2166ac", "#b2182b"];
+const drawn = new WeakMap();
+
+const content = (id) => byId(id).querySelector(".content");
+const fill = (id, ...children) => content(id).replaceChildren(element("div", {}, ...children));
+const muted = (...children) => element("p", { class: "muted" }, ...children);
+const swatch = (colour, text) => element("span", {}, element("span", { class: "swatch", style: `--colour: ${colour}` }), text);
+const cutShort = ({ rows, table: shown }) =>
+  rows > shown.length && muted(`These are the first ${shown.length} of ${rows} rows; the saved table has all.`);
+
+export function redrawBoxes() {
+  for (const box of document.querySelectorAll(".panels:not([hidden]) svg.box")) drawBox(box, drawn.get(box), viewpoint());
+}
+
+function turn(azimuth, elevation) {
+  const now = viewpoint();
+  setAngle("azimuth", ((now.azimuth + azimuth + 540) % 360) - 180);
+  setAngle("elevation", now.elevation + elevation);
+  redrawBoxes();
+}
+
+function boxes(frame, list) {
+  suggestLabels(frame.axes);
+  return element("div", { class: "boxes" }, list.map(({ title, cubes }) => {
+    const box = newBox(turn);
+    drawn.set(box, { bins: frame.bins, cubes });
+    drawBox(box, drawn.get(box), viewpoint());
+    return element("figure", {}, title && element("figcaption", {}, title), box);
+  }));
+}
+
+// Lower levels surround higher ones; drawn smaller, they do not hide them.
+const byLevel = (frame, colours, cubelets) => cubelets.map(({ name, at, value, level }) => ({
+  at,
+  colour: colours[level - 1],
+  side: level && 0.95 - 0.55 * (level - 1) / (frame.thresholds.length - 1),
+  title: `${name}: ${number(value)} %, ${level ? `level ${level}` : "no level"}`,
+}));
+
+const legend = (frame, colours) => element("div", { class: "legend muted" },
+  "Level", frame.thresholds.map((value, level) => swatch(colours[level], `${level + 1}: >${value}×`)));
+
+async function picture(ask, name) {
+  const url = URL.createObjectURL(await ask.figure(name));
+  const image = element("img", { src: url, alt: byId(name).querySelector("h2").textContent });
+  await image.decode();
+  URL.revokeObjectURL(content(name).querySelector("img")?.src);
+  fill(name, image);
+}
+
+async function subject(ask, cohort) {
+  const { signals } = cohort.recordings[field("row").value];
+  byId("series").hidden = byId("poincare").hidden = !signals.length;
+  byId("box").hidden = byId("cubelets").hidden = !cohort.boxes.length;
+  if (cohort.boxes.length) {
+    const found = await ask.view("subject");
+    const cubes = byLevel(found, cohort.colours, found.cubelets);
+    fill("box", boxes(found, [{ title: !cubes.length && "No point lies in the box.", cubes }]), legend(found, cohort.colours));
+    fill("cubelets", found.table.length
+      ? table(["Cubelet", "Level", "Threshold", "% of points"],
+        found.table.map((row) => [swatch(cohort.colours[row.level - 1], row.cubelet), row.level, row.threshold, row.percent]))
+      : muted("No cubelet passes the lowest threshold."));
+  }
+  if (!signals.length) return;
+  if (ask.changed("series", ["row", "clean"])) {
+    const found = await ask.view("series");
+    byId("quality").textContent = found.quality;
+    fill("series", muted(found.notes.join("; ")));
+    await drawSeries(byId("plot"), found);
+    ask.done("series");
+  }
+  if (ask.changed("poincare", ["row", "clean", "signal", "box", "lag"])) {
+    await picture(ask, "poincare");
+    ask.done("poincare");
+  }
+}
+
+function differences(found) {
+  const largest = found.differences.flatMap((one) => one.cubelets).reduce((most, { value }) => Math.max(most, Math.abs(value)), 0);
+  const cubes = (cubelets) => cubelets.filter(({ value }) => Math.abs(value) > FAINTEST_DIFFERENCE * largest)
+    .map(({ name, at, value }) => ({
+      at,
+      colour: `color-mix(in srgb, ${value > 0 ? MORE : LESS} ${100 * Math.abs(value) / largest}%, white)`,
+      side: 0.9 * Math.sqrt(Math.abs(value) / largest),
+      title: `${name}: ${value > 0 ? "+" : ""}${number(value)} percentage points`,
+    }));
+  return [
+    boxes(found, found.differences.map(({ title, cubelets }) => ({ title, cubes: cubes(cubelets) }))),
+    element("div", { class: "legend muted" }, `−${number(largest)}`,
+      element("span", { class: "swatch scale", style: `--colour: linear-gradient(to right, ${LESS}, white, ${MORE})` }),
+      `+${number(largest)} percentage points; under a tenth of that is not drawn`),
+  ];
+}
+
+async function groups(ask, cohort) {
+  const found = await ask.view("groups");
+  const levels = found.thresholds.map((_, level) => level + 1);
+  fill("groups",
+    boxes(found, found.groups.map(({ title, cubelets }) => ({ title, cubes: byLevel(found, cohort.colours, cubelets) }))),
+    legend(found, cohort.colours),
+    table(["Cubelets of", "Non-empty", ...levels.map((level) => `Level ${level}`)],
+      found.table.map((row) => [row.group, row.occupied, ...levels.map((level) => row[`level${level}_cubelets`])])),
+    found.notes.map((note) => muted(note)));
+  byId("difference").hidden = !found.differences.length;
+  fill("difference", differences(found));
+}
+
+async function interest(ask, cohort) {
+  const found = await ask.view("interest");
+  fill("of-interest", found.rows
+    ? table(["Group", "Cubelet", "Level", "Mean %", "Mean threshold"], found.table.map((row) =>
+      [row.group, row.cubelet, swatch(cohort.colours[row.level - 1], String(row.level)), row.mean_percent, row.mean_threshold]))
+    : muted("No group box has a cubelet at this level."), cutShort(found));
+  for (const name of ["interest", "appearances", "counts"]) await picture(ask, name);
+}
+
+async function agreement(ask) {
+  const found = await ask.view("agreement");
+  const between = (low, high) => `${number(low)} to ${number(high)}`;
+  const plotButton = (index) => Object.assign(element("a", { href: "#agreement-plot" }, index), {
+    onclick(event) {
+      event.preventDefault();
+      field("index").value = index;
+      field("index").dispatchEvent(new Event("change", { bubbles: true }));
+      byId("bland-altman").scrollIntoView({ block: "nearest" });
+    },
+  });
+  offer("index", found.table.map((row) => [row.index]));
+  fill("agreement",
+    muted(`Differences are ${found.names[1]} minus ${found.names[0]}. The indices that agree best come first.`),
+    table(["Index", "n", "Bias", "Limits of agreement", "Repeatability", "ICC", "Its 95 % interval", "Normality p", "q of bias"],
+      found.table.map((row) => [plotButton(row.index), row.n, row.bias, between(row.lower, row.upper), row.repeatability,
+        row.icc, between(row.icc_low, row.icc_high), row.normality_p, row.q])),
+    cutShort(found), found.notes.map((note) => muted(note)),
+    element("details", {}, element("summary", {}, "Methods"), muted(found.methods)));
+  await picture(ask, "bland-altman");
+}
+
+export const PANELS = { subject, groups, interest, pulses: (ask) => picture(ask, "pulses"), agreement };
+
+export function clearPanels() {
+  for (const one of document.querySelectorAll(".content")) one.replaceChildren();
+}
