@@ -17,6 +17,7 @@ from sppaml.measures.boxes import STEPS, boxes_from_cells
 from sppaml.recording import Cohort, Recording
 
 _CELLS = STEPS**3
+_LABELS = 3
 # Percentages printed with few decimals add up to a little over 100.
 _FULL = 101.0
 
@@ -83,14 +84,23 @@ def load_boxes_or_cohort(path: Path, reading: ReadOptions | None = None) -> list
     """A file of ready cells as boxes; anything else as a cohort."""
     if path.is_file():
         table = read_table(path, reading)
-        if table.shape[1] - _CELLS in (2, 3) and not any(cubelet_of(str(name)) for name in table.columns):
+        names = list(map(str, table.columns))
+        headed = "idsignal" in map(str.casefold, names)
+        if (headed or len(names) == _LABELS + _CELLS) and not any(map(cubelet_of, names)):
             return ready_boxes(table, str(path))
     return load_cohort(path, reading)
 
 
 def ready_boxes(table: pd.DataFrame, source: str = "") -> list[Boxes]:
-    """Rows of file name, group, optionally signal, and 1728 cells in Garcia's order; a box a signal."""
-    labels = table.iloc[:, :-_CELLS]
+    """Rows of file name, group, signal and 1728 cells in Garcia's order; a box a signal."""
+    if table.shape[1] != _LABELS + _CELLS:
+        # Cells are known by their place alone, so one column more or less would shift them all.
+        raise SppamlError(
+            f"It has {table.shape[1]} columns, not {_LABELS + _CELLS}.",
+            f"Give Filename, Idgroup, Idsignal and {_CELLS} cells, and nothing else.",
+            source,
+        )
+    labels = table.iloc[:, :_LABELS]
     cells = table.iloc[:, -_CELLS:].apply(pd.to_numeric, errors="coerce").to_numpy(float)
     bad = ~(np.isfinite(cells) & (cells >= 0)).all(axis=1) | labels.isna().any(axis=1).to_numpy()
     if bad.any() or not len(table):
@@ -104,16 +114,13 @@ def ready_boxes(table: pd.DataFrame, source: str = "") -> list[Boxes]:
     cells, notes = _as_percentages(cells, source)
     values = boxes_from_cells(cells).reshape(len(cells), _CELLS)
     values[values.sum(axis=1) == 0] = np.nan
-    files, groups, *signal = (np.array(list(map(_label, column))) for _, column in labels.items())
-    signals = signal[0] if signal else np.full(len(table), "")
+    files, groups, signals = (np.array(list(map(_label, column))) for _, column in labels.items())
     boxes = []
     for one in dict.fromkeys(signals.tolist()):
         rows = signals == one
         recordings = [Recording(pd.DataFrame(), name) for name in files[rows].tolist()]
         cohort = Cohort(recordings, groups[rows], files[rows], source)
-        boxes.append(
-            Boxes(f"signal {one}" if one else "box", ("X", "Y", "Z"), STEPS, values[rows], cohort, notes)
-        )
+        boxes.append(Boxes(f"signal {one}", ("X", "Y", "Z"), STEPS, values[rows], cohort, notes))
     return boxes
 
 

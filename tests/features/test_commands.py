@@ -44,6 +44,12 @@ def test_a_bad_cell_is_named():
         ready_boxes(rows)
 
 
+def test_a_lost_cell_shifts_nothing():
+    ready_rows().drop(columns="c1728").to_csv("cells.csv", index=False)
+    with pytest.raises(SppamlError, match="1730 columns, not 1731"):
+        load_boxes_or_cohort(Path("cells.csv"))
+
+
 def test_figures_without_any_level_say_so():
     figures = level_figures(Levels(ready_boxes(ready_rows())[0], (30, 20, 10)), View())
     for name in ("interest", "appearances", "counts"):
