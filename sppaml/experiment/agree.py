@@ -9,13 +9,12 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from sppaml.errors import SppamlError, unknown_name
-from sppaml.experiment.index_table import IndexSettings, families_text, index_table, some_of
+from sppaml.experiment.index_table import IndexSettings, families_text, index_table, pulse_rows, some_of
 from sppaml.experiment.occasions import Occasions, find_occasions
 from sppaml.experiment.settings import Names
 from sppaml.experiment.subjects import cohort_notes
 from sppaml.features import CleanBeats
-from sppaml.features.pulse import PULSE_ATTRIBUTES, pulse_table
-from sppaml.recording import Cohort
+from sppaml.recording import Cohort, Recording
 from sppaml.statistics.agreement import FEWEST_PAIRS, SampleTest, agreement, compare_samples
 from sppaml.statistics.multiplicity import false_discovery
 
@@ -107,7 +106,7 @@ def agree_cohort(cohort: Cohort, settings: AgreeSettings) -> Agreements:
         notes.append(f"Left out as the same both times: {some_of(first.columns[copied].tolist())}.")
         first, second = first.loc[:, ~copied], second.loc[:, ~copied]
     statistics = _statistics(first, second, notes, cohort.source)
-    tests = _subject_tests(occasions, table[statistics["index"]], families, notes)
+    tests = _subject_tests(occasions, table[statistics["index"]], families, settings, notes)
     names = tuple(
         level if level[0].isalpha() else f"{occasions.column} {level}" for level in occasions.levels
     )
@@ -173,7 +172,11 @@ def _statistics(first: pd.DataFrame, second: pd.DataFrame, notes: list[str], sou
 
 
 def _subject_tests(
-    occasions: Occasions, indices: pd.DataFrame, families: Sequence[str], notes: list[str]
+    occasions: Occasions,
+    indices: pd.DataFrame,
+    families: Sequence[str],
+    settings: AgreeSettings,
+    notes: list[str],
 ) -> pd.DataFrame:
     """Of a subject's repeated rows, of her beats where the means were asked for, and of her pulses."""
     cohort, is_second = occasions.cohort, occasions.is_second
@@ -188,8 +191,9 @@ def _subject_tests(
             one.beats.drop(columns="time") for one in CleanBeats().transform(cohort.recordings)
         ]
     if "pulse" in families:
-        sources["pulses"] = [pulse_table(one)[list(PULSE_ATTRIBUTES)] for one in cohort.recordings]
+        sources["pulses"] = [_pulses_if_any(one, settings) for one in cohort.recordings]
     rows = []
+    compared = "".join(f"_{name}_" for name in indices).casefold()
     for sample, tables in sources.items():
         for subject in np.unique(cohort.subjects).tolist():
             first, second = (
@@ -197,9 +201,18 @@ def _subject_tests(
                 for side in (~is_second, is_second)
             )
             for measure in first.columns.intersection(second.columns):
-                if test := compare_samples(first[measure], second[measure]):
+                wanted = f"_{measure}_".casefold() in compared
+                if wanted and (test := compare_samples(first[measure], second[measure])):
                     rows.append({"subject": subject, "measure": measure, "sample": sample} | asdict(test))
     return _test_table(rows)
+
+
+def _pulses_if_any(recording: Recording, settings: AgreeSettings) -> pd.DataFrame:
+    # The feature table has already named a recording without usable pulses; the others can still be tested.
+    try:
+        return pulse_rows(recording, settings)
+    except SppamlError:
+        return pd.DataFrame()
 
 
 def _test_table(rows: list[dict[str, object]]) -> pd.DataFrame:

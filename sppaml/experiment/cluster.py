@@ -12,10 +12,17 @@ from sppaml._parallel import run_tasks
 from sppaml.classifiers import gain_ratio
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.experiment.contrast import Contrast, contrast_of
-from sppaml.experiment.index_table import IndexSettings, families_text, index_table, matching, some_of
+from sppaml.experiment.index_table import (
+    IndexSettings,
+    families_text,
+    index_table,
+    matching,
+    pulse_rows,
+    some_of,
+)
 from sppaml.experiment.settings import Names
 from sppaml.experiment.subjects import cohort_notes, subject_means
-from sppaml.features.pulse import PULSE_ATTRIBUTES, pulse_table
+from sppaml.features.pulse import PULSE_ATTRIBUTES
 from sppaml.recording import Cohort
 from sppaml.statistics.clustering import (
     RESAMPLES,
@@ -163,19 +170,13 @@ def _subject_rows(contrast: Contrast, settings: ClusterSettings) -> _Rows:
 
 
 def _pulse_rows(contrast: Contrast, settings: ClusterSettings) -> _Rows:
-    if settings.features not in ([], ["pulse"]) or settings.feature_options:
+    if settings.features not in ([], ["pulse"]) or set(settings.feature_options) - {"pulse"}:
         raise SppamlError(
             "Single pulses have only their own attributes.", "Leave out --features or --per-pulse."
         )
-    columns = matching(PULSE_ATTRIBUTES, settings.indices)
-    tables = [pulse_table(recording)[columns] for recording in contrast.cohort.recordings]
+    columns = matching(PULSE_ATTRIBUTES, [pattern.removeprefix("pulse_") for pattern in settings.indices])
+    tables = [pulse_rows(recording, settings)[columns] for recording in contrast.cohort.recordings]
     owners = np.repeat(contrast.subject_numbers, [len(table) for table in tables])
-    if without := [name for number, name in enumerate(contrast.subject_names) if number not in owners]:
-        raise SppamlError(
-            f"No pulse was accepted for {some_of(without)}.",
-            "Take them off the sheet.",
-            contrast.cohort.source,
-        )
     notes = [f"Skipped: {message}" for message in contrast.cohort.skipped]
     return pd.concat(tables, ignore_index=True).astype(float), owners, "attributes of single pulses", notes
 

@@ -10,8 +10,9 @@ from pydantic import Field
 
 from sppaml.errors import unknown_name
 from sppaml.experiment.settings import JobSettings, Names
-from sppaml.features import FAMILIES, default_families, expand_sets, feature_table
-from sppaml.recording import Cohort
+from sppaml.features import FAMILIES, default_families, expand_sets, feature_table, plan_block
+from sppaml.features.pulse import PULSE_ATTRIBUTES, pulse_table
+from sppaml.recording import Cohort, Recording
 
 # The families of a few dozen indices each; cubelets by the thousand are for `screen`.
 _DEFAULT_FAMILIES = ("means", "variability", "entropy", "pulse", "table")
@@ -62,6 +63,12 @@ def index_table(cohort: Cohort, settings: IndexSettings) -> tuple[pd.DataFrame, 
     table = feature_table(cohort.recordings, families, settings.feature_options).reset_index(drop=True)
     table = table[matching(table.columns.tolist(), settings.indices)]
     return table.where(np.isfinite(table)), families, notes
+
+
+def pulse_rows(recording: Recording, settings: IndexSettings) -> pd.DataFrame:
+    """A row a pulse, analysed as for the `pulse` family."""
+    (summary,) = plan_block("pulse", [recording], settings.feature_options.get("pulse", {})).extractors
+    return pulse_table(recording, **summary.get_params())[list(PULSE_ATTRIBUTES)]
 
 
 def families_text(families: Sequence[str]) -> str:

@@ -64,6 +64,7 @@ def bland_altman_figure(
         place = axes.get_yaxis_transform()
         axes.text(1.01, value, f"{text}\n{value_text(value)}", transform=place, va="center", fontsize=8)
     axes.plot((a + b) / 2, b - a, "o", color="#1f2933", markersize=4, alpha=0.75)
+    axes.locator_params(axis="x", nbins=6)
     axes.set_xlabel(label(f"mean of {names[0]} and {names[1]}", 55))
     axes.set_ylabel(label(f"{names[1]} − {names[0]}", 40))
     axes.set_title(label(title, 55), fontsize=10)
