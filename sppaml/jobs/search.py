@@ -9,6 +9,7 @@ from typing import Any
 
 from optuna.trial import TrialState
 
+from sppaml._parallel import announce
 from sppaml.experiment.search._store import Store
 from sppaml.experiment.search.nested import Problem, Search, search
 from sppaml.experiment.search.settings import SearchSettings
@@ -39,7 +40,7 @@ def run_search(cohort: Cohort, settings: SearchSettings) -> SearchOutcome:
     problem = Problem.of(cohort, settings)
     identity = problem.identity()
     mark = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
-    folder = settings.out or default_folder(cohort.source, *settings.positive, "search")
+    folder = settings.out or default_folder(cohort.source, *settings.positive, *settings.negative, "search")
     # Another search's model is refused too, but its studies can say what differs.
     check_folder(folder, settings.overwrite or _mark_in(folder) is not None)
     tracker = Tracker()
@@ -52,6 +53,7 @@ def run_search(cohort: Cohort, settings: SearchSettings) -> SearchOutcome:
     save_training(training, place, "search.html", search_page(found))
     run = parent_run(training, settings, folder, _trial_runs(found, settings))
     run = replace(run, metrics={**run.metrics, "optimistic_auc": found.final.best.value})
+    announce(f"Recording {len(run.children):,} trials in MLflow.")
     return SearchOutcome(training, folder, tracker.record(run), found)
 
 

@@ -80,12 +80,19 @@ def _history_figure(search: Search, simulated: bool) -> Figure:
     figure = new_figure(5.5, 4.2, simulated)
     axes = figure.subplots()
     trials, nested = search.final.trials, search.training.selected.auc
-    for state, label, style in (
-        (TrialState.PRUNED, "Pruned", {"color": _GREY, "marker": "x"}),
-        (TrialState.COMPLETE, "Complete", {"color": COLOURS[0], "marker": "o"}),
+    for state, label, (colour, marker) in (
+        (TrialState.PRUNED, "Pruned", (_GREY, "x")),
+        (TrialState.COMPLETE, "Complete", (COLOURS[0], "o")),
     ):
         own = [trial for trial in trials if trial.state == state]
-        axes.plot([one.number for one in own], [one.value for one in own], ls="", ms=4, label=label, **style)
+        axes.plot(
+            [one.number for one in own],
+            [one.values[0] for one in own],
+            marker,
+            color=colour,
+            ms=4,
+            label=label,
+        )
     best = np.fmax.accumulate(
         [one.values[0] if one.state == TrialState.COMPLETE else np.nan for one in trials]
     )
@@ -117,7 +124,7 @@ def _map_figure(trials: pd.DataFrame, first: str, second: str, simulated: bool) 
         table = table.T
     figure = new_figure(5.5, 4.2, simulated)
     axes = figure.subplots()
-    image = axes.imshow(table, aspect="auto", cmap="viridis", origin="lower", interpolation="none")
+    image: Any = axes.imshow(table, aspect="auto", cmap="viridis", origin="lower", interpolation="none")
     for (row, column), value in np.ndenumerate(table.to_numpy(float)):
         if not np.isnan(value):
             colour = "black" if image.norm(value) > 0.6 else "white"

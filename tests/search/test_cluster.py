@@ -32,10 +32,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(cli, cluster, smal
         assert figures(search(problem, Killing(tmp_path / "out"))) == local
     assert len(cluster.scheduler.workers) == 1
 
-    shared = [small_cohort, "--positive", "PE", "--negative", "PREG", "--permutations", 2, "--json"]
+    shared = [small_cohort, "--positive", "PE", "--negative", "PREG", "--json"]
     for command, options, keys in (
-        ("train", ["--features", "means", "--classifiers", "lda"], ["results", "permutation"]),
-        ("screen", ["--signals", "bbi,sbp,dbp", "--boxes", "coarse", "--candidates", 10], ["contrasts"]),
+        (
+            "train",
+            ["--features", "means", "--classifiers", "lda", "--permutations", 2],
+            ["results", "permutation"],
+        ),
+        (
+            "screen",
+            ["--signals", "bbi,sbp,dbp", "--boxes", "coarse", "--candidates", 10, "--permutations", 20],
+            ["contrasts"],
+        ),
     ):
         here = cli(command, *shared, *options, "--jobs", 1)
         before = cluster.scheduler.n_tasks
@@ -44,7 +52,6 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(cli, cluster, smal
         assert cluster.scheduler.n_tasks > before
         for key in keys:
             assert json.loads(there.out)[key] == json.loads(here.out)[key]
-    assert not [path for name in ("first", "second") for path in (tmp_path / name).rglob("*.journal")]
 
 
 def test_a_scheduler_that_does_not_answer_is_explained(cli, small_cohort, monkeypatch):

@@ -158,6 +158,15 @@ def test_a_bad_space_is_refused_before_any_trial(cohort, changes, message):
         problem_of(cohort, **changes)
 
 
+def test_a_range_holds_fractions_where_the_setting_does(cohort):
+    ends = {"low": 1, "high": 2}
+    space = problem_of(
+        cohort, space={"width": ends, "lag": ends, "lda": {"shrinkage": {"low": 0, "high": 1}}}
+    ).space
+    found = [space.dimensions[name].sample(3) for name in ("width", "lag", "lda.shrinkage")]
+    assert found == [[1, 1.5, 2], [1, 2], [0, 0.5, 1]]
+
+
 def test_the_space_fits_the_signals(cohort):
     intervals = [replace(one, beats=one.beats[["time", "bbi"]], waveforms={}) for one in cohort.recordings]
     space = problem_of(replace(cohort, recordings=intervals)).space

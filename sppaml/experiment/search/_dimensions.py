@@ -72,19 +72,23 @@ def label_of(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, tuple) else value
 
 
-def read_dimension(name: str, written: Any, list_valued: bool = False) -> Dimension:
+def read_dimension(name: str, written: Any, list_valued: bool, real: bool) -> Dimension:
     """From one value, a list of them, or a table with `low` and `high`.
 
-    With `list_valued`, a plain list of numbers is one value, and several are a list of lists.
+    With `list_valued`, a plain list of numbers is one value, and several are a list of lists. With `real`, a
+    range holds fractions even if its ends are whole.
     """
     try:
-        return _read_span(written) if isinstance(written, Mapping) else _read_choices(written, list_valued)
+        return (
+            _read_span(written, real) if isinstance(written, Mapping) else _read_choices(written, list_valued)
+        )
     except SppamlError as error:
         raise SppamlError(f"In space.{name}: {error.cause}", error.remedy) from None
 
 
-def _read_span(written: Mapping[str, Any]) -> Span:
+def _read_span(written: Mapping[str, Any], real: bool) -> Span:
     span = Span.parse(written)
+    span = span.model_copy(update={"low": float(span.low)}) if real else span
     remedy = "Write it as { low = 1, high = 9 }, with a `step` or `log = true` if need be."
     if span.step is not None and (span.step <= 0 or not span.holds(span.high)):
         raise SppamlError("The steps do not lead from low to high.", remedy)
@@ -112,7 +116,7 @@ def _plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple | range):
         return tuple(map(_plain, value))
-    if value is None or (isinstance(value, str | int | float) and value == value):
+    if value is None or isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value)):
         return value
     raise SppamlError(
         f"{value!r} cannot be a choice.", "Give numbers, text, true or false, or lists of them."

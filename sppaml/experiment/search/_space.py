@@ -147,7 +147,7 @@ class Space:
         if classifier == BLEND:
             return Candidate(family, options, classifier, tuned)
         # A vote cross-validates inside its training data, where resampled rows would leak.
-        balance = "weights" if classifier == "vote" else pick("balance")
+        balance: Any = "weights" if classifier == "vote" else pick("balance")
         return Candidate(family, options, classifier, tuned, pick("keep"), balance)
 
     def _box(self, pick: Callable[[str], Any], axes: str) -> dict[str, Any]:
@@ -241,9 +241,19 @@ def _read(
             for key, own in written.items():
                 if key not in parameters:
                     raise unknown_name(f"setting of {name}", key, parameters)
-                list_valued = isinstance(parameters[key], tuple)
-                yield f"{name}.{key}", read_dimension(f"{name}.{key}", own, list_valued)
+                full, default = f"{name}.{key}", parameters[key]
+                yield (
+                    full,
+                    read_dimension(full, own, isinstance(default, tuple), _real(defaults.get(full, default))),
+                )
         elif name in known:
-            yield name, read_dimension(name, written, list_valued=name == "thresholds")
+            yield name, read_dimension(name, written, name == "thresholds", _real(defaults[name]))
         else:
             raise unknown_name("key of the space", name, [*known, *classifiers])
+
+
+def _real(default: Any) -> bool:
+    """Whether a setting takes fractions, going by its default values."""
+    if isinstance(default, Choices):
+        return any(map(_real, default.values))
+    return not default.whole if isinstance(default, Span) else isinstance(default, float)

@@ -1,5 +1,6 @@
 """The nested search: a study inside each outer fold gives the figures, one on all subjects the model."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -100,13 +101,23 @@ class Problem:
     def identity(self) -> dict[str, Any]:
         """All that a trial's result depends on, in plain JSON."""
         return {
-            "data": data_fingerprint(self.contrast),
+            "data": data_fingerprint(self.contrast) + _timing_digest(self.bench.cleaned),
             "groups": [list(groups) for groups in self.contrast.class_groups],
             "cleaning": repr(self.settings.recipe().cleaning),
             "version of sppaml": __version__,
             **{key: getattr(self.settings, key) for key in ("seed", "folds", "repeats", "inner_folds")},
             **{f"space.{name}": repr(dimension) for name, dimension in self.space.dimensions.items()},
         }
+
+
+def _timing_digest(recordings: Sequence[Recording]) -> str:
+    """Of what features depend on beside the beats' values: times, gaps and waveforms."""
+    digest = hashlib.sha256()
+    for one in recordings:
+        waveforms = [one.waveforms[name].values for name in sorted(one.waveforms)]
+        for values in (one.values("time"), one.gap_before, *waveforms):
+            digest.update(np.nan_to_num(values.astype(float)).round(3).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def search(problem: Problem, store: Store | None = None, card: Mapping[str, Any] | None = None) -> Search:
