@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test setup lint lock
+.PHONY: demo test setup lint peers lock
 
 demo: setup
 	$(BIN)/sppaml demo
@@ -23,6 +23,11 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+peers: setup
+	test -x .venv/peers/bin/python || $(BIN)/uv venv --quiet --python $(BIN)/python .venv/peers
+	$(BIN)/uv pip install --quiet --python .venv/peers -e '.[benchmarks]'
+	.venv/peers/bin/python -m benchmarks.cohorts
 
 lock: setup
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \

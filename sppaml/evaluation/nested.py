@@ -15,7 +15,7 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
+from scipy.stats import norm, rankdata
 
 from sppaml.evaluation.decision import DecisionRule, Preferences, fit_rule
 from sppaml.evaluation.estimate import Estimate, make_estimate, paired_gain
@@ -26,8 +26,8 @@ from sppaml.evaluation.splitters import Fold, Scheme, deal_blocks, make_folds
 # With one subject of a class in each of four blocks, an inner fold still trains on two.
 FEWEST_SUBJECTS = 4
 _MOST_BLOCKS = 8
-# In standard errors of the paired difference: a one-sided test at 5 %.
-_CLEARLY = 1.645
+# The chance that any rival unseats the favoured configuration by luck, in one-sided paired tests.
+_UNSEATING_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,8 @@ class CrossValidation:
         for scored, own in zip(self.scored, rivals, strict=True):
             if scored.favoured:
                 gain, spread = paired_gain(rivals[best].placements(self.labels), own.placements(self.labels))
-                if gain <= _CLEARLY * spread * np.sqrt(max(rivals[best].inflation, own.inflation)):
+                spread *= np.sqrt(max(rivals[best].inflation, own.inflation))
+                if gain <= spread * norm.isf(_UNSEATING_LEVEL / len(rivals)):
                     return scored
         return self.scored[best]
 

@@ -11,6 +11,8 @@ from sppaml.classifiers.blend import ViewKind
 
 _SHARES = re.compile(r"[A-Z]+\d+_[A-Z]+\d+_[A-Z]+\d+$|_row\d+|_column\d+$|jsd_bbi[01]{3}")
 _LOGARITHM = re.compile(r"(?<![a-z])ln_")
+# The few indices that nearly every study reports are likelier to matter than the rest of their family.
+_CORE = re.compile(r"_ln_(mean|sd|sdnn|rmssd|lf|hf)$|^ln_brs$")
 # Users' own columns are taken as they are, whatever their names, beside the standard indices.
 _OWN = ("clinical", "table")
 
@@ -24,6 +26,10 @@ def blend_views(names: Mapping[str, Sequence[str]]) -> list[tuple[ViewKind, NDAr
         if not (family == "sppa3-coarse" and "sppa3" in names):
             for column, kind in _kinds(family, own):
                 views.setdefault((kind, "" if kind == "standard" else family), []).append(start + column)
+        if family == "variability":
+            views["standard", "core"] = [
+                start + column for column, name in enumerate(own) if _CORE.search(name)
+            ]
         start += len(own)
     return [(kind, np.array(columns)) for (kind, _), columns in views.items()]
 
