@@ -61,7 +61,7 @@ class Choice(Settings):
     azimuth: float = Field(default=45, ge=-360, le=360)
     elevation: float = Field(default=45, ge=-90, le=90)
     row: int = Field(default=0, ge=0)
-    signal: str = "bbi"
+    signal: Literal["bbi", "sbp", "dbp", "resp"] | None = None
     integrate: bool = False
     pairing: Pairing = Pairing()
     index: str = ""
@@ -125,7 +125,9 @@ class Exploration:
             "interest": lambda: drawing.interest_figure(self.levels(choice)),
             "appearances": lambda: drawing.appearances_figure(self.levels(choice)),
             "counts": lambda: drawing.level_counts_figure(self.levels(choice)),
-            "poincare": lambda: drawing.poincare_figure(recording, choice.signal, choice.settings().lag or 1),
+            "poincare": lambda: drawing.poincare_figure(
+                recording, choice.signal or "bbi", choice.settings().lag or 1
+            ),
             "pulses": lambda: pulse_figure(recording, choice.integrate),
             "bland-altman": lambda: self._bland_altman(choice),
         }

@@ -44,13 +44,16 @@ def clinical_inputs(model: Model) -> dict[str, list[str] | None]:
 def with_clinical(
     model: Model, recordings: Sequence[Recording], values: Mapping[str, float | str | None]
 ) -> list[Recording]:
-    """The recordings with these values, as if from a sheet; None is an empty cell."""
+    """The recordings with these values, as if from a sheet. An empty one replaces none of their own."""
     needed = clinical_inputs(model)
     for name in values if needed else ():
         if name not in needed:
             raise unknown_name("clinical value", name, needed)
-    given = {name: "" if value is None else value for name, value in values.items()}
-    completed = [replace(one, clinical={**one.clinical, **given}) if given else one for one in recordings]
+    empty = dict.fromkeys(values, "")
+    given = {name: value for name, value in values.items() if value is not None and value != ""}
+    completed = [
+        replace(one, clinical={**empty, **one.clinical, **given}) if values else one for one in recordings
+    ]
     for one in completed if model._recipe.signals else ():
         if absent := [name for name in needed if name not in one.clinical]:
             raise SppamlError(

@@ -1,8 +1,10 @@
 """The checks that every request passes before a route sees it."""
 
 import asyncio
+import json
 import logging
 import traceback
+from typing import Any
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
@@ -22,9 +24,11 @@ _HEADERS = {
 }
 
 
-def printable(text: str) -> str:
-    """A request or a file's name can hold half a surrogate pair, which UTF-8 cannot."""
-    return text.encode(errors="replace").decode()
+class Json(JSONResponse):
+    """In ASCII: a request or a file's name can hold half a surrogate pair, which UTF-8 cannot."""
+
+    def render(self, content: Any) -> bytes:
+        return json.dumps(content, allow_nan=False).encode()
 
 
 class Refusal(Exception):
@@ -34,12 +38,11 @@ class Refusal(Exception):
         super().__init__(cause)
         self.status, self.cause, self.remedy, self.file = status, cause, remedy, file
 
-    def response(self) -> JSONResponse:
+    def response(self) -> Json:
         detail = (f"{self.file}: " if self.file else "") + f"{self.cause} {self.remedy}".strip()
         body = {"detail": detail, "file": self.file, "cause": self.cause, "remedy": self.remedy}
-        body = {key: text and printable(text) for key, text in body.items()}
         headers = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "1"}}.get(self.status)
-        return JSONResponse(body, self.status, headers)
+        return Json(body, self.status, headers)
 
 
 class Guard:

@@ -1,5 +1,6 @@
 """Listening on a port."""
 
+import logging
 import os
 import socket
 import sys
@@ -23,7 +24,7 @@ def listen(access: Access, port: int | None) -> socket.socket:
         try:
             listener = socket.create_server((access.host, candidate), family=family)
         except OSError as error:
-            reason = os.strerror(error.errno) if (error.errno or 0) > 0 else "unknown address"
+            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown address"
         else:
             # Connections inherit this. Without it, a reply's body waits 40 ms for its header's receipt.
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -34,6 +35,8 @@ def listen(access: Access, port: int | None) -> socket.socket:
 
 
 def new_server(app: FastAPI) -> uvicorn.Server:
+    # The form parser's warnings quote bytes of the upload, and the client is told anyway.
+    logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
     # No access log: an address can hold clinical values.
     config = uvicorn.Config(
         app,

@@ -8,7 +8,15 @@ from typing import Annotated, Any
 
 import pandas as pd
 from fastapi import Request
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, StringConstraints, field_validator
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    StringConstraints,
+    field_validator,
+)
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
@@ -68,7 +76,9 @@ class Beats(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    name: Text = Field("beats", description="Comes back as `file`.")
+    name: Text = Field(
+        "beats", description="Comes back as `file`.", validation_alias=AliasChoices("name", "file")
+    )
     beats: dict[Text, list[Any]] = Field(
         description="Equally long columns, null where a value is missing: any of `time` (s), `bbi` (ms), "
         "`sbp`, `dbp` (mmHg) and `resp` (s).",
@@ -166,7 +176,7 @@ def _recording(item: Any, name: str) -> Beats:
         item = {key: value for key, value in item.items() if key not in columns} | {"beats": columns}
     if _are_rows(rows := item["beats"]):
         item = item | {"beats": {key: [row.get(key) for row in rows] for key in _keys(rows)}}
-    return Beats.model_validate({"name": name} | item)
+    return Beats.model_validate(item if "file" in item else {"name": name} | item)
 
 
 def _are_rows(value: Any) -> bool:

@@ -16,12 +16,12 @@ from sppaml.recording import UNITS
 from sppaml.report.boxes import LEVEL_COLOURS
 from sppaml.signals import quality
 
-Json = dict[str, Any]
+Plain = dict[str, Any]
 _MOST_ROWS = 500
 _MOST_COLUMNS = 200
 
 
-def overview(exploration: Exploration, choice: Choice) -> Json:
+def overview(exploration: Exploration, choice: Choice) -> Plain:
     cohort = exploration.cohort(choice)
     rows = zip(cohort.recordings, cohort.subjects.tolist(), cohort.groups.tolist(), strict=True)
     columns = list(cohort.recordings[0].clinical.items())[:_MOST_COLUMNS]
@@ -48,7 +48,7 @@ def overview(exploration: Exploration, choice: Choice) -> Json:
     }
 
 
-def series(exploration: Exploration, choice: Choice) -> Json:
+def series(exploration: Exploration, choice: Choice) -> Plain:
     """Each signal as it is analysed, and the values that cleaning replaced."""
     raw, used = exploration.recording(choice), exploration.recording(choice, choice.clean)
     signals = []
@@ -72,13 +72,13 @@ def series(exploration: Exploration, choice: Choice) -> Json:
     }
 
 
-def subject(exploration: Exploration, choice: Choice) -> Json:
+def subject(exploration: Exploration, choice: Choice) -> Plain:
     table, levels = exploration.table("box", choice), exploration.levels(choice)
     cubelets = _cubelets(levels, levels.boxes.values[choice.row])
     return _frame(levels) | {"cubelets": cubelets, "table": records(table)}
 
 
-def groups(exploration: Exploration, choice: Choice) -> Json:
+def groups(exploration: Exploration, choice: Choice) -> Plain:
     levels = exploration.levels(choice)
     boxes = dict(zip(levels.group_names, levels.group_values, strict=True))
     reference = levels.boxes.cohort.group_named(choice.reference or levels.group_names[0])
@@ -96,11 +96,11 @@ def groups(exploration: Exploration, choice: Choice) -> Json:
     }
 
 
-def interest(exploration: Exploration, choice: Choice) -> Json:
+def interest(exploration: Exploration, choice: Choice) -> Plain:
     return _rows(exploration.table("interest", choice))
 
 
-def agreement(exploration: Exploration, choice: Choice) -> Json:
+def agreement(exploration: Exploration, choice: Choice) -> Plain:
     found = exploration.agreements(choice.pairing)
     return _rows(found.statistics) | {"names": found.names, "notes": found.notes, "methods": found.methods}
 
@@ -108,13 +108,13 @@ def agreement(exploration: Exploration, choice: Choice) -> Json:
 VIEWS = {view.__name__: view for view in (overview, series, subject, groups, interest, agreement)}
 
 
-def _frame(levels: Levels) -> Json:
+def _frame(levels: Levels) -> Plain:
     boxes = levels.boxes
     shape = {"title": boxes.title, "axes": boxes.axes, "bins": boxes.bins}
     return shape | {"thresholds": levels.thresholds, "notes": boxes.notes}
 
 
-def _cells(levels: Levels, values: NDArray[np.float64]) -> list[Json]:
+def _cells(levels: Levels, values: NDArray[np.float64]) -> list[Plain]:
     cells = np.flatnonzero(np.nan_to_num(values))
     places = np.column_stack(np.unravel_index(cells, (levels.boxes.bins,) * 3)) + 1
     return [
@@ -123,12 +123,12 @@ def _cells(levels: Levels, values: NDArray[np.float64]) -> list[Json]:
     ]
 
 
-def _cubelets(levels: Levels, values: NDArray[np.float64]) -> list[Json]:
+def _cubelets(levels: Levels, values: NDArray[np.float64]) -> list[Plain]:
     found = cubelet_levels(values, levels.thresholds)[values > 0].tolist()
     return [cell | {"level": level} for cell, level in zip(_cells(levels, values), found, strict=True)]
 
 
-def _rows(table: pd.DataFrame) -> Json:
+def _rows(table: pd.DataFrame) -> Plain:
     return {"table": records(table.head(_MOST_ROWS)), "rows": len(table)}
 
 

@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 from fastapi import Body, FastAPI, Request
-from fastapi.responses import JSONResponse, Response
+from fastapi.responses import Response
 
 from sppaml.errors import SppamlError
 from sppaml.io import ReadOptions, read_uploads, table_csv
@@ -15,7 +15,7 @@ from sppaml.jobs.explore import Choice, Exploration, explore_path, explore_recor
 from sppaml.report._page import figure_bytes
 from sppaml.web._access import Access
 from sppaml.web._app import in_turn, installed_file, new_app
-from sppaml.web._guard import Refusal, printable
+from sppaml.web._guard import Json, Refusal
 from sppaml.web._requests import Reading, Text, gather, read_form
 from sppaml.web._views import VIEWS
 
@@ -57,9 +57,9 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
         return {"key": first and _FIRST, "megabytes": access.megabytes}
 
     @app.post("/api/folder")
-    def folder(place: _Place) -> list[dict[str, Any]]:
+    def folder(place: _Place) -> Response:
         entries = visible_entries(_inside(home, place.path))[:_MOST_LISTED]
-        return [{"name": printable(entry.name), "folder": entry.is_dir()} for entry in entries]
+        return Json([{"name": entry.name, "folder": entry.is_dir()} for entry in entries])
 
     @app.post("/api/open")
     async def open_path(fields: dict[str, str]) -> dict[str, str]:
@@ -77,7 +77,7 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
         if name not in VIEWS:
             raise Refusal(404, "There is no such view.")
         exploration, choice = opened[key], Choice.parse(controls)
-        return await in_turn(lambda: JSONResponse(VIEWS[name](exploration, choice)))
+        return await in_turn(lambda: Json(VIEWS[name](exploration, choice)))
 
     @app.post("/api/{key}/figure/{name}")
     async def figure(key: str, name: str, controls: Controls) -> Response:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from fastapi import FastAPI, Request
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse
 
 from sppaml.io import ReadOptions, read_uploads
 from sppaml.model import Model, Prediction
@@ -15,7 +15,7 @@ from sppaml.signals import quality
 from sppaml.web import _openapi
 from sppaml.web._access import Access
 from sppaml.web._app import STATIC, in_turn, installed_file, new_app
-from sppaml.web._guard import Refusal
+from sppaml.web._guard import Json, Refusal
 from sppaml.web._requests import MOST_FILES, Scoring, gather, json_recordings, read_form
 
 
@@ -40,7 +40,7 @@ def scoring_app(model: Model, access: Access, reading: ReadOptions) -> FastAPI:
     @app.post(
         "/predict", responses=_openapi.RESPONSES, openapi_extra=_openapi.REQUEST, operation_id="predict"
     )
-    async def predict(request: Request) -> JSONResponse:
+    async def predict(request: Request) -> Json:
         """Scores recordings, sent as files or as JSON beats. Gives what `sppaml predict --json` gives."""
         kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
         fields = request.query_params.multi_items()
@@ -63,7 +63,7 @@ def scoring_app(model: Model, access: Access, reading: ReadOptions) -> FastAPI:
                 "The request is neither a form with files nor JSON.",
                 "Send multipart/form-data with the field `files`, or application/json.",
             )
-        return await in_turn(lambda: JSONResponse(_score(model, read, options)))
+        return await in_turn(lambda: Json(_score(model, read, options)))
 
     _openapi.complete(app, access)
     return app

@@ -46,6 +46,12 @@ def running():
 
 
 @pytest.fixture(scope="session")
+def saved():
+    """`saved(sheet, features, home)`: the folder of a new model of PE against PREG."""
+    return _saved
+
+
+@pytest.fixture(scope="session")
 def model_folder(small_cohort, tmp_path_factory):
     return _saved(small_cohort, "sppa3+means+variability", tmp_path_factory.mktemp("plain"))
 
@@ -94,8 +100,7 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        # The 3D box needs WebGL, which a machine without a graphics card renders in software.
-        flags = ["--disable-background-networking", "--enable-unsafe-swiftshader", "--no-proxy-server"]
+        flags = ["--disable-background-networking", "--disable-gpu", "--no-proxy-server"]
         chromium = playwright.chromium.launch(executable_path=path, args=flags)
         yield chromium
         chromium.close()

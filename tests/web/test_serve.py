@@ -201,3 +201,16 @@ def test_the_model_and_the_api_describe_themselves(server, model):
         "application/json",
     }
     assert server.get("/static/..%2F_app.py").status_code == 404
+
+
+def test_a_model_of_a_feature_table_takes_rows_or_values(start, predict, saved, tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"aix": rng.normal(size=16) + [0, 2] * 8, "sex": rng.choice(["f", "m"], 16)})
+    table.assign(group=["PREG", "PE"] * 8).to_csv("table.csv", index=False)
+    table.head(3).to_csv("new.csv", index=False)
+    folder = saved(tmp_path / "table.csv", "table", tmp_path)
+    client = start(scoring_app(load_model(folder), Access(), ReadOptions()))
+    expected = predict(folder, "new.csv")
+    assert nameless(upload(client, tmp_path / "new.csv").json()) == expected
+    body = [{"clinical": row} for row in table.head(3).to_dict("records")]
+    assert nameless(client.post("/predict", json=body).json()) == expected

@@ -46,7 +46,7 @@ function panes(view, bins) {
   });
 }
 
-function scale(view, bins, axis, label) {
+function scale(view, first, bins, axis, label) {
   if (Math.abs(view.eye[axis]) > 0.97) return [];
   const [half, [u, v]] = [bins / 2, others(axis)];
   // Of the two edges along this axis that lie on the outline: the lower, or for the upright axis the left one.
@@ -59,10 +59,10 @@ function scale(view, bins, axis, label) {
     const [ownX, ownY] = view.project(moved(edge, axis, along));
     return `translate(${ownX - dy * outward * distance} ${ownY + dx * outward * distance})`;
   };
-  const places = Array.from({ length: bins }, (_, step) => step + 1).filter((place) => bins <= 8 || place % 2 === 0);
+  const places = Array.from({ length: bins }, (_, step) => first + step).filter((place) => bins <= 8 || place % 2 === 0);
   const turn = axis === 2 ? -90 : Math.atan(dy / dx) * 180 / Math.PI;
   return [
-    ...places.map((place) => svg("text", { transform: beside(place - 0.5 - half, 12) }, String(place))),
+    ...places.map((place) => svg("text", { transform: beside(place - first + 0.5 - half, 12) }, String(place))),
     svg("text", { class: "axis", transform: `${beside(0, 32)} rotate(${turn})` }, label),
   ];
 }
@@ -79,14 +79,20 @@ function cube(view, { centre, side, colour, title }) {
   return svg("g", { class: "cubelet" }, svg("title", {}, title), ...faces);
 }
 
-/** Each of `cubes` has `at` (counted from 1), a `title`, a `colour`, and a `side`, which is 0 for a dot. */
-export function drawBox(target, { bins, cubes }, { azimuth, elevation, labels }) {
+/**
+ * Each of `cubes` has `at` (counted from 1), a `title`, a `colour`, and a `side`, which is 0 for a dot.
+ * `whole` and `occupied` are the first and last place on every axis, of the box and of its close-up.
+ */
+export function drawBox(target, { whole, occupied, cubes }, { azimuth, elevation, labels, close }) {
+  const [first, last] = close ? occupied : whole;
+  const bins = last - first + 1;
   const view = camera(azimuth, elevation, bins);
-  const placed = cubes.map((one) => ({ ...one, centre: one.at.map((place) => place - 0.5 - bins / 2) }));
+  const placed = cubes.filter(({ at }) => at.every((place) => place >= first && place <= last))
+    .map((one) => ({ ...one, centre: one.at.map((place) => place - first + 0.5 - bins / 2) }));
   // Dots first, so that they do not speckle the cubes; then from the back to the front.
   placed.sort((a, b) => (a.side > 0) - (b.side > 0) || dot(a.centre, view.eye) - dot(b.centre, view.eye));
   target.replaceChildren(
-    ...panes(view, bins), ...AXES.flatMap((axis) => scale(view, bins, axis, labels[axis])),
+    ...panes(view, bins), ...AXES.flatMap((axis) => scale(view, first, bins, axis, labels[axis])),
     ...placed.map((one) => cube(view, one)));
 }
 

@@ -19,7 +19,9 @@ export function offer(name, options) {
 
 export function offerSubjects(cohort) {
   const grouped = cohort.groups.length > 1;
-  offer("row", cohort.recordings.map(({ subject, group }, row) => [row, `${row + 1}. ${subject}${grouped ? ` (${group})` : ""}`]));
+  const repeated = new Set(cohort.recordings.map(({ subject }) => subject)).size < cohort.recordings.length;
+  offer("row", cohort.recordings.map(({ subject, group, file }, row) =>
+    [row, `${row + 1}. ${subject}${grouped ? ` (${group})` : ""}${repeated ? `, ${file.split(/[\\/]/).at(-1)}` : ""}`]));
   offer("reference", cohort.groups.map((group) => [group]));
 }
 
@@ -34,7 +36,7 @@ export function offerCohort(cohort) {
   for (const name of ["row", "box", "index", "subjects", "levels", "columns"]) field(name).value = "";
   offerSubjects(cohort);
   offer("box", cohort.boxes.map((box) => [box, cohort.ready ? box : title(box)]));
-  offer("between", [["", "find it"], ...["group", ...cohort.columns].map((name) => [name])]);
+  offer("between", [["", "the one that differs"], ...["group", ...cohort.columns].map((name) => [name])]);
   offer("features", [["", "the usual indices"], ...cohort.families.map((name) => [name])]);
   byId("shape").disabled = cohort.ready;
 }
@@ -65,6 +67,7 @@ export function setAngle(name, degrees) {
 export const viewpoint = () => ({
   azimuth: Number(field("azimuth").value),
   elevation: Number(field("elevation").value),
+  close: field("close").checked,
   labels: [...field("label")].map((input) => input.value.trim() || input.placeholder),
 });
 
@@ -76,10 +79,11 @@ export function choice() {
   const text = (input) => input.value.trim();
   const byColumns = text(field("columns")) !== "";
   return {
-    ...values(["box", "grid", "reference", "signal", "index", "figures"], (input) => input.value),
+    ...values(["box", "grid", "reference", "index", "figures"], (input) => input.value),
     ...values(["rotate", "clean", "integrate"], (input) => input.checked),
     ...values(["row", "bins"], (input) => Number(input.value)),
     lag: Number(field("lag").value || 1),
+    signal: field("signal").value || null,
     level: Number(field("level").value) || null,
     thresholds: thresholds(),
     subjects: text(field("subjects")) || "all",

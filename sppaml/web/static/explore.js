@@ -28,8 +28,8 @@ function newAsk() {
     // A plot that a change does not concern keeps its zoom.
     changed(part, names) {
       asked[part] = JSON.stringify(names.map((name) => now[name]));
-      if (asked[part] === shownFor[part]) return false;
-      return delete shownFor[part];
+      if (asked[part] !== shownFor[part]) delete shownFor[part];
+      return !(part in shownFor);
     },
     done(part) { shownFor[part] = asked[part]; },
   };
@@ -45,7 +45,7 @@ async function refresh() {
       pending = false;
       let failure = null;
       try {
-        if (cohort.ready) offerSubjects(cohort = await (await call("view/overview")).json());
+        if (cohort.ready) offerSubjects(cohort = await newAsk().view("overview"));
         settle(cohort);
         await PANELS[tab](newAsk(), cohort);
       } catch (error) {
@@ -82,7 +82,7 @@ async function open(newKey) {
     agreement: count < 3 && "Agreement needs at least three subjects.",
   };
   for (const button of tabs) Object.assign(button, { disabled: Boolean(lacks[button.value]), title: lacks[button.value] || "" });
-  byId("cohort").textContent = count > 1 ? `${cohort.name}: ${count} recordings` : cohort.name;
+  byId("cohort").textContent = count > 1 && !cohort.ready ? `${cohort.name}: ${count} recordings` : cohort.name;
   byId("simulated").hidden = !cohort.simulated;
   byId("notes").hidden = !cohort.skipped.length;
   byId("notes").replaceChildren(...cohort.skipped.map((message) => element("p", { class: "warning" }, `Skipped ${message}`)));
@@ -116,7 +116,7 @@ function onEdit({ type, target }) {
     else if (target.value !== "") field(angle).value = target.value;
   }
   // Numbers take effect as they are typed; words once they are complete.
-  if (angle || target.name === "label") redrawBoxes();
+  if (angle || ["label", "close"].includes(target.name)) redrawBoxes();
   else if (type === (target.type === "number" ? "input" : "change")) refresh();
 }
 

@@ -28,10 +28,13 @@ function turn(azimuth, elevation) {
 }
 
 function boxes(frame, list) {
+  const whole = [1, frame.bins];
+  const places = list.flatMap(({ cubes }) => cubes.filter(({ side }) => side).flatMap(({ at }) => at));
+  const occupied = places.length ? [Math.min(...places), Math.max(...places)] : whole;
   suggestLabels(frame.axes);
   return element("div", { class: "boxes" }, list.map(({ title, cubes }) => {
     const box = newBox(turn);
-    drawn.set(box, { bins: frame.bins, cubes });
+    drawn.set(box, { whole, occupied, cubes });
     drawBox(box, drawn.get(box), viewpoint());
     return element("figure", {}, title && element("figcaption", {}, title), box);
   }));
@@ -46,7 +49,7 @@ const byLevel = (frame, colours, cubelets) => cubelets.map(({ name, at, value, l
 }));
 
 const legend = (frame, colours) => element("div", { class: "legend muted" },
-  "Level", frame.thresholds.map((value, level) => swatch(colours[level], `${level + 1}: >${value}×`)));
+  "Level", frame.thresholds.map((_, level) => swatch(colours[level], String(level + 1))), "· non-empty");
 
 async function picture(ask, name) {
   const url = URL.createObjectURL(await ask.figure(name));
@@ -76,6 +79,8 @@ async function subject(ask, cohort) {
     fill("series", muted(found.notes.join("; ")));
     await drawSeries(byId("plot"), found);
     ask.done("series");
+  } else {
+    Plotly.Plots.resize(byId("plot"));
   }
   if (ask.changed("poincare", ["row", "clean", "signal", "box", "lag"])) {
     await picture(ask, "poincare");
@@ -96,7 +101,8 @@ function differences(found) {
     boxes(found, found.differences.map(({ title, cubelets }) => ({ title, cubes: cubes(cubelets) }))),
     element("div", { class: "legend muted" }, `−${number(largest)}`,
       element("span", { class: "swatch scale", style: `--colour: linear-gradient(to right, ${LESS}, white, ${MORE})` }),
-      `+${number(largest)} percentage points; under a tenth of that is not drawn`),
+      `+${number(largest)}`),
+    element("div", { class: "legend muted" }, "Percentage points. Differences under a tenth of the largest are not drawn."),
   ];
 }
 
@@ -125,7 +131,7 @@ async function interest(ask, cohort) {
 async function agreement(ask) {
   const found = await ask.view("agreement");
   const between = (low, high) => `${number(low)} to ${number(high)}`;
-  const plotButton = (index) => Object.assign(element("a", { href: "#agreement-plot" }, index), {
+  const plotButton = (index) => Object.assign(element("a", { href: "#bland-altman" }, index), {
     onclick(event) {
       event.preventDefault();
       field("index").value = index;
@@ -136,7 +142,7 @@ async function agreement(ask) {
   offer("index", found.table.map((row) => [row.index]));
   fill("agreement",
     muted(`Differences are ${found.names[1]} minus ${found.names[0]}. The indices that agree best come first.`),
-    table(["Index", "n", "Bias", "Limits of agreement", "Repeatability", "ICC", "Its 95 % interval", "Normality p", "q of bias"],
+    table(["Index", "n", "Bias", "Limits of agreement", "Repeatability", "ICC", "95 % CI", "Normality p", "q of bias"],
       found.table.map((row) => [plotButton(row.index), row.n, row.bias, between(row.lower, row.upper), row.repeatability,
         row.icc, between(row.icc_low, row.icc_high), row.normality_p, row.q])),
     cutShort(found), found.notes.map((note) => muted(note)),

@@ -2,12 +2,21 @@
 
 import { COLOURS } from "./common.js";
 
+/** One wild value would flatten the series, so it is drawn near the rest; pointing at it gives its true value. */
+function nearSeries(points, values) {
+  const known = values.filter((value) => value !== null);
+  if (!known.length) return points;
+  const [low, high] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b)));
+  const reach = Math.max(high - low, 0.1 * Math.abs(high)) / 2;
+  return points.map((value) => value && Math.min(Math.max(value, low - reach), high + reach));
+}
+
 export function drawSeries(target, { time, gaps, signals }) {
   const minutes = time.map((seconds) => seconds / 60);
   const afterGap = new Set(gaps);
   const broken = (values) => values.flatMap((value, beat) => (afterGap.has(beat) ? [null, value] : [value]));
   const layout = {
-    height: 50 + Math.max(95 * signals.length, 190),
+    height: 50 + Math.max(90 * signals.length, 190),
     margin: { l: 60, r: 10, t: 22, b: 38 },
     font: { family: "system-ui, sans-serif", size: 11, color: "#1f2933" },
     grid: { rows: signals.length, columns: 1, pattern: "coupled", ygap: 0.14 },
@@ -19,15 +28,20 @@ export function drawSeries(target, { time, gaps, signals }) {
   const traces = signals.flatMap((signal, row) => {
     const { name, unit, values, corrected, before } = signal;
     const number = row ? row + 1 : "";
-    const shared = { type: "scatter", yaxis: `y${number}`, hovertemplate: `%{y:.4~g} ${unit} at %{x:.2f} min<extra></extra>` };
+    const hover = (source) => `%{${source}:.6~g} ${unit} at %{x:.2f} min<extra></extra>`;
+    const shared = { type: "scatter", yaxis: `y${number}`, hovertemplate: hover("y") };
     const marks = (title, y, marker) => ({
-      ...shared, x: corrected.map((beat) => minutes[beat]), y, mode: "markers", marker: { size: 6, ...marker },
+      ...shared, x: corrected.map((beat) => minutes[beat]), y, mode: "markers", marker: { size: corrected.length > 200 ? 3.5 : 6, ...marker },
       name: title, legendgroup: title, showlegend: signal === firstCorrected,
     });
     layout[`yaxis${number}`] = { title: { text: `${name} (${unit})` }, zeroline: false };
     return [
       { ...shared, x: broken(minutes), y: broken(values), mode: "lines", line: { width: 1, color: COLOURS[0] }, showlegend: false },
-      marks("as recorded", before, { symbol: "x-thin", line: { width: 1.4, color: COLOURS[1] } }),
+      {
+        ...marks("as recorded", nearSeries(before, values), { symbol: "x-thin", line: { width: 1.4, color: COLOURS[1] } }),
+        customdata: before,
+        hovertemplate: hover("customdata"),
+      },
       marks("corrected to", corrected.map((beat) => values[beat] ?? null), { color: COLOURS[2] }),
     ];
   });

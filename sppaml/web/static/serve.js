@@ -10,7 +10,7 @@ let files = [];
 let latest = 0;
 
 const colourOf = (group) => `--colour: ${COLOURS[model.classes.indexOf(group) % COLOURS.length]}`;
-const key = (group) => [element("span", { class: "key", style: colourOf(group) }), group];
+const key = (group) => element("span", { class: "key", style: colourOf(group) }, group);
 const muted = (...children) => element("p", { class: "muted" }, ...children);
 const interval = (figures, name) => figures[`${name}_ci`].map((end) => end.toFixed(2)).join(" – ");
 
@@ -78,7 +78,7 @@ function drivers(result, scored) {
     `${driver.effect < 0 ? "−" : "+"}${Math.abs(driver.effect).toFixed(2)}`]);
   return [
     element("h3", {}, "What drove the score"),
-    table(["Index", "Value", element("span", {}, "In training", model.classes.flatMap(key)), `Towards ${scored}`, "Log odds"], rows),
+    table(["Index", "Value", element("span", {}, "In training", model.classes.map(key)), `Towards ${scored}`, "Log odds"], rows),
     muted("Bands are the training groups' means ± 2 SD; the black line is this recording. An index's effect is "
       + "measured against an average value in its place."
       + (result.drivers.length > shown.length ? ` These are the first ${shown.length} of ${result.drivers.length}.` : "")),
@@ -98,7 +98,7 @@ function quality({ beats, minutes, gaps, gap_seconds: gapSeconds, corrected, mis
   ];
 }
 
-function card(result) {
+function card(result, clinical) {
   const isBinary = result.threshold !== null;
   const scored = isBinary ? model.classes[1] : result.label;
   const side = result.label === scored ? "At or above" : "Below";
@@ -111,8 +111,9 @@ function card(result) {
       element("span", { class: "verdict", style: colourOf(result.label) },
         isBinary ? `${side} the threshold: ${result.label}` : result.label)),
     isBinary ? gauge(result)
-      : element("p", {}, Object.entries(result.probabilities).flatMap(([group, share]) => [...key(group), ` ${percent(share)}`])),
+      : element("p", {}, Object.entries(result.probabilities).flatMap(([group, share]) => [key(group), ` ${percent(share)}`])),
     result.warnings.map((warning) => element("p", { class: "warning" }, warning)),
+    clinical.length > 0 && muted(`Entered: ${clinical.map(([name, value]) => `${name} ${value || "unknown"}`).join(", ")}.`),
     result.members && muted(`Votes: ${Object.entries(result.members).map((vote) => vote.join(" ")).join(", ")}.`),
     result.drivers.length > 0 && drivers(result, scored),
     result.quality.beats > 0 && quality(result.quality));
@@ -137,10 +138,11 @@ async function score() {
   try {
     const form = uploadForm(files, byId("reading"), model.limits.megabytes);
     form.append("explain", "true");
-    if (!byId("clinical").hidden) form.append("clinical", JSON.stringify(Object.fromEntries(new FormData(byId("clinical")))));
+    const clinical = [...new FormData(byId("clinical"))];
+    form.append("clinical", JSON.stringify(Object.fromEntries(clinical)));
     const results = await whileBusy(() => requestJson("predict", form));
     if (turn !== latest) return;
-    const cards = results.map((result, row) => Object.assign(card(result), { id: `result-${row}` }));
+    const cards = results.map((result, row) => Object.assign(card(result, clinical), { id: `result-${row}` }));
     byId("results").replaceChildren(...(results.length > 1 ? [overview(results)] : []), ...cards);
   } catch (error) {
     if (turn === latest) showError(error);

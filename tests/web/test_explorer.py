@@ -1,0 +1,152 @@
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sppaml import load_cohort
+from sppaml.features import SPPA3, CleanBeats
+from sppaml.io import ReadOptions
+from sppaml.jobs.explore import explore_path
+from sppaml.web._access import Access
+from sppaml.web.explorer import explorer_app
+
+
+@pytest.fixture(scope="module")
+def explorer(running, small_cohort):
+    first = explore_path(small_cohort, ReadOptions())
+    with running(explorer_app(first, Access(), ReadOptions(), small_cohort.parent)) as client:
+        yield client
+
+
+@pytest.fixture
+def opened(start, tmp_path):
+    """`opened(path)`: a function that posts to what was opened from the test's folder."""
+    client = start(explorer_app(None, Access(), ReadOptions(), tmp_path))
+
+    def open_path(path):
+        answer = client.post("/api/open", json={"path": path})
+        assert answer.status_code == 200, answer.text
+        return lambda route, **controls: client.post(f"/api/{answer.json()['key']}/{route}", json=controls)
+
+    return open_path
+
+
+def test_a_box_holds_the_features_of_that_subject(explorer, small_cohort):
+    shape = {"grid": "predefined", "rotate": True, "bins": 6}
+    controls = {"box": "bbi_sbp_resp", "row": 3, "thresholds": [3, 1.5, 0.5], **shape}
+    cubelets = explorer.post("/api/first/view/subject", json=controls).json()["cubelets"]
+    cleaned = CleanBeats().transform(load_cohort(small_cohort).recordings[3:4])
+    box = SPPA3(("bbi", "sbp", "resp"), **shape).fit_transform(cleaned).reshape(6, 6, 6)
+    assert len(cubelets) == np.count_nonzero(box)
+    for cubelet in cubelets:
+        assert cubelet["value"] == box[tuple(np.array(cubelet["at"]) - 1)]
+        passed = [cubelet["value"] > threshold * 100 / len(cubelets) for threshold in (3, 1.5, 0.5)]
+        assert cubelet["level"] == (passed.index(True) + 1 if any(passed) else 0)
+
+
+def test_a_difference_is_one_group_box_minus_another(explorer):
+    found = explorer.post("/api/first/view/groups", json={"reference": "PREG"}).json()
+    pe, preg, _, difference, _ = (
+        pd.Series({cubelet["name"]: cubelet["value"] for cubelet in box["cubelets"]})
+        for box in found["groups"] + found["differences"]
+    )
+    assert found["differences"][0]["title"] == "PE minus PREG"
+    assert pe.sub(preg, fill_value=0).sub(difference, fill_value=0).abs().max() < 1e-12
+
+
+def test_a_corrected_beat_is_marked_with_its_recorded_value(opened):
+    bbi = 800 + 10 * np.sin(np.arange(200))
+    bbi[100] = 1400
+    pd.DataFrame({"RR": bbi}).to_csv("one.csv", index=False)
+    post = opened("one.csv")
+    assert post("view/overview").json()["boxes"] == ["bbi"]
+    (signal,) = post("view/series").json()["signals"]
+    assert (signal["corrected"], signal["before"]) == ([100], [1400])
+    assert signal["values"][100] == pytest.approx(800, abs=15)
+    assert post("view/series", clean=False).json()["signals"][0]["values"][100] == 1400
+
+
+def test_what_is_saved_is_what_levels_writes(explorer, cli, small_cohort):
+    flags = (
+        "--signals sbp --lag 2 --bins 6 --thresholds 5,3,2 --azimuth 20 --labels a,b,c --subjects 2 --jobs 1"
+    )
+    assert cli("levels", small_cohort, *flags.split(), "--out", "out").status == 0
+    written = {path.relative_to("out").as_posix(): path.read_bytes() for path in Path("out").rglob("*.*")}
+    controls = {
+        "box": "sbp",
+        "lag": 2,
+        "bins": 6,
+        "thresholds": [5, 3, 2],
+        "azimuth": 20,
+        "labels": list("abc"),
+    }
+    controls |= {"subjects": "2", "row": 1}
+    with zipfile.ZipFile(io.BytesIO(explorer.post("/api/first/batch", json=controls).content)) as archive:
+        assert {name: archive.read(name) for name in archive.namelist()} == written
+    for route in ("figure/box", "figure/poincare", "figure/difference", "table/box", "table/interest"):
+        assert explorer.post(f"/api/first/{route}", json=controls).content in written.values(), route
+
+
+def test_ready_boxes_have_their_own_subjects(opened):
+    cells = np.random.default_rng(0).poisson(0.5, (3, 1728))
+    labels = pd.DataFrame({"Filename": list("abc"), "Idgroup": [1, 2, 1], "Idsignal": [1, 1, 2]})
+    labels.join(pd.DataFrame(cells).add_prefix("c")).to_csv("boxes.csv", index=False)
+    post = opened("boxes.csv")
+    assert [one["subject"] for one in post("view/overview", box="signal 2").json()["recordings"]] == ["c"]
+    assert len(post("view/subject", box="signal 2").json()["cubelets"]) == np.count_nonzero(cells[2])
+
+
+def test_two_columns_of_a_table_agree(opened):
+    table = pd.DataFrame({"subject": list("abcde"), "left": [1, 2, 3, 4, 6], "right": [2, 4, 3, 7, 7]})
+    table.to_csv("sites.csv", index=False)
+    post = opened("sites.csv")
+    (row,) = post("view/agreement", pairing={"columns": "left,right"}).json()["table"]
+    assert (row["bias"], row["upper"]) == pytest.approx((1.4, 1.4 + 1.96 * np.std([1, 2, 0, 3, 1], ddof=1)))
+    assert post("figure/bland-altman", figures="png").content.startswith(b"\x89PNG")
+    assert post("view/subject").status_code == 422
+
+
+@pytest.mark.parametrize(
+    ("route", "controls", "status", "cause"),
+    [
+        ("first/view/subject", {"thresholds": [2, 3, 4]}, 422, "falling"),
+        ("first/view/subject", {"thresholds": [3, 2]}, 422, "3 to 6"),
+        ("first/view/subject", {"row": 21}, 422, "no recording 22"),
+        ("first/view/subject", {"box": "bbi_sbp"}, 422, "Unknown box"),
+        ("first/view/subject", {"box": "bbi", "lag": 0}, 422, "lag"),
+        ("first/view/subject", {"bins": 500}, 422, "bins"),
+        ("first/view/groups", {"reference": "nobody"}, 422, "Unknown group"),
+        ("first/view/interest", {"level": 7}, 422, "level"),
+        ("first/view/agreement", {}, 422, "No subject has two"),
+        ("first/view/subject", [], 422, "dictionary"),
+        ("first/figure/pulses", {}, 422, "no pulse waveform"),
+        ("first/figure/poincare", {"signal": "time"}, 422, "signal"),
+        ("first/figure/box", {"labels": ["x"]}, 422, "three axes"),
+        ("first/table/boxes", {}, 422, "Unknown table"),
+        ("first/batch", {"subjects": "3-99"}, 422, "1-21"),
+        ("first/batch", {"out": "elsewhere"}, 422, "Unknown key"),
+        ("gone/view/subject", {}, 404, "no longer open"),
+        ("open", {"path": "absent.csv"}, 422, "no such file"),
+        ("upload", {}, 400, "form"),
+    ],
+)
+def test_bad_controls_name_their_cause(explorer, route, controls, status, cause):
+    answer = explorer.post(f"/api/{route}", json=controls)
+    assert (answer.status_code, cause in answer.json()["detail"]) == (status, True), answer.text
+
+
+@pytest.mark.parametrize("route", ["folder", "open"])
+def test_the_page_reaches_nothing_above_its_folder(explorer, small_cohort, route):
+    home = small_cohort.parent
+    assert explorer.post(f"/api/{route}", json={"path": "beats"}).status_code == 200
+    for path in (
+        f"../{home.name}/beats",
+        f"..\\{home.name}",
+        "beats/../beats",
+        str(home / "beats"),
+        "C:beats",
+    ):
+        assert "only what lies in" in explorer.post(f"/api/{route}", json={"path": path}).json()["cause"]
