@@ -105,6 +105,10 @@ def peers(training):
     ]
 
 
+def shown(estimate):
+    return with_interval(estimate.to_json(), "auc")
+
+
 def main():
     warnings.simplefilter("ignore")
     for name, positive, target in COHORTS:
@@ -113,17 +117,13 @@ def main():
         tables, configurations = peers(training)
         rows = make_rows(training.contrast, tables, np.arange(len(training.cleaned)))
         found = cross_validate(configurations, rows, training.contrast.classes, settings.plan)
-        print(
-            f"{name}: sppaml's default ({training.selected.name}) {with_interval(training.selected.to_json(), 'auc')}"
-        )
+        print(f"{name}: the default, {training.selected.name}: {shown(training.selected)}")
         gains = []
         for scored in found.scored:
             estimate = found.estimate(scored, settings.preferences)
             gain, (low, high) = training.selected.gain_over(estimate)
             gains.append(gain)
-            print(
-                f"  {scored.name}: {with_interval(estimate.to_json(), 'auc')}; ours {gain:+.2f} ({low:+.2f} to {high:+.2f})"
-            )
+            print(f"  {scored.name}: {shown(estimate)}; ours {gain:+.2f} ({low:+.2f} to {high:+.2f})")
         show(f"{name}: selected AUC", training.selected.auc, at_least=target)
         show(f"{name}: less the best peer's", min(gains), at_least=0)
 

@@ -1,4 +1,4 @@
-"""Candidates for the default, on simulated cohorts of several kinds: the mean AUC on about 400 fresh subjects."""
+"""Candidates for the default, on simulated cohorts of several kinds: the mean AUC on fresh subjects."""
 
 import numpy as np
 import pandas as pd

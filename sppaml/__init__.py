@@ -7,22 +7,50 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sppaml._parallel import computing
     from sppaml.errors import SppamlError
+    from sppaml.experiment.search import SegmentationSearch
+    from sppaml.experiment.train_settings import TrainSettings
     from sppaml.io import load_cohort, read_recording
+    from sppaml.jobs.run import run_experiment
+    from sppaml.jobs.train import run_train
     from sppaml.model import load_model
-    from sppaml.recording import Cohort, Recording
+    from sppaml.recording import Cohort, Recording, Waveform
+    from sppaml.simulation import simulate_cohort
+    from sppaml.statistics.agreement import agreement
 
 __version__ = version("sppaml")
-__all__ = ["Cohort", "Recording", "SppamlError", "computing", "load_cohort", "load_model", "read_recording"]
+__all__ = [
+    "Cohort",
+    "Recording",
+    "SegmentationSearch",
+    "SppamlError",
+    "TrainSettings",
+    "Waveform",
+    "agreement",
+    "computing",
+    "load_cohort",
+    "load_model",
+    "read_recording",
+    "run_experiment",
+    "run_train",
+    "simulate_cohort",
+]
 
 # Imported on first use, so that `sppaml --help` does not wait for scikit-learn.
 _HOMES = {
     "Cohort": "recording",
     "Recording": "recording",
+    "SegmentationSearch": "experiment.search",
     "SppamlError": "errors",
+    "TrainSettings": "experiment.train_settings",
+    "Waveform": "recording",
+    "agreement": "statistics.agreement",
     "computing": "_parallel",
     "load_cohort": "io",
     "load_model": "model",
     "read_recording": "io",
+    "run_experiment": "jobs.run",
+    "run_train": "jobs.train",
+    "simulate_cohort": "simulation",
 }
 
 

@@ -111,7 +111,7 @@ class Blend(ScoringClassifier):
 def _scaling(values: Floats, columns: NDArray[np.intp], shares: bool) -> tuple[NDArray[Any], ...]:
     """The columns that are used, whether each is taken by its root, and their means and scales."""
     if shares:
-        columns = columns[(values > 0).any(axis=0)[columns]]
+        columns = np.intersect1d(columns, np.flatnonzero((values > 0).any(axis=0)))
     centred, means = centre_columns(
         np.sqrt(np.maximum(values[:, columns], 0)) if shares else values[:, columns]
     )

@@ -16,21 +16,33 @@ from sppaml.cli._reading import reading_options
 
 Computing = AbstractContextManager[None]
 
+_Jobs = Annotated[int | None, typer.Option(min=1, help="Cores to use. [default: all]")]
+_Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+
 
 def computing_options(
-    jobs: Annotated[int | None, typer.Option(min=1, help="Cores to use. [default: all]")] = None,
+    jobs: _Jobs = None,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Run folds, permutations and trials on this Dask cluster."),
     ] = None,
-    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    quiet: _Quiet = False,
 ) -> Computing:
     from sppaml._parallel import computing
 
     return computing(jobs, progress=not quiet, scheduler=scheduler)
 
 
-_GROUPS: dict[str, Callable[..., Any]] = {"reading": reading_options, "computing": computing_options}
+def core_options(jobs: _Jobs = None, quiet: _Quiet = False) -> Computing:
+    """For commands that have nothing to send to a cluster."""
+    return computing_options(jobs, None, quiet)
+
+
+_GROUPS: dict[str, Callable[..., Any]] = {
+    "reading": reading_options,
+    "computing": computing_options,
+    "cores": core_options,
+}
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,10 +1,13 @@
 """Single options and arguments that several commands take."""
 
 import json
+import tomllib
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from sppaml.errors import SppamlError
 
 CohortPath = Annotated[
     Path, typer.Argument(metavar="COHORT", help="A cohort sheet, a folder of group folders, or one table.")
@@ -16,16 +19,9 @@ Features = Annotated[
     str | None,
     typer.Option(help="Feature families: a comma compares, a plus joins. [default: what the signals allow]"),
 ]
-
-
-def comma_list(text: str | None) -> list[str]:
-    return [part.strip() for part in (text or "").split(",") if part.strip()]
-
-
-def print_json(value: Any) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False))
-
-
+FamilyOptions = Annotated[
+    list[str] | None, typer.Option(help="A family's option, as sppa3.grid=predefined. Repeatable.")
+]
 ModelSource = Annotated[
     str, typer.Argument(metavar="MODEL", help="An output folder of `train`, its model/, or an MLflow URI.")
 ]
@@ -42,8 +38,36 @@ Figures = Annotated[str | None, typer.Option(help="Also save the report's figure
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
 
 
+def comma_list(text: str | None) -> list[str]:
+    return [part.strip() for part in (text or "").split(",") if part.strip()]
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
 def print_outcome(outcome: Any, as_json: bool) -> None:
     if as_json:
         print_json(outcome.to_json())
     else:
         print(outcome.summary())
+
+
+def parse_options(assignments: list[str] | None) -> dict[str, dict[str, Any]]:
+    """Texts such as `sppa3.bins=[6,12]`, the value as in an experiment file; a bare word needs no quotes."""
+    options: dict[str, dict[str, Any]] = {}
+    for assignment in assignments or []:
+        key, equals, text = assignment.partition("=")
+        family, dot, name = key.strip().partition(".")
+        if not (equals and dot):
+            raise SppamlError(f"{assignment!r} is not FAMILY.OPTION=VALUE.", "For example: sppa3.bins=8.")
+        options.setdefault(family, {})[name] = _value(text.strip())
+    return options
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        parts = text.strip("[]").split(",")
+        return [_value(part.strip()) for part in parts] if parts != [text] else text

@@ -16,7 +16,7 @@ Text = str | None
 def agree(
     cohort: CohortPath,
     reading: "ReadOptions",
-    computing: Computing,
+    cores: Computing,
     between: Annotated[
         Text, typer.Option(help="The column of the visit, site or trial. [default: found]")
     ] = None,
@@ -38,6 +38,6 @@ def agree(
     pairing = {"between": between, "levels": levels, "columns": columns, "groups": groups}
     outputs = {"plots": plots, "figures": figures, "out": out}
     settings = AgreeSettings.parse({**pairing, **outputs, "features": features, "indices": indices})
-    with computing:
+    with cores:
         outcome = run_agree(load_cohort(cohort, reading, need_groups=False), settings)
     print_outcome(outcome, as_json)

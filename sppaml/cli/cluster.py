@@ -16,7 +16,7 @@ Text = str | None
 def cluster(
     cohort: CohortPath,
     reading: "ReadOptions",
-    computing: Computing,
+    cores: Computing,
     features: Annotated[Text, typer.Option(help="Feature families. [default: as for compare]")] = None,
     indices: Annotated[Text, typer.Option(help="Cluster on these only; * stands for any text.")] = None,
     clusters: Annotated[
@@ -41,6 +41,6 @@ def cluster(
     rows = {"features": features, "indices": indices, "per_pulse": per_pulse, "groups": groups}
     outputs = {"axes": axes, "figures": figures, "out": out}
     settings = ClusterSettings.parse(rows | outputs | {"clusters": clusters, "method": method, "seed": seed})
-    with computing:
+    with cores:
         outcome = run_cluster(load_cohort(cohort, reading, need_groups=False), settings)
     print_outcome(outcome, as_json)

@@ -16,7 +16,7 @@ Text = str | None
 def compare(
     cohort: CohortPath,
     reading: "ReadOptions",
-    computing: Computing,
+    cores: Computing,
     groups: Annotated[
         Text, typer.Option(help="The groups, in the order to show them. [default: all]")
     ] = None,
@@ -42,6 +42,6 @@ def compare(
 
     chosen = {"groups": groups, "features": features, "indices": indices, "clinical": clinical}
     settings = CompareSettings.parse(chosen | {"test": test, "plots": plots, "figures": figures, "out": out})
-    with computing:
+    with cores:
         outcome = run_compare(load_cohort(cohort, reading), settings)
     print_outcome(outcome, as_json)

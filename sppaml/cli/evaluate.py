@@ -23,7 +23,7 @@ def evaluate(
     model: ModelSource,
     cohort: CohortPath,
     reading: "ReadOptions",
-    computing: Computing,
+    cores: Computing,
     positive: Annotated[
         str | None, typer.Option(help="The group of the cases. [default: as in training]")
     ] = None,
@@ -40,5 +40,5 @@ def evaluate(
     settings = EvaluateSettings.parse({"positive": positive, "negative": negative, "out": out})
     loaded = load_model(model)
     loaded = loaded if prevalence is None else loaded.at_prevalence(prevalence)
-    with computing:
+    with cores:
         print_outcome(run_evaluate(loaded, load_cohort(cohort, reading), settings), as_json)

@@ -20,7 +20,7 @@ def levels(
         Path, typer.Argument(metavar="COHORT", help="A cohort, or a file of ready rows of 1728 cells.")
     ],
     reading: "ReadOptions",
-    computing: Computing,
+    cores: Computing,
     thresholds: Annotated[Text, typer.Option(help="3 to 6, falling. [default: 20,15,10,5,3,2]")] = None,
     level: Annotated[Whole, typer.Option(help="The level of interest. [default: every level]")] = None,
     couplings: Annotated[Text, typer.Option(help="As bbi_sbp_dbp. [default: all that there are]")] = None,
@@ -74,6 +74,6 @@ def levels(
             "out": out,
         }
     )
-    with computing:
+    with cores:
         outcome = run_levels(load_boxes_or_cohort(cohort, reading), settings)
     print_outcome(outcome, as_json)

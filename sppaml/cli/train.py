@@ -22,8 +22,9 @@ def train(
         typer.Option(help="Instead of --positive: three or more groups to tell apart. [default: all]"),
     ] = None,
     features: shared.Features = None,
+    option: shared.FamilyOptions = None,
     classifiers: Annotated[
-        str | None, typer.Option(help="Classifiers, with commas. [default: lda,forest,mlp]")
+        str | None, typer.Option(help="Classifiers, with commas. [default: lda,forest,mlp and a blend]")
     ] = None,
     cv: Annotated[
         str, typer.Option(help="rebalanced (leave-one-out), loo (plain), kfold or lpo (leave-pair-out).")
@@ -53,7 +54,7 @@ def train(
     as_json: shared.AsJson = False,
 ) -> None:
     """Train classifiers, estimate how good they are, and save the best."""
-    arguments = dict(locals())
+    arguments = dict(locals(), feature_options=shared.parse_options(option))
     from sppaml.experiment.train_settings import TrainSettings
     from sppaml.io import load_cohort
     from sppaml.jobs.train import run_train

@@ -14,7 +14,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from sppaml._parallel import run_tasks
 from sppaml.errors import SppamlError
-from sppaml.evaluation.metrics import CROSS_VALIDATED_VARIANCE, Placements, placements, variance_factor
+from sppaml.evaluation.metrics import CROSS_VALIDATED_VARIANCE, Placements, inflation_for, placements
 from sppaml.evaluation.splitters import Fold
 
 _FOLDS_PER_TASK = 24
@@ -180,7 +180,7 @@ def score_folds(rows: Rows, task: tuple[Configuration, Sequence[Fold]]) -> list[
         scores = pool_rows(rows.subjects[test], fitted.predict_proba(X[test]), rows.by_verdict)
         inputs = chosen_inputs(fitted, X[:1], names)[1]
         used = tuple(inputs[leading_columns(fitted, len(inputs))])
-        results.append(FoldResult(scores, seconds, used, variance_factor(len(inputs), len(names))))
+        results.append(FoldResult(scores, seconds, used, inflation_for(len(inputs), len(names))))
     return results
 
 

@@ -18,7 +18,7 @@ CHOICE_VARIANCE = 3.0
 NARROW_CHOICE_VARIANCE = 4.0
 
 
-def variance_factor(kept: int, offered: int) -> float:
+def inflation_for(kept: int, offered: int) -> float:
     """The factor on DeLong's variance where each fold keeps `kept` of the `offered` indices."""
     if kept >= offered:
         return CROSS_VALIDATED_VARIANCE
@@ -91,10 +91,16 @@ def auc(y: ArrayLike, scores: ArrayLike) -> float:
     return placements(np.asarray(y, dtype=bool), np.asarray(scores, dtype=float)).auc
 
 
-def auc_interval(y: ArrayLike, scores: ArrayLike, cross_validated: bool = True) -> Interval:
-    """DeLong's 95 % interval of the AUC; wider for scores that come from cross-validation."""
+def auc_interval(
+    y: ArrayLike, scores: ArrayLike, variance_factor: float = CROSS_VALIDATED_VARIANCE
+) -> Interval:
+    """DeLong's 95 % interval of the AUC, with its variance times `variance_factor`.
+
+    That is 1 for a fixed model on new subjects, 2 after cross-validation, 3 if each fold chose indices, and 4
+    if it chose just one or two.
+    """
     found = placements(np.asarray(y, dtype=bool), np.asarray(scores, dtype=float))
-    return found.interval(CROSS_VALIDATED_VARIANCE if cross_validated else 1.0)
+    return found.interval(variance_factor)
 
 
 def share_interval(share: float, count: float) -> Interval:

@@ -19,7 +19,7 @@ from sppaml.evaluation.lda import (
     loo_lda_pair_aucs,
     loo_lda_pair_scores,
 )
-from sppaml.evaluation.metrics import Interval, placements
+from sppaml.evaluation.metrics import NARROW_CHOICE_VARIANCE, Interval, placements
 from sppaml.evaluation.splitters import Fold, make_folds
 
 Floats = NDArray[np.float64]
@@ -28,9 +28,6 @@ Labels = NDArray[np.bool_]
 
 NO_COLUMN = -1
 _SEARCHES_A_TASK = 10
-# One winner among thousands either holds in nearly all folds or changes with whoever is held out. Without an
-# effect, that spreads the AUC twice as widely as DeLong's formula says (benchmarks/screen.py).
-_NESTED_VARIANCE = 4.0
 
 
 @dataclass(frozen=True)
@@ -117,7 +114,7 @@ def choose_in_folds(X: Floats, is_case: Labels, search: Search, seed: int) -> Ne
 
 def nested_interval(is_case: Labels, scores: Floats) -> Interval:
     """The 95 % interval of the AUC of one column of `Nested.scores`."""
-    return placements(is_case, scores).interval(_NESTED_VARIANCE)
+    return placements(is_case, scores).interval(NARROW_CHOICE_VARIANCE)
 
 
 def shuffle_labels(is_case: Labels, count: int, seed: int) -> list[Labels]:

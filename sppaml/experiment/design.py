@@ -35,7 +35,7 @@ class Yardsticks:
 
 @dataclass(frozen=True)
 class Design:
-    """`classifier_of` names each configuration's classifier; `left_out` says why a family is absent."""
+    """`classifier_of` names each configuration's classifier; `left_out` and `notes` say what is absent."""
 
     recipe: Recipe
     cleaned: list[Recording]
@@ -44,6 +44,7 @@ class Design:
     classifier_of: Mapping[str, str]
     yardsticks: Yardsticks
     left_out: Mapping[str, str]
+    notes: Sequence[str]
 
     def recipe_of(self, configuration: Configuration) -> Recipe:
         by_family = {block.family: block for block in self.recipe.blocks}
@@ -81,15 +82,23 @@ def design_training(contrast: Contrast, settings: TrainSettings) -> Design:
             plan_block(family, cleaned, settings.feature_options.get(family, {})) for family in families
         ]
         recipe = replace(recipe, blocks=tuple(blocks))
+    classifiers = settings.classifiers or _DEFAULT_CLASSIFIERS
+    options = {classifier_kind(name).name: own for name, own in settings.classifier_options.items()}
+    idle = set(settings.feature_options) - {block.family for block in recipe.blocks}
+    if idle := idle | (set(options) - set(classifiers)):
+        raise SppamlError(
+            f"There are options for {min(idle)}, which takes no part.", "Add it, or remove them."
+        )
     tables, owners = recipe.tables(cleaned)
-    notes = (note for block in recipe.blocks for note in block.notes(cleaned, tables[block.family]))
-    for note in dict.fromkeys(notes):
+    notes = list(
+        dict.fromkeys(note for block in recipe.blocks for note in block.notes(cleaned, tables[block.family]))
+    )
+    for note in notes:
         announce(note)
     rows = make_rows(contrast, tables, owners, settings.per_pulse)
     configurations, classifier_of = [], {}
     fewest_rows = _fewest_training_subjects(rows.labels, settings)
-    options = {classifier_kind(name).name: own for name, own in settings.classifier_options.items()}
-    pairs = list(product(sets, settings.classifiers or _DEFAULT_CLASSIFIERS))
+    pairs = list(product(sets, classifiers))
     favourite = (list(sets)[-1], "blend") if settings.leaves_the_choice else None
     for set_name, classifier in [favourite, *pairs] if favourite else pairs:
         joined, name = tuple(sets[set_name]), f"{set_name}/{classifier}"
@@ -108,7 +117,7 @@ def design_training(contrast: Contrast, settings: TrainSettings) -> Design:
         classifier_of[name] = classifier
     as_by_default = [block.family for block in recipe.blocks if block.family not in settings.feature_options]
     yardsticks = make_yardsticks(contrast, cleaned, {family: tables[family] for family in as_by_default})
-    return Design(recipe, cleaned, rows, configurations, classifier_of, yardsticks, left_out)
+    return Design(recipe, cleaned, rows, configurations, classifier_of, yardsticks, left_out, notes)
 
 
 def make_rows(

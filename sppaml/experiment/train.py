@@ -63,6 +63,7 @@ def train(cohort: Cohort, settings: TrainSettings) -> Training:
         parameters={one.name: design.parameters(one) for one in design.configurations},
         methods=describe_training(contrast, design, configuration, settings),
         left_out=design.left_out,
+        notes=design.notes,
         permutation=permutation,
     )
 

@@ -29,6 +29,7 @@ class Training:
         parameters: Per configuration, its settings.
         methods: A paragraph for a paper.
         left_out: The feature families that could not be computed, and why.
+        notes: On signals that went unused, and features that lack values.
     """
 
     contrast: Contrast
@@ -42,6 +43,7 @@ class Training:
     parameters: Mapping[str, Mapping[str, Any]]
     methods: str
     left_out: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
     permutation: PermutationTest | None = None
 
     @property
@@ -63,6 +65,7 @@ class Training:
             "prevalence": self.model.prevalence,
             "training_seconds": {estimate.name: estimate.seconds for estimate in self.results},
             "left_out": dict(self.left_out),
+            "notes": list(self.notes),
             "skipped": list(self.contrast.cohort.skipped),
             "simulated": self.simulated,
         }

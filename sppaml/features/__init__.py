@@ -1,24 +1,26 @@
 """scikit-learn transformers from recordings to features."""
 
-from sppaml.features._block import Block
-from sppaml.features._planning import default_families, expand_sets, feature_table, plan_block
-from sppaml.features._registry import FAMILIES
-from sppaml.features._registry import LEARNER_TYPES as LEARNER_TYPES
+from sppaml.features._block import Block as Block
+from sppaml.features._planning import (
+    default_families as default_families,
+    expand_sets as expand_sets,
+    feature_table,
+    plan_block as plan_block,
+)
+from sppaml.features._registry import FAMILIES as FAMILIES, LEARNER_TYPES as LEARNER_TYPES
 from sppaml.features.cleaning import CleanBeats
 from sppaml.features.clinical import ClinicalColumns
 from sppaml.features.entropy import CouplingEntropy
 from sppaml.features.levels import LevelCounts, LevelOfInterest
 from sppaml.features.means import Means
-from sppaml.features.pulse import PulseSummary
+from sppaml.features.pulse import PulseSummary, pulse_table
 from sppaml.features.sppa2 import SPPA2
-from sppaml.features.sppa3 import SPPA3, UnivariateSPPA3, cubelet_of
+from sppaml.features.sppa3 import SPPA3, UnivariateSPPA3, cubelet_of as cubelet_of
 from sppaml.features.variability import Variability
 
 __all__ = [
-    "FAMILIES",
     "SPPA2",
     "SPPA3",
-    "Block",
     "CleanBeats",
     "ClinicalColumns",
     "CouplingEntropy",
@@ -28,9 +30,6 @@ __all__ = [
     "PulseSummary",
     "UnivariateSPPA3",
     "Variability",
-    "cubelet_of",
-    "default_families",
-    "expand_sets",
     "feature_table",
-    "plan_block",
+    "pulse_table",
 ]

@@ -1,9 +1,9 @@
 """Files to recordings, and tables out."""
 
-from sppaml.io._cohort import load_cohort, read_recordings, read_uploads
+from sppaml.io._cohort import load_cohort, read_recordings, read_uploads as read_uploads
 from sppaml.io._options import ReadOptions
 from sppaml.io._read import read_recording, read_table
-from sppaml.io._write import table_csv, write_table
+from sppaml.io._write import table_csv as table_csv, write_table
 
 __all__ = [
     "ReadOptions",
@@ -11,7 +11,5 @@ __all__ = [
     "read_recording",
     "read_recordings",
     "read_table",
-    "read_uploads",
-    "table_csv",
     "write_table",
 ]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from sppaml._atomic import cannot_write
+from sppaml._atomic import cannot_write, check_writable
 from sppaml.errors import SppamlError
 from sppaml.model.storage import REPLACED, find_model
 
@@ -19,16 +19,14 @@ _MODEL = "model"
 
 def default_folder(source: str, *parts: str) -> Path:
     """`models/<cohort>-<parts>`, in letters that are safe in any file system."""
-    path = Path(source)
-    cohort = path.resolve().parent.name if path.stem.casefold() == "cohort" and path.suffix else path.stem
+    path = Path(source).resolve()
+    cohort = path.parent.name if path.stem.casefold() == "cohort" and path.suffix else path.stem
     return Path("models") / (re.sub(r"[^\w+]+", "-", "-".join([cohort, *parts])).strip("-")[:80] or "model")
 
 
 def check_folder(folder: Path, overwrite: bool) -> None:
     """Refuse before the long work what would be refused after it."""
-    nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
-    if not nearest.is_dir():
-        raise SppamlError("It is a file, not a folder.", "Give another --out.", nearest)
+    check_writable(folder)
     held = find_model(folder)
     if held == folder:
         raise SppamlError(

@@ -1,14 +1,13 @@
 """The output of a job whose results are tables and a page."""
 
 import math
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sppaml._atomic import cannot_write
+from sppaml._atomic import check_writable
 from sppaml.errors import SppamlError
 from sppaml.io import write_table
 from sppaml.jobs._model_folder import default_folder
@@ -24,11 +23,7 @@ def results_folder(job: str, cohort: Cohort, out: Path | None) -> Path:
     folder = out or Path("models") / f"{job}-{cohort_name(cohort)}"
     if (folder / "model").exists():
         raise SppamlError("It holds a model, whose report would be replaced.", "Give another --out.", folder)
-    try:
-        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
-        tempfile.TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise cannot_write(folder, error) from None
+    check_writable(folder)
     return folder
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sppaml.errors import SppamlError
+from pydantic import Field
+
 from sppaml.experiment.external import Evaluation, evaluate
 from sppaml.experiment.settings import Names, Settings
 from sppaml.io import write_table
-from sppaml.jobs._model_folder import default_folder
+from sppaml.jobs._tables import results_folder
 from sppaml.model import Model
-from sppaml.model.storage import find_model
 from sppaml.recording import Cohort
 from sppaml.report.training import predictions_table, write_evaluation_report
 from sppaml.report.verdict import headline, with_interval
@@ -19,8 +19,8 @@ from sppaml.report.verdict import headline, with_interval
 class EvaluateSettings(Settings):
     """The options of `sppaml evaluate`."""
 
-    positive: Names = []  # noqa: RUF012 (pydantic copies it)
-    negative: Names = []  # noqa: RUF012
+    positive: Names = Field(default_factory=list)
+    negative: Names = Field(default_factory=list)
     out: Path | None = None
 
 
@@ -46,11 +46,7 @@ class EvaluateOutcome:
 
 def run_evaluate(model: Model, cohort: Cohort, settings: EvaluateSettings) -> EvaluateOutcome:
     """Everything that `sppaml evaluate` does."""
-    folder = settings.out or default_folder(cohort.source, "evaluation")
-    if find_model(folder):
-        raise SppamlError(
-            "The folder holds a model, whose report would be lost.", "Give another --out.", folder
-        )
+    folder = results_folder("evaluate", cohort, settings.out)
     evaluation = evaluate(model, cohort, settings.positive, settings.negative)
     write_evaluation_report(evaluation, folder / "report.html")
     table = predictions_table(evaluation.contrast, evaluation.estimate, evaluation.simulated)

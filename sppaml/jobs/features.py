@@ -1,6 +1,5 @@
 """A cohort's feature table, written to a file."""
 
-import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -42,23 +41,3 @@ def run_features(
     write_table(pd.concat([labels, values], axis=1), out)
     size = f"{len(cohort)} {'simulated ' * cohort.simulated}recordings, {values.shape[1]:,} features"
     return f"Wrote {out}: {size} ({', '.join(families)})."
-
-
-def parse_options(assignments: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Texts such as `sppa3.bins=[6,12]`, the value as in an experiment file; a bare word needs no quotes."""
-    options: dict[str, dict[str, Any]] = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        family, dot, name = key.strip().partition(".")
-        if not (equals and dot):
-            raise SppamlError(f"{assignment!r} is not FAMILY.OPTION=VALUE.", "For example: sppa3.bins=8.")
-        options.setdefault(family, {})[name] = _value(text.strip())
-    return options
-
-
-def _value(text: str) -> Any:
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        parts = text.strip("[]").split(",")
-        return [_value(part.strip()) for part in parts] if parts != [text] else text

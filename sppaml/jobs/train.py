@@ -78,8 +78,8 @@ def parent_run(training: Training, settings: ModelSettings, folder: Path, childr
     }
     metrics = run_metrics(training.selected) | {
         "baseline_auc": training.baseline.auc,
-        "standard_auc": training.standard and training.standard.auc,
-        "permutation_p": training.permutation and training.permutation.p_value,
+        "standard_auc": training.standard.auc if training.standard else None,
+        "permutation_p": training.permutation.p_value if training.permutation else None,
     }
     name = training.contrast.name + " (simulated)" * training.simulated
     artifacts = [folder / "model", folder / "report.html"]

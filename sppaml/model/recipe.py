@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sppaml._parallel import run_threads
+from sppaml._parallel import collect, run_threads
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.features import Block, CleanBeats
 from sppaml.features.pulse import PULSE_ATTRIBUTES, pulse_table
@@ -42,7 +42,8 @@ class Recipe:
     def tables(self, cleaned: Sequence[Recording]) -> tuple[dict[str, pd.DataFrame], NDArray[np.intp]]:
         """Each family's table, and the number of the recording that each row came from."""
         if not self.per_pulse:
-            return {block.family: block.table(cleaned) for block in self.blocks}, np.arange(len(cleaned))
+            tables = ((block.family, block.table(cleaned)) for block in self.blocks)
+            return dict(collect(tables, len(self.blocks), "Feature families")), np.arange(len(cleaned))
         pulses = run_threads(_pulse_rows, cleaned, "Pulses")
         owners = np.repeat(np.arange(len(cleaned)), [len(table) for table in pulses])
         return {"pulse": pd.concat(pulses, ignore_index=True)}, owners

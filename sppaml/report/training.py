@@ -50,7 +50,10 @@ def training_page(training: Training) -> dict[str, Any]:
         "cubelets_of": cubelets_of,
         "rules": training.model.rules(),
         "methods": training.methods,
-        "left_out": training.left_out,
+        "notes": [
+            *(f"Left out {family}: {why}" for family, why in training.left_out.items()),
+            *training.notes,
+        ],
     }
 
 

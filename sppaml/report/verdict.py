@@ -29,7 +29,9 @@ def against_chance(estimate: Estimate, p_value: float | None = None) -> tuple[st
 
 
 def verdicts(training: Training) -> list[tuple[str, str, str]]:
-    found = [against_chance(training.selected, training.permutation and training.permutation.p_value)]
+    found = [
+        against_chance(training.selected, training.permutation.p_value if training.permutation else None)
+    ]
     if training.standard is None and not training.cleaned[0].signals:
         return found
     for what, other in (("the means alone", training.baseline), ("the standard indices", training.standard)):

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given
-from hypothesis import strategies as st
+from hypothesis import assume, given, strategies as st
 from scipy.stats import entropy
 from sklearn.datasets import load_iris, make_circles, make_classification
 from sklearn.metrics import roc_auc_score

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.stats import binomtest
 from sklearn.metrics import roc_auc_score, roc_curve
 
@@ -40,9 +39,7 @@ def test_scores_of_different_rounds_are_never_compared():
 
 def test_the_interval_for_a_fixed_model_covers_the_truth():
     random, y = np.random.default_rng(0), np.arange(60) < 25
-    intervals = np.array(
-        [auc_interval(y, random.normal(size=60) + y, cross_validated=False) for _ in range(400)]
-    )
+    intervals = np.array([auc_interval(y, random.normal(size=60) + y, variance_factor=1) for _ in range(400)])
     truth = 0.7602  # the normal distribution at 1/√2
     assert 0.92 < np.mean((intervals[:, 0] < truth) & (truth < intervals[:, 1])) < 0.98
 

@@ -4,8 +4,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sppaml.errors import SppamlError
 from sppaml.features import SPPA2, SPPA3, LevelCounts, LevelOfInterest, UnivariateSPPA3

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xlsxwriter
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sppaml import SppamlError, read_recording
 from sppaml.io import _limits, read_uploads

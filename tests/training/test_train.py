@@ -9,13 +9,14 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from sppaml import Cohort, computing, load_cohort, load_model
+from sppaml import Cohort, Recording, Waveform, computing, load_cohort, load_model
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.experiment.train import train
 from sppaml.experiment.train_settings import TrainSettings
 from sppaml.features import FAMILIES
 from sppaml.jobs.train import run_train
 from sppaml.model.storage import write_model
+from sppaml.signals import recording_from_waveforms
 from sppaml.tracking import open_mlflow
 
 QUICK = ("--features", "means", "--classifiers", "lda", "--jobs", 1)
@@ -136,6 +137,7 @@ def test_three_groups_get_a_report_and_names_stay_text(cohort):
         (["--positive", "PE", "--negative", "pe"], "both positive and negative"),
         (["--groups", "PE,CON"], "--positive"),
         (["--positive", "PE", "--classifiers", "forrest"], "Did you mean 'forest'"),
+        (["--positive", "PE", "--option", "bins=4"], "FAMILY.OPTION=VALUE"),
         (["--positive", "PE", "--cv", "magic"], "kfold"),
         (["--positive", "PE", "--prevalence", "5"], "less than 1"),
     ],
@@ -152,6 +154,43 @@ def test_too_few_subjects_and_a_subject_on_both_sides_are_refused(cohort):
         quick_training(Cohort(cohort.recordings[5:], cohort.groups[5:], cohort.subjects[5:]))
     with pytest.raises(ValueError, match="'PE001' is in more than one class"):
         quick_training(replace(cohort, subjects=np.char.replace(cohort.subjects, "PREG001", "PE001")))
+
+
+def test_options_that_would_do_nothing_are_refused(cohort):
+    with pytest.raises(ValueError, match="options for sppa3, which takes no part"):
+        quick_training(cohort, feature_options={"sppa3": {"bins": 4}})
+
+
+def test_the_default_keeps_the_blend_unless_it_is_clearly_beaten():
+    random = np.random.default_rng(0)
+    X, groups = random.normal(size=(120, 2)), {}
+    groups["table/blend"] = X[:, 0] + 0.7 * random.normal(size=120) > 0
+    # No straight line separates these.
+    groups["table/mlp"] = X[:, 0] * X[:, 1] > 0
+    recordings = [Recording(pd.DataFrame(), clinical={"a": a, "b": b}) for a, b in X]
+    saved = {}
+    for expected, is_case in groups.items():
+        table = Cohort(recordings, np.where(is_case, "PE", "PREG"), np.arange(120))
+        found = quick_training(table, features=None, classifiers=None, cv="kfold", repeats=1)
+        assert (found.baseline.auc, found.standard) == (0.5, None)
+        saved[expected] = found.selected.name
+    assert saved["table/blend"] == "table/blend"
+    assert saved["table/mlp"] in ("table/mlp", "table/forest")
+
+
+def test_single_pulses_are_classified_with_folds_by_subject():
+    def recording(delay, seed):
+        phase = np.arange(6000) / 200 % 0.9
+        wave = np.exp(-(((phase - 0.2) / 0.06) ** 2)) + 0.5 * np.exp(-(((phase - 0.2 - delay) / 0.08) ** 2))
+        noisy = 80 + 40 * wave + np.random.default_rng(seed).normal(0, 0.2, len(wave))
+        return recording_from_waveforms(f"s{seed}", {}, Waveform(noisy, 200, unit="mmHg"), None)
+
+    recordings = [recording((0.13 if seed % 2 else 0.22) + 0.002 * seed, seed) for seed in range(12)]
+    pulses = Cohort(recordings[:10], np.tile(["PREG", "PE"], 5), np.arange(10))
+    found = quick_training(pulses, features=None, per_pulse=True)
+    assert found.selected.scores.shape == (10, 2)
+    assert found.selected.auc > 0.9
+    assert found.model.predict_proba(recordings[10:])[:, 1].argmax() == 1
 
 
 def test_a_model_is_replaced_only_on_request(cli, small_cohort, tmp_path):

@@ -1,0 +1,44 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from sppaml import computing
+from sppaml.simulation import simulate_cohort, write_simulated
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(
+        r"^```(python|console)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+def test_examples_run(page, cli):
+    write_simulated(simulate_cohort({"PE": 8, "PREG": 8}, minutes=3), "cohort")
+    namespace = {}
+    for language, text in examples(page):
+        if language == "python":
+            with computing(jobs=1):
+                exec(compile(text, page.name, "exec"), namespace)
+        for line in re.findall(r"^\$ sppaml (.*)", text.replace("\\\n", " "), re.MULTILINE):
+            finished = cli(*shlex.split(line, comments=True))
+            assert finished.status == 0, f"{line}\n{finished.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
