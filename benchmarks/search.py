@@ -39,6 +39,7 @@ THEIRS = {
 def main() -> bool:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+    warnings.filterwarnings("ignore", "`optuna.terminator`")
     cohort = simulate_cohort()
     settings = SearchSettings(positive=["PE"], trials=TRIALS, **OURS)
     problem, is_case = Problem.of(cohort, settings), cohort.groups == "PE"

@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster. Data travel through the scheduler, so no disk is shared."""
 
+import logging
 import pickle
 import uuid
 from collections.abc import Callable, Iterator
@@ -34,8 +35,14 @@ def connect(address: str) -> Iterator[Any]:
             f"No Dask scheduler answers at {address}: {str(error).rstrip('.')}.",
             "Start one with `dask scheduler`, and give the address that it prints.",
         ) from None
-    with client:
-        yield client
+    # The client logs a lost scheduler with tracebacks, where one message says it.
+    log = logging.getLogger("distributed.client")
+    before, log.disabled = log.disabled, True
+    try:
+        with client:
+            yield client
+    finally:
+        log.disabled = before
 
 
 def thread_count(client: Any) -> int:
