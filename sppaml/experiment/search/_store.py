@@ -19,6 +19,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from sppaml._atomic import cannot_write
 from sppaml.errors import SppamlError
 
+# Raise it too when a release changes what a trial's settings mean.
 FORMAT_VERSION = 1
 JOURNAL = "studies.journal"
 POSITION = "position"

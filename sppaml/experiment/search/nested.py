@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import optuna
+import pandas as pd
 
-from sppaml import __version__
 from sppaml._parallel import announce, computing, in_order, standing_workers
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.evaluation.heldout import HeldOut
@@ -104,7 +104,6 @@ class Problem:
             "data": data_fingerprint(self.contrast) + _timing_digest(self.bench.cleaned),
             "groups": [list(groups) for groups in self.contrast.class_groups],
             "cleaning": repr(self.settings.recipe().cleaning),
-            "version of sppaml": __version__,
             **{key: getattr(self.settings, key) for key in ("seed", "folds", "repeats", "inner_folds")},
             **{f"space.{name}": repr(dimension) for name, dimension in self.space.dimensions.items()},
         }
@@ -175,6 +174,7 @@ def search(problem: Problem, store: Store | None = None, card: Mapping[str, Any]
         parameters=parameters,
         methods=_describe(problem, studies),
         left_out=problem.space.left_out,
+        notes=features.block.notes(problem.cleaned, pd.DataFrame(features.rows.values[winner.family])),
     )
     outer_aucs = [
         auc(labels[fold.test], own[0].scores[:, 1]) if np.ptp(labels[fold.test]) else np.nan
