@@ -156,4 +156,4 @@ def _explained(cause: str, remedy: str, file: str | None = None) -> Iterator[Non
     try:
         yield
     except (MlflowException, SQLAlchemyError, OSError) as error:
-        raise SppamlError(f"{cause}: {str(error).splitlines()[0].rstrip('.')}.", remedy, file) from error
+        raise SppamlError(f"{cause}: {str(error).splitlines()[0].strip(' .')}.", remedy, file) from error

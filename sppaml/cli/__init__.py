@@ -1,11 +1,12 @@
 """The command line: arguments in, text out. Commands import what they need when they run."""
 
-import pkgutil
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+from sppaml import __version__
 from sppaml.cli._groups import with_option_groups
 from sppaml.errors import SppamlError
 
@@ -16,17 +17,31 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"max_content_width": 110, "help_option_names": ["--help", "-h"]},
 )
 
-# A command is a module here, with a function of the same name.
-for _module in pkgutil.iter_modules(__path__):
-    if not _module.name.startswith("_"):
-        app.command()(with_option_groups(getattr(import_module(f"{__name__}.{_module.name}"), _module.name)))
+# In the order of the help. Each is a module here, with a function of the same name.
+_COMMANDS = (
+    *("demo", "train", "predict", "evaluate", "search", "run", "serve", "explore"),
+    *("beats", "pulses", "features", "simulate", "screen", "compare", "levels", "cluster", "agree"),
+)
+for _name in _COMMANDS:
+    app.command()(with_option_groups(getattr(import_module(f"{__name__}.{_name}"), _name)))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sppaml {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _root() -> None:
-    pass
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -19,6 +19,10 @@ class PermutationTest:
     def p_value(self) -> float:
         return (1 + sum(auc >= self.observed - 1e-12 for auc in self.shuffled)) / (1 + len(self.shuffled))
 
+    @property
+    def least_p_value(self) -> float:
+        return 1 / (1 + len(self.shuffled))
+
     def to_json(self) -> dict[str, float]:
         return {
             "permutations": len(self.shuffled),

@@ -59,7 +59,7 @@ def choose_contrast(cohort: Cohort, positive: Sequence[str], negative: Sequence[
     if not cases or not controls:
         raise SppamlError(
             f"There is no {'negative' if cases else 'positive'} group.",
-            f"Name the cases with --positive, and leave the others of: {', '.join(cohort.group_names)}.",
+            f"Name the cases with --positive: some, but not all, of {', '.join(cohort.group_names)}.",
             cohort.source,
         )
     if both := set(cases) & set(controls):

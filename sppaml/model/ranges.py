@@ -19,7 +19,8 @@ class TrainingRanges:
     """Summaries only: no value in here is one patient's row.
 
     Attributes:
-        minutes: A recording outside this range is far shorter or longer than those in training.
+        minutes: A recording outside this range is far shorter or longer than those in training. It is
+            empty for a model without signals.
         unusable: The share of corrected or missing beats above which to warn.
         means: Per signal, the range in which a recording's mean is unremarkable.
         indices: Per leading index, and per class, its mean and SD; None where no subject had it.
@@ -34,7 +35,7 @@ class TrainingRanges:
         """`indices` holds the recording's values of the leading indices."""
         found = []
         minutes = cleaned.duration / 60
-        if self.means and not self.minutes[0] <= minutes <= self.minutes[1]:
+        if self.minutes and not self.minutes[0] <= minutes <= self.minutes[1]:
             way = "shorter" if minutes < self.minutes[0] else "longer"
             found.append(f"At {minutes:.1f} minutes, the recording is far {way} than those in training.")
         for signal, (low, high) in self.means.items():
@@ -72,7 +73,7 @@ def summarise_training(
     by_class = indices.groupby(labels).agg(["mean", "std"])
     by_class = by_class.astype(object).where(by_class.notna(), None)
     return TrainingRanges(
-        [min(float(np.median(minutes)) / 2, 0.9 * min(minutes)), 4 * max(minutes)],
+        [min(float(np.median(minutes)) / 2, 0.9 * min(minutes)), 4 * max(minutes)] if signals else [],
         float(np.clip(worst, *_CORRECTED_BOUNDS)),
         means,
         {name: by_class[name].to_numpy().tolist() for name in indices},

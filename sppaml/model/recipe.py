@@ -32,6 +32,8 @@ class Recipe:
 
     @property
     def signals(self) -> list[str]:
+        if self.per_pulse:
+            return ["pulse"]
         return list(dict.fromkeys(signal for block in self.blocks for signal in block.signals))
 
     def clean(self, recordings: Sequence[Recording]) -> list[Recording]:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sppaml.evaluation.estimate import Estimate
+from sppaml.evaluation.permutation import PermutationTest
 from sppaml.experiment.training import Training
 from sppaml.model import Model, Prediction
 
@@ -17,21 +18,23 @@ def with_interval(figures: dict[str, Any], key: str) -> str:
     return f"{figures[key]:.2f} ({low:.2f}-{high:.2f})"
 
 
-def against_chance(estimate: Estimate, p_value: float | None = None) -> tuple[str, str, str]:
+def against_chance(estimate: Estimate, test: PermutationTest | None = None) -> tuple[str, str, str]:
     """A question, its answer in a word or two, and the evidence."""
     figures = estimate.to_json()
     evidence = f"AUC {with_interval(figures, 'auc')}; chance is 0.50."
     better = figures["auc_ci"][0] > 0.5
-    if p_value is not None:
-        evidence += f" Against shuffled labels, p = {p_value:.3f}."
-        better = better and p_value <= _LEVEL
+    if test and test.least_p_value > _LEVEL:
+        evidence += (
+            f" With {len(test.shuffled)} shuffles of the labels, too few to judge, p = {test.p_value:.2f}."
+        )
+    elif test:
+        evidence += f" Against shuffled labels, p = {test.p_value:.3f}."
+        better = better and test.p_value <= _LEVEL
     return "Better than chance?", "Yes." if better else "Not shown.", evidence
 
 
 def verdicts(training: Training) -> list[tuple[str, str, str]]:
-    found = [
-        against_chance(training.selected, training.permutation.p_value if training.permutation else None)
-    ]
+    found = [against_chance(training.selected, training.permutation)]
     if training.standard is None and not training.cleaned[0].signals:
         return found
     for what, other in (("the means alone", training.baseline), ("the standard indices", training.standard)):
@@ -81,6 +84,8 @@ def summarise(training: Training) -> str:
     )
     source = " (simulated data)" if training.simulated else ""
     corrected = ", corrected for having been chosen" if len(training.results) > 1 else ""
+    if training.selected.name.endswith("/blend") and training.selected.name != table.iloc[0, 0]:
+        corrected = ", as no other is clearly better; corrected for that choice"
     lines = [
         f"{training.contrast.name}{source}, with 95 % intervals",
         table.to_string(index=False),
