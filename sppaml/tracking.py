@@ -18,6 +18,8 @@ from sppaml.errors import SppamlError
 RUN_FORMAT = 1
 _FOLDER = Path("mlruns")
 _EXPERIMENT = "sppaml"
+# Without it the UI opens on its pages for language models.
+_KIND = {"mlflow.experimentKind": "custom_model_development"}
 _LONGEST_VALUE = 6000
 
 
@@ -89,7 +91,9 @@ class Tracker:
         found = self._client.get_experiment_by_name(name)
         if found and found.lifecycle_stage == "deleted":
             self._client.restore_experiment(found.experiment_id)
-        self._experiment = found.experiment_id if found else self._client.create_experiment(name, artifacts)
+        self._experiment = (
+            found.experiment_id if found else self._client.create_experiment(name, artifacts, _KIND)
+        )
 
     def record(self, run: Run, parent: str | None = None) -> str:
         """Store the run and its children; returns its id."""
