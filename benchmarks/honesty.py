@@ -1,6 +1,6 @@
 """Is the `selected` AUC of the default `sppaml train` real? Studies on simulated cohorts of 19 against 27.
 
-Name some of `null`, `repeated` and `effect` to run just those; all take about half an hour of processor time.
+Name some of `null`, `repeated`, `many` and `effect` to run just those; all take 40 minutes of processor time.
 """
 
 import sys
@@ -59,6 +59,19 @@ def without_effect(name, repeated):
     show(f"{name}: the best row corrected by bootstrapping", bootstrapped)
 
 
+def many_without_effect():
+    """Twenty cohorts leave a standard error of 0.035. The blend alone is quick enough for a hundred."""
+    settings = TrainSettings(positive=["PE"], features=["all"], classifiers=["blend"])
+    rows = []
+    for seed in range(100, 200):
+        cohort = simulate_cohort(SIZES, MINUTES, effect=0, seed=seed)
+        rows.append([train(one, settings).selected.auc for one in (cohort, with_near_copies(cohort, seed))])
+        print(f"  cohort {seed}: {np.round(rows[-1], 3)}", file=sys.stderr, flush=True)
+    for name, found in zip(("one recording", "three recordings"), np.transpose(rows), strict=True):
+        show(f"many, {name}: mean AUC (standard error {found.std() / 10:.3f})", found.mean(), 0.45, 0.55)
+        show(f"many, {name}: the 20 cohorts of `repeated`", found[:20].mean())
+
+
 def with_effect():
     fresh = simulate_cohort({"PE": 413, "CH": 283, "PIH": 304}, MINUTES, seed=999)
     rows = []
@@ -78,6 +91,7 @@ def main():
     studies = {
         "null": lambda: without_effect("null", repeated=False),
         "repeated": lambda: without_effect("repeated", repeated=True),
+        "many": many_without_effect,
         "effect": with_effect,
     }
     for name in sys.argv[1:] or studies:

@@ -1,6 +1,9 @@
 """Where long work runs, and how it shows its progress."""
 
+import os
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, nullcontext
@@ -19,7 +22,6 @@ from sppaml.errors import SppamlError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-_IDLE_SECONDS = 60
 # In a worker process, its copy of the shared data.
 _kept: list["Workers"] = []
 
@@ -80,7 +82,9 @@ def run_tasks(
     workers = min(core_count(), len(tasks))
     if workers <= 1:
         return collect((_run_alone(function, shared, task) for task in tasks), len(tasks), label)
-    pool = joblib.Parallel(core_count(), return_as="generator", batch_size=1)
+    pool = joblib.Parallel(
+        core_count(), return_as="generator", batch_size=1, initializer=_follow, initargs=(os.getpid(),)
+    )
     results = pool(joblib.delayed(_run_alone)(function, shared, task) for task in tasks)
     return collect(results, len(tasks), label)
 
@@ -160,8 +164,7 @@ class _Processes:
         # One task more than processes, so that none waits while its next is being made.
         self.size = count + 1
         self._pending: dict[Future[Any], int] = {}
-        # The idle time ends the processes of a parent that was killed.
-        self._pool = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=_keep, initargs=(shared,))
+        self._pool = ProcessPoolExecutor(count, initializer=_keep, initargs=(shared, os.getpid()))
 
     def submit(self, ticket: int, function: Callable[[Any, Any], Any], task: Any) -> None:
         with _explained():
@@ -185,9 +188,23 @@ def _explained() -> Iterator[None]:
         raise SppamlError(cause, "Run the command again, with fewer --jobs.") from None
 
 
-def _keep(shared: Any) -> None:
+def _follow(parent: int) -> None:
+    """Make this worker end with its parent, which cannot see to that when it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
     # Ctrl-C reaches every process of the terminal; the parent answers it for all.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Only there does an orphan get another parent, and is a worker sure to be our own child.
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _keep(shared: Any, parent: int) -> None:
+    _follow(parent)
     _kept.append(_ThisProcess(shared))
 
 

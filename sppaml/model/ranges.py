@@ -73,7 +73,9 @@ def summarise_training(
     by_class = indices.groupby(labels).agg(["mean", "std"])
     by_class = by_class.astype(object).where(by_class.notna(), None)
     return TrainingRanges(
-        [min(float(np.median(minutes)) / 2, 0.9 * min(minutes)), 4 * max(minutes)] if signals else [],
+        [min(float(np.median(minutes)) / 2, 0.9 * float(np.quantile(minutes, 0.1))), 4 * max(minutes)]
+        if signals
+        else [],
         float(np.clip(worst, *_CORRECTED_BOUNDS)),
         means,
         {name: by_class[name].to_numpy().tolist() for name in indices},

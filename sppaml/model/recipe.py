@@ -13,7 +13,7 @@ from sppaml._parallel import collect, run_threads
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.features import Block, CleanBeats
 from sppaml.features.pulse import PULSE_ATTRIBUTES, pulse_table
-from sppaml.recording import Recording
+from sppaml.recording import SIGNALS, Recording
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,20 @@ class Recipe:
         if self.per_pulse:
             return ["pulse"]
         return list(dict.fromkeys(signal for block in self.blocks for signal in block.signals))
+
+    def check(self, recordings: Sequence[Recording]) -> None:
+        """Name, in one go, every recording that lacks a beat signal which the features need."""
+        needed = [signal for signal in SIGNALS if signal in self.signals]
+        lacking = [one for one in recordings if not set(needed) <= set(one.signals)]
+        if lacking:
+            absent = next(signal for signal in needed if signal not in lacking[0].signals)
+            others = ", ".join(one.name or "unnamed" for one in lacking[1:])
+            raise SppamlError(
+                f"The recording has no {absent!r} signal; the model needs {', '.join(needed)}."
+                + f" These lack a signal too: {others}." * bool(others),
+                "Give recordings with all of them, or train a model on the signals that yours have.",
+                lacking[0].name,
+            )
 
     def clean(self, recordings: Sequence[Recording]) -> list[Recording]:
         if self.cleaning is None:

@@ -132,6 +132,7 @@ class Model:
         recordings = as_recordings(X)
         if not recordings:
             raise SppamlError("There is no recording to score.", "Give at least one.")
+        self._recipe.check(recordings)
         cleaned = self._recipe.clean(recordings)
         tables, owners = self._recipe.tables(cleaned)
         table = pd.concat(tables.values(), axis=1)
