@@ -169,7 +169,10 @@ def leading_columns(pipeline: Pipeline, count: int) -> NDArray[np.intp]:
 def score_folds(rows: Rows, task: tuple[Configuration, Sequence[Fold]]) -> list[FoldResult]:
     configuration, folds = task
     X, names = rows.joined(configuration.families)
-    results = []
+    offered, results = len(names), []
+    # Most cubelets are empty in every recording, and no fold would choose one of those.
+    if configuration.pipeline.steps[0][0] == "select" and (filled := np.nan_to_num(X).any(axis=0)).any():
+        X, names = X.compress(filled, axis=1), names[filled]
     for fold in folds:
         train, test = np.isin(rows.subjects, fold.train), np.isin(rows.subjects, fold.test)
         start = time.thread_time()
@@ -180,7 +183,7 @@ def score_folds(rows: Rows, task: tuple[Configuration, Sequence[Fold]]) -> list[
         scores = pool_rows(rows.subjects[test], fitted.predict_proba(X[test]), rows.by_verdict)
         inputs = chosen_inputs(fitted, X[:1], names)[1]
         used = tuple(inputs[leading_columns(fitted, len(inputs))])
-        results.append(FoldResult(scores, seconds, used, inflation_for(len(inputs), len(names))))
+        results.append(FoldResult(scores, seconds, used, inflation_for(len(inputs), offered)))
     return results
 
 
