@@ -1,11 +1,14 @@
 """A random forest."""
 
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn import config_context
 from sklearn.tree import DecisionTreeRegressor
+from sklearn.tree._criterion import MSE
+from sklearn.tree._splitter import BestSplitter
+from sklearn.tree._tree import DepthFirstTreeBuilder, Tree
 from sklearn.utils import check_random_state
 
 from sppaml.classifiers._base import Floats, ScoringClassifier
@@ -42,17 +45,16 @@ class Forest(ScoringClassifier):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
+        if not isinstance(self.min_samples_leaf, Integral):
+            raise ValueError(f"min_samples_leaf must be a whole number; got {self.min_samples_leaf!r}.")
         values = values.astype(np.float32)
         random = check_random_state(self.random_state)
-        # The squared error of class indicators is the Gini impurity; regression trees skip label checks.
+        # The squared error of class indicators is the Gini impurity.
         indicators = np.eye(len(self.classes_))[labels]
         grower = DecisionTreeRegressor(
             min_samples_leaf=self.min_samples_leaf, max_features=self.max_features, random_state=random
         )
-        trees = []
-        for number, weights in enumerate(self._bootstrap_weights(labels, random)):
-            with config_context(skip_parameter_validation=number > 0, assume_finite=True):
-                trees.append(grower.fit(values, indicators, weights, check_input=False).tree_)
+        trees = _grow(grower, values, indicators, self._bootstrap_weights(labels, random))
         self.roots_ = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
         self.feature_ = np.concatenate([tree.feature for tree in trees])
         self.threshold_ = np.concatenate([tree.threshold for tree in trees])
@@ -79,6 +81,21 @@ class Forest(ScoringClassifier):
             below = np.take_along_axis(values, np.maximum(feature, 0), axis=1) <= self.threshold_[nodes]
             nodes = np.where(feature < 0, nodes, np.where(below, self.left_[nodes], self.right_[nodes]))
         return self.shares_[nodes].mean(axis=1)
+
+
+def _grow(grower: DecisionTreeRegressor, X: NDArray[Any], y: Floats, weights: Floats) -> list[Tree]:
+    """The tree of `grower.fit` for each row of `weights`, with its checks made only for the first.
+
+    The builder is private to scikit-learn, whose minor version is fixed; a test holds it to the public way.
+    """
+    trees, leaf = [grower.fit(X, y, weights[0]).tree_], grower.min_samples_leaf
+    for own in weights[1:]:
+        splitter = BestSplitter(
+            MSE(y.shape[1], len(y)), grower.max_features_, leaf, 0.0, grower.random_state, None
+        )
+        trees.append(Tree(X.shape[1], np.ones(y.shape[1], dtype=np.intp), y.shape[1]))
+        DepthFirstTreeBuilder(splitter, 2 * leaf, leaf, 0.0, len(y), 0.0).build(trees[-1], X, y, own, None)
+    return trees
 
 
 KIND = ClassifierKind(

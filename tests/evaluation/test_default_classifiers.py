@@ -4,9 +4,10 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.feature_selection import SelectKBest
 from sklearn.neural_network import MLPClassifier
+from sklearn.tree import DecisionTreeRegressor
 
 from sppaml.classifiers import KeepBest
-from sppaml.classifiers.forest import Forest
+from sppaml.classifiers.forest import Forest, _grow
 from sppaml.classifiers.lda import ShrinkageLDA
 from sppaml.classifiers.mlp import BalancedMLP
 
@@ -35,6 +36,18 @@ def test_the_forest_differs_from_scikit_learns_no_more_than_two_of_theirs_differ
     )
     ours = scores(Forest(300, balanced=False, random_state=0))
     assert np.abs(ours - theirs).mean() < 1.3 * np.abs(again - theirs).mean()
+
+
+def test_the_forests_trees_are_those_of_the_public_interface():
+    def grower():
+        random = np.random.RandomState(0)
+        return DecisionTreeRegressor(min_samples_leaf=3, max_features="sqrt", random_state=random)
+
+    values, indicators = X.astype(np.float32), np.eye(2)[Y]
+    weights, public = np.random.default_rng(0).poisson(size=(5, len(X))).astype(float), grower()
+    for tree, own in zip(_grow(grower(), values, indicators, weights), weights, strict=True):
+        np.testing.assert_array_equal(tree.threshold, public.fit(values, indicators, own).tree_.threshold)
+        np.testing.assert_array_equal(tree.value, public.tree_.value)
 
 
 def test_the_perceptron_scores_as_the_network_that_it_came_from():
