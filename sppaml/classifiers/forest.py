@@ -1,6 +1,5 @@
 """A random forest."""
 
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -45,7 +44,7 @@ class Forest(ScoringClassifier):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
-        if not isinstance(self.min_samples_leaf, Integral):
+        if not isinstance(self.min_samples_leaf, int | np.integer):
             raise ValueError(f"min_samples_leaf must be a whole number; got {self.min_samples_leaf!r}.")
         values = values.astype(np.float32)
         random = check_random_state(self.random_state)
