@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -51,7 +52,14 @@ def figure_bytes(figure: Figure, kind: str = "svg") -> bytes:
         if kind == "svg":
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure.savefig(buffer, format=kind, dpi=200, metadata={"Date": None} if kind == "svg" else None)
-    return buffer.getvalue()
+    return _number_clips(buffer.getvalue()) if kind == "svg" else buffer.getvalue()
+
+
+def _number_clips(svg: bytes) -> bytes:
+    """matplotlib names a clip path by a hash of its corners, whose last digits vary from run to run."""
+    for number, name in enumerate(re.findall(rb'<clipPath id="(\w+)"', svg)):
+        svg = svg.replace(name, b"clip%d" % number)
+    return svg
 
 
 def save_figures(figures: Mapping[str, Figure], folder: Path, kind: str = "svg") -> None:
