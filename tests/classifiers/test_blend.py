@@ -1,0 +1,90 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp, softmax
+
+from sppaml.classifiers import Blend
+from sppaml.classifiers.blend import _PAIR_RATIO, _SIGNAL_RATIOS, _pairs, _ridge
+from sppaml.evaluation import auc
+from sppaml.experiment.blend_views import blend_views
+
+
+def centred(rows, columns):
+    X, y = np.random.default_rng(0).normal(size=(rows, columns)), np.arange(rows) % 3 == 0
+    X[:, 0] += y
+    targets = np.column_stack([~y, y]).astype(float)
+    return X - X.mean(axis=0), targets - targets.mean(axis=0)
+
+
+def gaussian_process(X, y, variance):
+    """The textbook weights and evidence of a linear model whose weights have this prior variance."""
+    covariance = np.eye(len(y)) + variance * X @ X.T
+    solved = np.linalg.solve(covariance, y)
+    evidence = -np.linalg.slogdet(covariance)[1] / 2 - (len(y) - 1) / 2 * np.log(y @ solved / (y @ y))
+    return variance * X.T @ solved, evidence
+
+
+def averaged(fits):
+    weights, evidence = map(np.array, zip(*fits, strict=True))
+    return softmax(evidence) @ weights, logsumexp(evidence) - np.log(len(evidence))
+
+
+@pytest.mark.parametrize("columns", [5, 60])
+def test_the_ridge_equals_the_plain_formula_with_fewer_columns_than_rows_and_with_more(columns):
+    X, targets = centred(24, columns)
+    expected = averaged(
+        gaussian_process(X, targets[:, 1], ratio * 24 / np.sum(X**2)) for ratio in _SIGNAL_RATIOS
+    )
+    weights, evidence = _ridge(X, targets)
+    np.testing.assert_allclose(weights[:, 1], expected[0], atol=1e-10)
+    assert evidence == pytest.approx(expected[1])
+
+
+def test_the_pairs_equal_fitting_each_pair():
+    X, targets = centred(24, 4)
+    X /= X.std(axis=0)
+    fits = []
+    for pair in map(list, product(range(4), repeat=2)):
+        weights, evidence = gaussian_process(X[:, pair], targets[:, 1], _PAIR_RATIO)
+        fits.append((np.bincount(pair, weights, 4), evidence))
+    weights, evidence = _pairs(X, targets)
+    np.testing.assert_allclose(weights[:, 1], averaged(fits)[0])
+    assert evidence == pytest.approx(averaged(fits)[1])
+
+
+def test_a_large_view_of_noise_does_not_drown_a_small_one_with_signal():
+    X, y = np.random.default_rng(0).normal(size=(1060, 503)), np.arange(1060) % 2
+    X[:, :3] += y[:, None]
+    X[::7, 1] = np.nan
+    apart = Blend([("indices", np.arange(3)), ("indices", np.arange(3, 503))]).fit(X[:60], y[:60])
+    together = Blend([("indices", np.arange(503))]).fit(X[:60], y[:60])
+    assert set(apart.leading_[:3]) == {0, 1, 2}
+    assert auc(y[60:], apart.predict_proba(X[60:])[:, 1]) > 0.85
+    assert auc(y[60:], together.predict_proba(X[60:])[:, 1]) < 0.75
+
+
+def test_copies_of_a_subjects_row_are_no_further_evidence():
+    X, targets = centred(24, 5)
+    y, subjects = targets[:, 1] > 0, np.tile(np.arange(24), 3)
+    copied = Blend().fit(X[subjects], y[subjects], subjects)
+    np.testing.assert_allclose(copied.predict_proba(X), Blend().fit(X, y).predict_proba(X))
+
+
+def test_views_take_logarithms_for_their_twins_and_cubelets_as_shares():
+    views = blend_views(
+        {
+            "sppa3": ["BBI1_SBP1_DBP1"],
+            "sppa3-coarse": ["coarse:BBI1_SBP1_DBP1"],
+            "variability": ["bbi_rmssd", "bbi_ln_rmssd", "bbi_pip", "jsd_bbi000_sbp000"],
+            "clinical": ["clinical:age"],
+            "means": ["bbi_mean"],
+        }
+    )
+    assert [(kind, columns.tolist()) for kind, columns in views] == [
+        ("shares", [0]),
+        ("standard", [3, 4, 6]),
+        ("shares", [5]),
+        ("standard", [3]),
+        ("indices", [7]),
+    ]
