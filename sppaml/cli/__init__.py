@@ -1,5 +1,6 @@
 """The command line: arguments in, text out. Commands import what they need when they run."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -45,6 +46,9 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A group's name may have letters that the console lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="sppaml")
     except SppamlError as error:

@@ -1,6 +1,5 @@
 """Experiment files: a cohort and the jobs to run on it, in TOML."""
 
-import codecs
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -9,6 +8,7 @@ from typing import Any, Protocol, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
+from sppaml._parallel import announce
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.experiment.agree import AgreeSettings
 from sppaml.experiment.cluster import ClusterSettings
@@ -18,6 +18,7 @@ from sppaml.experiment.search.settings import SearchSettings
 from sppaml.experiment.settings import JobSettings, Settings
 from sppaml.experiment.train_settings import ModelSettings, TrainSettings
 from sppaml.io import ReadOptions, load_cohort
+from sppaml.io._decode import decode
 from sppaml.jobs._model_folder import check_folder
 from sppaml.jobs.agree import run_agree
 from sppaml.jobs.cluster import run_cluster
@@ -132,15 +133,20 @@ def read_experiment(path: Path) -> Any:
     """The validated file: `name`, `cohort`, and each job's settings or None."""
     try:
         if path.stat().st_size > _LARGEST_FILE:
-            raise SppamlError("It is over 1 MB, so it is no experiment file.", "Give a TOML file.", path)
-        values = tomllib.loads(_decode(path.read_bytes()))
+            raise SppamlError("It is over 1 MB.")
+        text, guessed = decode(path.read_bytes(), None)
+        values = tomllib.loads(text)
     except OSError as error:
         raise SppamlError(f"It cannot be read: {error.strerror}.", "Check the path.", path) from None
-    except UnicodeDecodeError:
-        raise SppamlError("Its text is not Unicode.", "Save it as UTF-8.", path) from None
+    except SppamlError:
+        raise SppamlError(
+            "It is not text of at most 1 MB.", "Give an experiment's TOML file.", path
+        ) from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         remedy = "Correct that line. Text needs quotes, and a Windows path needs 'single' ones."
         raise SppamlError(f"It is not valid TOML: {error}.", remedy, path) from None
+    if guessed:
+        announce(f"{path} is not UTF-8; it was read as {guessed}.")
     if isinstance(version := values.get("version"), int) and version > FORMAT_VERSION:
         cause = f"It has the newer format {version}; this sppaml reads up to {FORMAT_VERSION}."
         raise SppamlError(cause, "Upgrade sppaml.", path)
@@ -148,10 +154,3 @@ def read_experiment(path: Path) -> Any:
     if not any(getattr(experiment, job) for job in _JOBS):
         raise SppamlError("It names no job.", f"Add a table: {', '.join(f'[{job}]' for job in _JOBS)}.", path)
     return experiment
-
-
-def _decode(data: bytes) -> str:
-    text = data.decode(
-        "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    )
-    return "\n".join(text.splitlines())

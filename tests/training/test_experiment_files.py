@@ -35,6 +35,13 @@ def test_a_file_gives_what_the_command_gives_however_it_is_encoded(cli, small_co
     assert Path(from_file["model"]) == Path("models/study/model")
 
 
+def test_a_windows_code_page_is_read(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'name = "Präeklampsie"\n[cohort.simulate]\n[train]', encoding="cp1252"
+    )
+    assert read_experiment(tmp_path / "study.toml").name == "Präeklampsie"
+
+
 def test_feature_and_cleaning_settings_reach_the_saved_model(cli, small_cohort, tmp_path):
     options = '[train.feature_options.sppa3]\ngrid = "predefined"\nbins = 6\n'
     (tmp_path / "study.toml").write_text(f"[cohort.simulate]\n{TRAIN}clean = false\n{options}")
