@@ -18,13 +18,17 @@ from sppaml.recording import Cohort
 
 @dataclass(frozen=True)
 class Evaluation:
-    """How a model did, with its own calibration and threshold; nothing is fitted anew."""
+    """How a model did, with its own calibration and threshold; nothing is fitted anew.
+
+    `trained_on` counts the cohort's recordings that the model had seen in training.
+    """
 
     model: Model
     contrast: Contrast
     estimate: Estimate
     predictions: Sequence[Prediction]
     warnings: Sequence[str]
+    trained_on: int
 
     @property
     def simulated(self) -> bool:
@@ -70,8 +74,8 @@ def evaluate(
     if others := [group for group in cohort.group_names if group not in contrast.cohort.group_names]:
         warnings.append(f"Left out, being in neither class: {', '.join(others)}.")
     if odd := sum(len(prediction.warnings) > prediction.simulated for prediction in predictions):
-        warnings.append(f"Recordings unlike the training data: {odd}. `sppaml predict` says how.")
-    return Evaluation(model, contrast, estimate, predictions, warnings)
+        warnings.append(f"Recordings unlike the training data: {odd}. sppaml predict says how.")
+    return Evaluation(model, contrast, estimate, predictions, warnings, seen)
 
 
 def _present(cohort: Cohort, groups: Sequence[str]) -> list[str]:

@@ -62,7 +62,9 @@ def write_evaluation_report(evaluation: Evaluation, path: Path) -> None:
     model, estimate = evaluation.model, evaluation.estimate
     page = _performance_page(evaluation.contrast, cleaned, estimate, {}, model, evaluation.simulated)
     expected = with_interval(model.card["figures"], "auc")
-    context = {"verdicts": [against_chance(estimate)], "warnings": evaluation.warnings, "expected": expected}
+    question, answer, evidence = against_chance(estimate)
+    verdict = question, "These recordings cannot tell." if evaluation.trained_on else answer, evidence
+    context = {"verdicts": [verdict], "warnings": evaluation.warnings, "expected": expected}
     write_page(path, "evaluation.html", page | context)
 
 

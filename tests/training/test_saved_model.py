@@ -3,6 +3,7 @@ import json
 import shutil
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -130,4 +131,8 @@ def test_a_second_cohort_is_scored_with_the_models_own_threshold(cli, trained, s
     found = json.loads(cli("evaluate", trained.folder, sheet, "--positive", "PE2", "--json").out)
     assert found["specificity"] == np.mean(trained.training.model.predict(fresh.recordings[6:]) == "PREG")
     assert not any("trained the model" in warning for warning in found["warnings"])
-    assert "16 of these recordings trained the model" in cli("evaluate", trained.folder, small_cohort).out
+    assert (
+        "16 of these recordings trained the model"
+        in cli("evaluate", trained.folder, small_cohort, "--out", "same").out
+    )
+    assert "These recordings cannot tell" in Path("same/report.html").read_text(encoding="utf-8")
