@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Mask
 from sppaml.errors import SppamlError, unknown_name
 
 SIGNALS = ("bbi", "sbp", "dbp", "resp")
@@ -18,7 +19,7 @@ UNITS = {"time": "s", "bbi": "ms", "sbp": "mmHg", "dbp": "mmHg", "resp": "s"}
 class Waveform:
     """An evenly sampled signal: `rate` in Hz, `start` in seconds on the beats' clock, NaN where missing."""
 
-    values: NDArray[np.float64]
+    values: Floats
     rate: float
     start: float = 0.0
     unit: str = ""
@@ -45,11 +46,11 @@ class Recording:
     name: str = ""
     waveforms: Mapping[str, Waveform] = field(default_factory=dict)
     clinical: Mapping[str, float | str] = field(default_factory=dict)
-    gap_before: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, dtype=bool))
-    corrected: Mapping[str, NDArray[np.bool_]] = field(default_factory=dict)
+    gap_before: Mask = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    corrected: Mapping[str, Mask] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     simulated: bool = False
-    _columns: dict[str, NDArray[np.float64]] = field(init=False)
+    _columns: dict[str, Floats] = field(init=False)
 
     def __post_init__(self) -> None:
         columns = _beat_columns(self.beats, self.name)
@@ -72,7 +73,7 @@ class Recording:
         time = self._columns["time"]
         return float(time[-1] - time[0]) if len(time) else 0.0
 
-    def values(self, column: str) -> NDArray[np.float64]:
+    def values(self, column: str) -> Floats:
         """One column of `beats`, shape (beats,), or an error that says the recording lacks it."""
         if column not in self._columns:
             raise SppamlError(
@@ -155,7 +156,7 @@ def as_recordings(X: Iterable[Any]) -> list[Recording]:
     return [item if isinstance(item, Recording) else Recording(item) for item in items]
 
 
-def _beat_columns(beats: pd.DataFrame, name: str) -> dict[str, NDArray[np.float64]]:
+def _beat_columns(beats: pd.DataFrame, name: str) -> dict[str, Floats]:
     columns = {}
     for column in ("time", *SIGNALS):
         if column not in beats:
@@ -176,9 +177,7 @@ def _beat_columns(beats: pd.DataFrame, name: str) -> dict[str, NDArray[np.float6
     return {"time": time, **columns}
 
 
-def _fill_times(
-    time: NDArray[np.float64] | None, bbi: NDArray[np.float64] | None, beats: int
-) -> NDArray[np.float64]:
+def _fill_times(time: Floats | None, bbi: Floats | None, beats: int) -> Floats:
     """Times summed from the intervals, tied to those that are known. An unknown interval is a typical one."""
     steps = np.ones(beats) if bbi is None else np.where(np.isnan(bbi), np.nanmedian(bbi), bbi) / 1000
     summed = np.concatenate([[0.0], np.cumsum(np.maximum(steps, 0))])[:beats]
@@ -188,7 +187,7 @@ def _fill_times(
     return np.where(known, time, summed + np.interp(summed, summed[known], (time - summed)[known]))
 
 
-def _find_gaps(columns: Mapping[str, NDArray[np.float64]]) -> NDArray[np.bool_]:
+def _find_gaps(columns: Mapping[str, Floats]) -> Mask:
     steps = np.diff(columns["time"]) * 1000
     gaps = np.zeros(len(columns["time"]), dtype=bool)
     if len(steps):

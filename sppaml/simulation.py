@@ -12,8 +12,8 @@ from pathlib import Path
 import numba
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Mask
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.io import write_table
 from sppaml.recording import Cohort, Recording, Waveform
@@ -142,7 +142,7 @@ def _simulate_recording(
 
 def _breathe(
     seconds: float, typical: float, spread: float, random: np.random.Generator
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[Floats, Floats]:
     """When each breath starts, and a belt's signal. Neighbouring breaths are alike; long ones are deep."""
     count = int(seconds / 1.5) + 20
     wander = np.convolve(random.normal(size=count + 2), np.ones(3) / np.sqrt(3), mode="valid")
@@ -159,10 +159,10 @@ def _breathe(
 def _circulate(
     seconds: float,
     traits: tuple[float, ...],
-    belt: NDArray[np.float64],
-    noise: NDArray[np.float64],
-    ectopic: NDArray[np.bool_],
-) -> NDArray[np.float64]:
+    belt: Floats,
+    noise: Floats,
+    ectopic: Mask,
+) -> Floats:
     """Shape (beats, 4): time, bbi, sbp, dbp. The loop works on departures from the subject's own means."""
     mean_bbi, mean_dbp, pulse_pressure, vagal, sympathetic, arrhythmia, pressure_noise, drift = traits
     # Beyond this gain the loop would swing without end.

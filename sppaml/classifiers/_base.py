@@ -8,14 +8,13 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-Floats = NDArray[np.float64]
-Labels = NDArray[np.intp]
+from sppaml._arrays import Floats, Ints
 
 
 class ScoringClassifier(ClassifierMixin, BaseEstimator):
     """A subclass fits on `_training_data` and supplies `_probabilities`."""
 
-    def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Labels]:
+    def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Ints]:
         """The values, and each row's position in `classes_`, which this sets."""
         values, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=self._finite())
         check_classification_targets(y)
@@ -42,7 +41,7 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
         return self.classes_[best]
 
 
-def class_weights(labels: Labels, balanced: bool) -> Floats:
+def class_weights(labels: Ints, balanced: bool) -> Floats:
     """Shape (classes,); the weight of one row of each. The rows' mean weight is 1."""
     counts = np.bincount(labels)
     return counts.mean() / counts if balanced else np.ones(len(counts))

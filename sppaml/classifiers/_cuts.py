@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sppaml.classifiers._base import Floats
+from sppaml._arrays import Floats
 
 
 def round_cut(low: float, high: float) -> float:

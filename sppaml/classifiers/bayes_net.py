@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from sppaml.classifiers._base import Floats, Labels, ScoringClassifier, class_weights
+from sppaml._arrays import Floats, Ints
+from sppaml.classifiers._base import ScoringClassifier, class_weights
 from sppaml.classifiers._cuts import quantile_cuts
 from sppaml.classifiers._kind import ClassifierKind
 
@@ -57,7 +58,7 @@ class BayesNet(ScoringClassifier):
                 self._keep_table(name, network.cpt(name))
         return self
 
-    def _codes(self, values: Floats) -> Labels:
+    def _codes(self, values: Floats) -> Ints:
         return (values[:, :, None] > self.cuts_).sum(axis=2)
 
     def _learn_network(self, table: pd.DataFrame) -> Any:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import logsumexp, softmax
 from sklearn.utils import Tags
 
-from sppaml.classifiers._base import Floats, ScoringClassifier
+from sppaml._arrays import Floats, Ints
+from sppaml.classifiers._base import ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers.selection import centre_columns
 
@@ -108,7 +109,7 @@ class Blend(ScoringClassifier):
         return tags
 
 
-def _scaling(values: Floats, columns: NDArray[np.intp], shares: bool) -> tuple[NDArray[Any], ...]:
+def _scaling(values: Floats, columns: Ints, shares: bool) -> tuple[NDArray[Any], ...]:
     """The columns that are used, whether each is taken by its root, and their means and scales."""
     if shares:
         columns = np.intersect1d(columns, np.flatnonzero((values > 0).any(axis=0)))

@@ -8,14 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sppaml.classifiers._base import (
-    Floats,
-    Labels,
-    ScoringClassifier,
-    class_weights,
-    laplace_shares,
-    verdict_text,
-)
+from sppaml._arrays import Floats, Ints
+from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, verdict_text
 from sppaml.classifiers._cuts import round_cut
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers.gain import best_thresholds, total_bits
@@ -130,20 +124,18 @@ class _Node:
 
 
 class _Grower:
-    def __init__(
-        self, X: Floats, labels: Labels, weights: Floats, nominal: Sequence[int], fewest: int
-    ) -> None:
+    def __init__(self, X: Floats, labels: Ints, weights: Floats, nominal: Sequence[int], fewest: int) -> None:
         self.X, self.labels, self.weights, self.fewest = X, labels, weights, fewest
         self.codes = {column: np.unique(X[:, column], return_inverse=True) for column in nominal}
 
-    def counts(self, rows: Labels) -> Labels:
+    def counts(self, rows: Ints) -> Ints:
         return np.bincount(self.labels[rows], minlength=len(self.weights))
 
-    def branches(self, node: _Node, rows: Labels) -> Iterator[tuple[_Node, Labels]]:
+    def branches(self, node: _Node, rows: Ints) -> Iterator[tuple[_Node, Ints]]:
         for child, (relation, value) in zip(node.children, node.tests, strict=True):
             yield child, rows[_passes(self.X[rows, node.feature], relation, value)]
 
-    def errors(self, node: _Node, rows: Labels, confidence: float | None = None) -> float:
+    def errors(self, node: _Node, rows: Ints, confidence: float | None = None) -> float:
         """Of the subtree on these rows: as counted, or pessimistic at a confidence."""
         if node.children:
             return sum(self.errors(child, part, confidence) for child, part in self.branches(node, rows))
@@ -151,14 +143,14 @@ class _Grower:
         wrong = sum(weights) - max(weights)
         return wrong if confidence is None else pessimistic_errors(sum(weights), wrong, confidence)
 
-    def grow(self, rows: Labels, depth: int = 0) -> _Node:
+    def grow(self, rows: Ints, depth: int = 0) -> _Node:
         if len(rows) < 2 * self.fewest or np.count_nonzero(self.counts(rows)) < 2 or depth == _DEEPEST:
             return _Node()
         node = self.split(rows)
         node.children = [self.grow(part, depth + 1) for _, part in self.branches(node, rows)]
         return node if self.errors(node, rows) < self.errors(_Node(), rows) - 1e-3 else _Node()
 
-    def split(self, rows: Labels) -> _Node:
+    def split(self, rows: Ints) -> _Node:
         """Of the tests with at least the average gain, the one with the highest gain ratio."""
         found = best_thresholds(self.X[rows], self.labels[rows], self.weights, self.fewest)
         # Release 8 charges a numeric attribute for the choice among its thresholds.
@@ -180,7 +172,7 @@ class _Grower:
             tests = [(-1, cut), (1, cut)]
         return _Node(best, tests, [_Node() for _ in tests])
 
-    def nominal_gain(self, column: int, rows: Labels) -> tuple[bool, float, float]:
+    def nominal_gain(self, column: int, rows: Ints) -> tuple[bool, float, float]:
         """Whether the column can split these rows, the gain, and the entropy of the branches' sizes."""
         codes, places = self.codes[column]
         table = np.zeros((len(self.weights), len(codes)))
@@ -190,7 +182,7 @@ class _Grower:
         gain = total_bits(table.sum(axis=1)) - total_bits(table).sum()
         return bool(possible), float(gain / table.sum()), float(total_bits(table.sum(axis=0)) / table.sum())
 
-    def prune(self, node: _Node, rows: Labels, confidence: float) -> _Node:
+    def prune(self, node: _Node, rows: Ints, confidence: float) -> _Node:
         """The subtree, a leaf or its largest branch in its place: the simplest that is about as good."""
         if not node.children:
             return node
@@ -202,7 +194,7 @@ class _Grower:
             return _Node()
         return self.prune(largest, rows, confidence) if raised <= kept + 0.1 else node
 
-    def flatten(self, root: _Node) -> list[tuple[int, int, int, float, Labels]]:
+    def flatten(self, root: _Node) -> list[tuple[int, int, int, float, Ints]]:
         """Each node that a row reaches, in reading order: its parent, the test before it, its counts."""
         nodes = []
         waiting = [(root, np.arange(len(self.X)), -1, -1, (0, 0.0))]

@@ -10,7 +10,8 @@ from sklearn.tree._splitter import BestSplitter
 from sklearn.tree._tree import DepthFirstTreeBuilder, Tree
 from sklearn.utils import check_random_state
 
-from sppaml.classifiers._base import Floats, ScoringClassifier
+from sppaml._arrays import Floats, Ints
+from sppaml.classifiers._base import ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 
 
@@ -64,7 +65,7 @@ class Forest(ScoringClassifier):
         self.depth_ = max(tree.max_depth for tree in trees)
         return self
 
-    def _bootstrap_weights(self, labels: NDArray[np.intp], random: np.random.RandomState) -> NDArray[Any]:
+    def _bootstrap_weights(self, labels: Ints, random: np.random.RandomState) -> NDArray[Any]:
         """Shape (trees, rows). Each class is drawn on its own, so that no tree misses one."""
         weights = np.empty((self.n_estimators, len(labels)))
         for label, count in enumerate(np.bincount(labels)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sppaml.classifiers._base import Floats, Labels
+from sppaml._arrays import Floats, Ints
 
 _CELLS_AT_ONCE = 200_000
 
@@ -21,7 +21,7 @@ class Thresholds:
         middle: Half way between the values on either side.
     """
 
-    tried: NDArray[np.intp]
+    tried: Ints
     gain: Floats
     split_bits: Floats
     middle: Floats
@@ -36,7 +36,7 @@ def _x_log_x(x: Floats) -> Floats:
     return x * np.log2(np.maximum(x, 1e-300))
 
 
-def best_thresholds(X: Floats, labels: Labels, weights: Floats, fewest: int) -> Thresholds:
+def best_thresholds(X: Floats, labels: Ints, weights: Floats, fewest: int) -> Thresholds:
     """For `X` of shape (rows, columns), at least two rows, and one weight a class.
 
     As in C4.5, each side needs a tenth of a mean class's rows, but at least `fewest` and at most 25.

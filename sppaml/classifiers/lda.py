@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 from sklearn.covariance import ledoit_wolf_shrinkage
 
-from sppaml.classifiers._base import Floats, ScoringClassifier
+from sppaml._arrays import Floats
+from sppaml.classifiers._base import ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 
 

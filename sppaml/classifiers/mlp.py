@@ -10,7 +10,8 @@ from scipy.special import expit, softmax
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from sppaml.classifiers._base import Floats, ScoringClassifier, class_weights
+from sppaml._arrays import Floats
+from sppaml.classifiers._base import ScoringClassifier, class_weights
 from sppaml.classifiers._kind import ClassifierKind
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.naive_bayes import GaussianNB
 
-from sppaml.classifiers._base import Floats, ScoringClassifier, class_weights
+from sppaml._arrays import Floats
+from sppaml.classifiers._base import ScoringClassifier, class_weights
 from sppaml.classifiers._kind import ClassifierKind
 
 

@@ -9,7 +9,8 @@ from sklearn.cluster import KMeans
 from sklearn.linear_model import LogisticRegression
 from sklearn.utils import check_random_state
 
-from sppaml.classifiers._base import Floats, ScoringClassifier, class_weights
+from sppaml._arrays import Floats
+from sppaml.classifiers._base import ScoringClassifier, class_weights
 from sppaml.classifiers._kind import ClassifierKind
 
 _ROWS_A_CENTRE = 6

@@ -6,17 +6,11 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from sppaml.classifiers._base import (
-    Floats,
-    Labels,
-    ScoringClassifier,
-    class_weights,
-    laplace_shares,
-    verdict_text,
-)
+from sppaml._arrays import Floats, Ints, Mask
+from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, verdict_text
 from sppaml.classifiers._cuts import quantile_cuts
 from sppaml.classifiers._kind import ClassifierKind
 
@@ -81,14 +75,14 @@ class Ripper(ScoringClassifier):
         self.class_weights_ = class_weights(labels, self.balanced)
         return self
 
-    def _sample(self, labels: Labels, generator: np.random.RandomState) -> Labels:
+    def _sample(self, labels: Ints, generator: np.random.RandomState) -> Ints:
         counts = np.bincount(labels)
         wanted = np.full(len(counts), counts.max()) if self.balanced else counts
         sizes = np.ceil(wanted * min(1, self.max_rows / wanted.sum())).astype(int)
         members = [generator.permutation(np.flatnonzero(labels == label)) for label in range(len(counts))]
         return np.concatenate([np.resize(own, size) for own, size in zip(members, sizes, strict=True)])
 
-    def _first_rule(self, values: Floats) -> Labels:
+    def _first_rule(self, values: Floats) -> Ints:
         covers = [_covered(values, *bounds) for bounds in zip(self.lower_, self.upper_, strict=True)]
         return np.argmax(covers, axis=0)
 
@@ -108,7 +102,7 @@ class Ripper(ScoringClassifier):
         return "\n".join(lines)
 
 
-def _covered(values: Floats, lower: Floats, upper: Floats) -> NDArray[np.bool_]:
+def _covered(values: Floats, lower: Floats, upper: Floats) -> Mask:
     return np.asarray(((values > lower) & (values <= upper)).all(axis=1))
 
 
@@ -119,7 +113,7 @@ def _condition_text(name: str, lower: float, upper: float) -> str:
 
 
 def _learn_rules(
-    answers: NDArray[np.bool_], positive: NDArray[np.bool_], optimisations: int, seed: int
+    answers: Mask, positive: Mask, optimisations: int, seed: int
 ) -> list[list[tuple[int, bool]]]:
     """Rules for the positive rows, each a list of (column of `answers`, the answer wanted)."""
     from wittgenstein import RIPPER

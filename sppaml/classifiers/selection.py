@@ -10,8 +10,10 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sppaml._arrays import Floats, Mask
 
-def explained_share(X: NDArray[np.float64], y: NDArray[Any]) -> NDArray[np.float64]:
+
+def explained_share(X: Floats, y: NDArray[Any]) -> Floats:
     """Per column, the share of its variance that lies between the classes; it ranks as ANOVA's F does.
 
     A missing value counts as the column's mean, which weakens a column that few subjects have. A constant
@@ -24,7 +26,7 @@ def explained_share(X: NDArray[np.float64], y: NDArray[Any]) -> NDArray[np.float
     return np.divide(between, total, out=np.full(len(total), np.nan), where=total > 0)
 
 
-def centre_columns(X: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def centre_columns(X: Floats) -> tuple[Floats, Floats]:
     """The columns less their means, 0 where missing and throughout a constant column; and the means."""
     means = X.mean(axis=0)
     gapped = np.flatnonzero(np.isnan(means))
@@ -55,7 +57,7 @@ class KeepBest(SelectorMixin, BaseEstimator):
         self.kept_ = np.sort(np.argsort(-scores, kind="stable")[: max(1, min(self.k, usable))])
         return self
 
-    def _get_support_mask(self) -> NDArray[np.bool_]:
+    def _get_support_mask(self) -> Mask:
         check_is_fitted(self)
         mask = np.zeros(self.n_features_in_, dtype=bool)
         mask[self.kept_] = True

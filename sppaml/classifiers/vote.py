@@ -10,7 +10,8 @@ from scipy.stats import rankdata
 from sklearn.model_selection import StratifiedKFold
 from sklearn.utils import check_consistent_length, check_random_state
 
-from sppaml.classifiers._base import Floats, Labels, ScoringClassifier
+from sppaml._arrays import Floats, Ints
+from sppaml.classifiers._base import ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers._single import SINGLE
 from sppaml.errors import SppamlError, unknown_name
@@ -75,7 +76,7 @@ class Vote(ScoringClassifier):
         return names
 
     def _cross_validate(
-        self, names: list[str], values: Floats, labels: Labels, subjects: Labels, seed: int
+        self, names: list[str], values: Floats, labels: Ints, subjects: Ints, seed: int
     ) -> Floats:
         subject_labels = labels[np.unique(subjects, return_index=True)[1]]
         folds = min(self.folds, np.bincount(subject_labels, minlength=len(self.classes_)).min())
@@ -116,14 +117,14 @@ class Vote(ScoringClassifier):
         )
 
 
-def _thin(subjects: Labels, seed: int) -> Labels:
+def _thin(subjects: Ints, seed: int) -> Ints:
     """A random sample of rows, with an equal allowance for each subject."""
     shuffled = np.random.default_rng(seed).permutation(len(subjects))
     turn = pd.Series(shuffled).groupby(subjects[shuffled]).cumcount().to_numpy()
     return np.sort(shuffled[turn < _ROWS_TO_CHOOSE_ON / (subjects.max() + 1)])
 
 
-def _mean_auc(labels: Labels, scores: Floats) -> float:
+def _mean_auc(labels: Ints, scores: Floats) -> float:
     """Of each class against the rest, from the rank sums."""
     members = np.eye(scores.shape[1])[labels]
     sizes = members.sum(axis=0)

@@ -7,9 +7,8 @@ side, which lets the compiler use vector instructions. In every block the contro
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from sppaml._arrays import Floats, Ints
 
 BLOCK = 128
 # The planes of a block's terms, each (subjects, BLOCK). SCALE is 1/√scatter of the fold that lacks the
@@ -71,7 +70,7 @@ def _refit_fold(terms: Floats, controls: int, row: int, column: int) -> None:
 
 
 @_compiled
-def fill_terms(X: Floats, order: NDArray[np.intp], controls: int, start: int, terms: Floats) -> None:
+def fill_terms(X: Floats, order: Ints, controls: int, start: int, terms: Floats) -> None:
     """The terms of the block of columns from `start`, with rows in `order`; past the end of `X`, zeros."""
     count, width = len(order), terms.shape[2]
     for row in range(count):

@@ -1,21 +1,20 @@
 """The curves of a report, as numbers."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Mask
 from sppaml.evaluation.metrics import operating_points, share_interval
 
-Values = NDArray[np.float64]
 _RESAMPLES = 400
 
 
-def roc_curve(is_case: NDArray[np.bool_], scores: Values) -> tuple[Values, Values]:
+def roc_curve(is_case: Mask, scores: Floats) -> tuple[Floats, Floats]:
     """False-positive rates and sensitivities, from (0, 0) to (1, 1)."""
     _, sensitivity, specificity = operating_points(is_case, scores)
     return np.append(0, 1 - specificity), np.append(0, sensitivity)
 
 
-def roc_band(is_case: NDArray[np.bool_], scores: Values, inflation: float) -> tuple[Values, Values, Values]:
+def roc_band(is_case: Mask, scores: Floats, inflation: float) -> tuple[Floats, Floats, Floats]:
     """False-positive rates with the 95 % bounds of the sensitivity at each.
 
     Resamples are smaller than the cohort by `inflation`, which widens the band as it does the AUC's interval.
@@ -30,7 +29,7 @@ def roc_band(is_case: NDArray[np.bool_], scores: Values, inflation: float) -> tu
     return rates, low, high
 
 
-def calibration_points(is_case: NDArray[np.bool_], probabilities: Values, prevalence: float) -> Values:
+def calibration_points(is_case: Mask, probabilities: Floats, prevalence: float) -> Floats:
     """Shape (bins, 4): mean probability, share of cases and its bounds, as at the assumed `prevalence`."""
     weights = np.where(is_case, prevalence / is_case.mean(), (1 - prevalence) / (~is_case).mean())
     points = []
@@ -42,9 +41,7 @@ def calibration_points(is_case: NDArray[np.bool_], probabilities: Values, preval
     return np.array(points)
 
 
-def net_benefit(
-    is_case: NDArray[np.bool_], probabilities: Values, prevalence: float, risks: Values
-) -> Values:
+def net_benefit(is_case: Mask, probabilities: Floats, prevalence: float, risks: Floats) -> Floats:
     """True positives a subject, less the false ones at the price that each risk threshold sets on them."""
     treated = probabilities >= risks[:, None]
     found, needless = treated[:, is_case].mean(axis=1), treated[:, ~is_case].mean(axis=1)

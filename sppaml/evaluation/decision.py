@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 
+from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
 from sppaml.evaluation.metrics import nearest_corner_threshold, sensitivity_threshold
 
@@ -40,11 +40,11 @@ class DecisionRule:
     priors: tuple[float, ...]
     cut: float | None
 
-    def probabilities(self, scores: NDArray[np.float64]) -> NDArray[np.float64]:
+    def probabilities(self, scores: Floats) -> Floats:
         """Shape (subjects, classes), from scores of that shape."""
         return softmax(self.slope * np.log(scores + _SOFTENING) + self.offsets + np.log(self.priors), axis=1)
 
-    def labels(self, scores: NDArray[np.float64]) -> NDArray[np.intp]:
+    def labels(self, scores: Floats) -> Ints:
         if self.cut is None:
             return self.probabilities(scores).argmax(axis=1)
         return (scores[:, 1] >= self.cut).astype(np.intp)
@@ -69,7 +69,7 @@ class DecisionRule:
         return replace(self, priors=(1 - prevalence, prevalence))
 
 
-def fit_rule(labels: NDArray[np.intp], scores: NDArray[np.float64], preferences: Preferences) -> DecisionRule:
+def fit_rule(labels: Ints, scores: Floats, preferences: Preferences) -> DecisionRule:
     """The rule for held-out `scores`, of shape (subjects, classes), with these labels."""
     count = scores.shape[1]
     slope, offsets = _calibrate(labels, np.log(scores + _SOFTENING))
@@ -83,13 +83,13 @@ def fit_rule(labels: NDArray[np.intp], scores: NDArray[np.float64], preferences:
     return DecisionRule(slope, offsets, (1 - prevalence, prevalence), cut)
 
 
-def _calibrate(labels: NDArray[np.intp], evidence: NDArray[np.float64]) -> tuple[float, tuple[float, ...]]:
+def _calibrate(labels: Ints, evidence: Floats) -> tuple[float, tuple[float, ...]]:
     count = evidence.shape[1]
     sizes = np.bincount(labels, minlength=count)[labels, None]
     # Platt's soft targets keep the slope finite where the classes do not overlap.
     targets = (np.eye(count)[labels] * sizes + 1) / (sizes + count)
 
-    def loss(parameters: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    def loss(parameters: Floats) -> tuple[float, Floats]:
         log_shares = log_softmax(parameters[0] * evidence + parameters[1:], axis=1)
         errors = (np.exp(log_shares) - targets) / sizes
         return -np.sum(targets * log_shares / sizes), np.array(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints
 from sppaml.evaluation.decision import DecisionRule
 from sppaml.evaluation.heldout import HeldOut, mean_by, target_classes
 from sppaml.evaluation.metrics import (
@@ -35,10 +35,10 @@ class Estimate:
 
     name: str
     classes: tuple[str, ...]
-    labels: NDArray[np.intp]
-    scores: NDArray[np.float64]
-    probabilities: NDArray[np.float64]
-    verdicts: NDArray[np.float64]
+    labels: Ints
+    scores: Floats
+    probabilities: Floats
+    verdicts: Floats
     placements: Sequence[Placements]
     inflation: float
     seconds: float
@@ -48,7 +48,7 @@ class Estimate:
         return float(np.mean([found.auc for found in self.placements]))
 
     @property
-    def confusion(self) -> NDArray[np.float64]:
+    def confusion(self) -> Floats:
         """Subjects by true class (rows) and given class (columns)."""
         return np.eye(len(self.classes))[self.labels].T @ self.verdicts
 
@@ -98,10 +98,10 @@ def paired_gain(ours: Sequence[Placements], theirs: Sequence[Placements]) -> tup
 def make_estimate(
     name: str,
     classes: Sequence[str],
-    labels: NDArray[np.intp],
+    labels: Ints,
     held_out: HeldOut,
     rules: Sequence[DecisionRule],
-    rule_of_subject: NDArray[np.intp],
+    rule_of_subject: Ints,
     ranking: HeldOut | None = None,
 ) -> Estimate:
     """Judge each subject's scores by her own rule, which was made without her.

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
+from sppaml._arrays import Floats, Ints
 from sppaml._parallel import run_tasks
 from sppaml.errors import SppamlError
 from sppaml.evaluation.metrics import CROSS_VALIDATED_VARIANCE, Placements, inflation_for, placements
@@ -32,13 +33,13 @@ class Rows:
         by_verdict: A subject's score is the share of her rows in each class, not their mean score.
     """
 
-    values: Mapping[str, NDArray[np.float64]]
+    values: Mapping[str, Floats]
     names: Mapping[str, NDArray[Any]]
-    subjects: NDArray[np.intp]
-    labels: NDArray[np.intp]
+    subjects: Ints
+    labels: Ints
     by_verdict: bool = False
 
-    def joined(self, families: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[Any]]:
+    def joined(self, families: Sequence[str]) -> tuple[Floats, NDArray[Any]]:
         """The families' columns side by side, and their names."""
         values = np.hstack([self.values[family] for family in families])
         return np.ascontiguousarray(values), np.concatenate([self.names[family] for family in families])
@@ -61,7 +62,7 @@ class Configuration:
 class FoldResult:
     """`scores` has shape (held-out subjects, classes); `used` names the indices that the fold chose."""
 
-    scores: NDArray[np.float64]
+    scores: Floats
     seconds: float
     used: tuple[str, ...]
     inflation: float
@@ -80,9 +81,9 @@ class HeldOut:
         inflation: The factor on the variance of their AUC.
     """
 
-    subjects: NDArray[np.intp]
-    rounds: NDArray[np.intp]
-    scores: NDArray[np.float64]
+    subjects: Ints
+    rounds: Ints
+    scores: Floats
     seconds: float = 0.0
     used: Mapping[str, float] = field(default_factory=dict)
     inflation: float = CROSS_VALIDATED_VARIANCE
@@ -99,7 +100,7 @@ class HeldOut:
             max(result.inflation for result in results),
         )
 
-    def placements(self, labels: NDArray[np.intp]) -> list[Placements]:
+    def placements(self, labels: Ints) -> list[Placements]:
         """For each target class, against the rest, over the subjects that have a score."""
         scored, subjects = np.unique(self.subjects, return_inverse=True)
         return [
@@ -107,7 +108,7 @@ class HeldOut:
             for target in target_classes(self.scores.shape[1])
         ]
 
-    def auc(self, labels: NDArray[np.intp]) -> float:
+    def auc(self, labels: Ints) -> float:
         return float(np.mean([found.auc for found in self.placements(labels)]))
 
 
@@ -116,20 +117,18 @@ def target_classes(count: int) -> range:
     return range(1, 2) if count == 2 else range(count)
 
 
-def mean_by(owners: NDArray[np.intp], values: NDArray[np.float64]) -> NDArray[np.float64]:
+def mean_by(owners: Ints, values: Floats) -> Floats:
     """The mean row of each owner, in rising order of the owners."""
     _, owner, counts = np.unique(owners, return_inverse=True, return_counts=True)
     return np.column_stack([np.bincount(owner, column) for column in values.T]) / counts[:, None]
 
 
-def pool_rows(owners: NDArray[np.intp], scores: NDArray[np.float64], by_verdict: bool) -> NDArray[np.float64]:
+def pool_rows(owners: Ints, scores: Floats, by_verdict: bool) -> Floats:
     """One score an owner: the mean of her rows' scores, or the share of her rows in each class."""
     return mean_by(owners, np.eye(scores.shape[1])[scores.argmax(axis=1)] if by_verdict else scores)
 
 
-def fit_pipeline(
-    configuration: Configuration, X: NDArray[np.float64], y: NDArray[np.intp], subjects: NDArray[np.intp]
-) -> Pipeline:
+def fit_pipeline(configuration: Configuration, X: Floats, y: Ints, subjects: Ints) -> Pipeline:
     """A fitted copy of the pipeline; a classifier that cross-validates inside is told the subjects."""
     pipeline = clone(configuration.pipeline)
     try:
@@ -149,9 +148,7 @@ def fit_pipeline(
     )
 
 
-def chosen_inputs(
-    pipeline: Pipeline, X: NDArray[np.float64], names: NDArray[Any]
-) -> tuple[NDArray[np.float64], NDArray[Any]]:
+def chosen_inputs(pipeline: Pipeline, X: Floats, names: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:
     """The columns that reach the classifier, before imputing and scaling, and their names."""
     if "learn" in pipeline.named_steps:
         X, names = pipeline["learn"].transform(X), pipeline["learn"].get_feature_names_out(names)
@@ -161,7 +158,7 @@ def chosen_inputs(
     return X, names
 
 
-def leading_columns(pipeline: Pipeline, count: int) -> NDArray[np.intp]:
+def leading_columns(pipeline: Pipeline, count: int) -> Ints:
     """Which of the `count` chosen inputs matter: all, unless the classifier itself names its leading ones."""
     return getattr(pipeline[-1], "leading_", np.arange(count))
 

@@ -18,10 +18,11 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import run_threads
 from sppaml.errors import SppamlError
 from sppaml.evaluation import _lda_kernels as kernels
-from sppaml.evaluation._lda_kernels import BLOCK, Floats
+from sppaml.evaluation._lda_kernels import BLOCK
 
 # 800 MB of AUCs.
 _MOST_PAIRS = 10**8
@@ -123,7 +124,7 @@ def fill_missing(X: Floats, training: Floats) -> Floats:
     return np.where(missing, medians, X)
 
 
-def best_first(aucs: Floats, count: int | None) -> NDArray[np.intp]:
+def best_first(aucs: Floats, count: int | None) -> Ints:
     """The places of the `count` highest values (all for None), highest first; of equals, the earliest."""
     places = np.arange(len(aucs))
     if count is not None and count < len(aucs):
@@ -131,7 +132,7 @@ def best_first(aucs: Floats, count: int | None) -> NDArray[np.intp]:
     return places[np.argsort(-aucs[places], kind="stable")][:count]
 
 
-def best_pairs(aucs: Floats, count: int, among_themselves: bool) -> NDArray[np.intp]:
+def best_pairs(aucs: Floats, count: int, among_themselves: bool) -> Ints:
     """The rows and columns of the highest of `loo_lda_pair_aucs`, shape (at most `count`, 2)."""
     if among_themselves:
         aucs = np.where(np.tri(len(aucs), dtype=bool), -1.0, aucs)
@@ -180,7 +181,7 @@ class BestIndices(SelectorMixin, BaseEstimator):
         self.indices_, self.auc_ = shortlist[pair], float(aucs[tuple(pair)])
         return self
 
-    def _get_support_mask(self) -> NDArray[np.bool_]:
+    def _get_support_mask(self) -> Mask:
         check_is_fitted(self)
         return np.isin(np.arange(self.n_features_in_), self.indices_)
 
@@ -192,7 +193,7 @@ class BestIndices(SelectorMixin, BaseEstimator):
         return tags
 
 
-def _one_against_rest(labels: NDArray[Any]) -> list[NDArray[np.bool_]]:
+def _one_against_rest(labels: NDArray[Any]) -> list[Mask]:
     check_classification_targets(labels)
     classes, counts = np.unique(labels, return_counts=True)
     usable = classes[(counts >= 2) & (len(labels) - counts >= 2)]
@@ -210,7 +211,7 @@ class _Columns:
     """Checked input, with the `order` of rows that puts the `controls` first."""
 
     values: Floats
-    order: NDArray[np.intp]
+    order: Ints
     controls: int
 
     @classmethod

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from scipy.special import expit, logit
 
+from sppaml._arrays import Floats, Ints, Mask
+
 Interval = tuple[float, float]
 _Z = 1.959964
 # Held-out scores are not independent: each subject helped to train the others' models, so every pair of
@@ -32,8 +34,8 @@ class Placements:
     The mean of either is the AUC, and their spread gives DeLong's variance.
     """
 
-    cases: NDArray[np.float64]
-    controls: NDArray[np.float64]
+    cases: Floats
+    controls: Floats
 
     @property
     def auc(self) -> float:
@@ -60,10 +62,10 @@ class Placements:
 
 
 def placements(
-    is_case: NDArray[np.bool_],
-    scores: NDArray[np.float64],
-    subjects: NDArray[np.intp] | None = None,
-    rounds: NDArray[np.intp] | None = None,
+    is_case: Mask,
+    scores: Floats,
+    subjects: Ints | None = None,
+    rounds: Ints | None = None,
 ) -> Placements:
     """Placements from scores, where a tie counts half.
 

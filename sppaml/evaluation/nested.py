@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.stats import norm, rankdata
 
+from sppaml._arrays import Ints
 from sppaml.evaluation.decision import DecisionRule, Preferences, fit_rule
 from sppaml.evaluation.estimate import Estimate, make_estimate, paired_gain
 from sppaml.evaluation.heldout import Configuration, FoldResult, HeldOut, Rows, mean_by, score_configurations
@@ -39,20 +39,20 @@ class Plan:
     repeats: int = 3
     seed: int = 0
 
-    def outer_folds(self, labels: NDArray[np.intp]) -> list[Fold]:
+    def outer_folds(self, labels: Ints) -> list[Fold]:
         return make_folds(self.scheme, labels, self.seed, self.folds, self.repeats)
 
-    def fold_count(self, labels: NDArray[np.intp]) -> int:
+    def fold_count(self, labels: Ints) -> int:
         """How many outer folds there are, without making them."""
         if self.scheme == "lpo":
             return int(len(labels) ** 2 - np.sum(np.bincount(labels) ** 2)) // 2
         return min(self.folds, len(labels)) * self.repeats if self.scheme == "kfold" else len(labels)
 
-    def blocks(self, labels: NDArray[np.intp]) -> NDArray[np.intp]:
+    def blocks(self, labels: Ints) -> Ints:
         count = min(_MOST_BLOCKS, int(np.bincount(labels).min()))
         return deal_blocks(labels, count, np.random.default_rng([self.seed, 1]))
 
-    def inner_folds(self, labels: NDArray[np.intp]) -> list[Fold]:
+    def inner_folds(self, labels: Ints) -> list[Fold]:
         blocks = self.blocks(labels)
         held = [np.isin(blocks, pair) for pair in combinations(range(blocks.max() + 1), 2)]
         return [Fold(np.flatnonzero(~test), np.flatnonzero(test)) for test in held]
@@ -73,8 +73,8 @@ class CrossValidation:
     """The scores of several configurations on the same folds."""
 
     classes: tuple[str, ...]
-    labels: NDArray[np.intp]
-    blocks: NDArray[np.intp]
+    labels: Ints
+    blocks: Ints
     scored: Sequence[Scored]
 
     def estimate(self, scored: Scored, preferences: Preferences) -> Estimate:
@@ -151,9 +151,7 @@ def cross_validate(
     return CrossValidation(tuple(classes), rows.labels, blocks, scored)
 
 
-def _without(
-    block: int, blocks: NDArray[np.intp], folds: Sequence[Fold], results: Sequence[FoldResult]
-) -> HeldOut:
+def _without(block: int, blocks: Ints, folds: Sequence[Fold], results: Sequence[FoldResult]) -> HeldOut:
     """The scores of the other blocks, from the inner folds that held this one out too."""
     blind = [number for number, fold in enumerate(folds) if block in blocks[fold.test]]
     both = HeldOut.collect([folds[number] for number in blind], [results[number] for number in blind])

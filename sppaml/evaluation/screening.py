@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import run_tasks
 from sppaml.evaluation.lda import (
     best_first,
@@ -21,10 +21,6 @@ from sppaml.evaluation.lda import (
 )
 from sppaml.evaluation.metrics import NARROW_CHOICE_VARIANCE, Interval, placements
 from sppaml.evaluation.splitters import Fold, make_folds
-
-Floats = NDArray[np.float64]
-Columns = NDArray[np.intp]
-Labels = NDArray[np.bool_]
 
 NO_COLUMN = -1
 _SEARCHES_A_TASK = 10
@@ -42,9 +38,9 @@ class Search:
         candidates: Pairs are made of this many of the best single indices of each side; None for all.
     """
 
-    singles: Sequence[tuple[Columns, int]]
-    first: Columns
-    second: Columns | None
+    singles: Sequence[tuple[Ints, int]]
+    first: Ints
+    second: Ints | None
     pairs: int
     candidates: int | None
 
@@ -56,7 +52,7 @@ class Choices:
     A single index has `NO_COLUMN` as its second; where too few indices vary, so is the first, at AUC 0.5.
     """
 
-    columns: Columns
+    columns: Ints
     aucs: Floats
 
 
@@ -65,15 +61,15 @@ class Nested:
     """Held-out `scores`, shape (subjects, rows), and each fold's `columns`, shape (subjects, rows, 2)."""
 
     scores: Floats
-    columns: Columns
+    columns: Ints
 
 
-def choose(X: Floats, is_case: Labels, search: Search) -> Choices:
+def choose(X: Floats, is_case: Mask, search: Search) -> Choices:
     """The best indices and pairs by their leave-one-out LDA AUC on these subjects."""
     X = fill_missing(X, X)
     alone, varies = loo_lda_aucs(X, is_case), (X[0] != X).any(axis=0)
 
-    def best(columns: Columns, count: int | None) -> Columns:
+    def best(columns: Ints, count: int | None) -> Ints:
         columns = columns[varies[columns]]
         return columns[best_first(alone[columns], count)]
 
@@ -94,13 +90,13 @@ def choose(X: Floats, is_case: Labels, search: Search) -> Choices:
     return Choices(chosen, aucs)
 
 
-def published_scores(X: Floats, is_case: Labels, columns: Columns) -> Floats:
+def published_scores(X: Floats, is_case: Mask, columns: Ints) -> Floats:
     """The leave-one-out scores of chosen indices and pairs, shape (subjects, rows)."""
     first, second = (fill_missing(side, side) for side in _both_sides(X, columns))
     return loo_lda_pair_scores(first, second, is_case)
 
 
-def choose_in_folds(X: Floats, is_case: Labels, search: Search, seed: int) -> Nested:
+def choose_in_folds(X: Floats, is_case: Mask, search: Search, seed: int) -> Nested:
     """The choice redone in each fold of rebalanced leave-one-out, and the held-out subject scored by it."""
     folds = make_folds("rebalanced", is_case.astype(np.intp), seed)
     batches = [folds[start : start + _SEARCHES_A_TASK] for start in range(0, len(folds), _SEARCHES_A_TASK)]
@@ -112,30 +108,28 @@ def choose_in_folds(X: Floats, is_case: Labels, search: Search, seed: int) -> Ne
     return Nested(np.array([scores for scores, _ in results]), np.array([columns for _, columns in results]))
 
 
-def nested_interval(is_case: Labels, scores: Floats) -> Interval:
+def nested_interval(is_case: Mask, scores: Floats) -> Interval:
     """The 95 % interval of the AUC of one column of `Nested.scores`."""
     return placements(is_case, scores).interval(NARROW_CHOICE_VARIANCE)
 
 
-def shuffle_labels(is_case: Labels, count: int, seed: int) -> list[Labels]:
+def shuffle_labels(is_case: Mask, count: int, seed: int) -> list[Mask]:
     """`count` shuffles of the labels, in batches of shape (shuffles, subjects)."""
     shuffled = np.random.default_rng([seed, 1]).permuted(np.tile(is_case, (count, 1)), axis=1)
     return [shuffled[start : start + _SEARCHES_A_TASK] for start in range(0, count, _SEARCHES_A_TASK)]
 
 
-def choose_under_shuffles(X: Floats, shuffles: Sequence[Labels], search: Search) -> Floats:
+def choose_under_shuffles(X: Floats, shuffles: Sequence[Mask], search: Search) -> Floats:
     """The AUCs that the search reaches under each shuffle, shape (shuffles, rows)."""
     return np.vstack(run_tasks(_search_shuffles, (fill_missing(X, X), search), shuffles, "Shuffles, in tens"))
 
 
-def _search_shuffles(shared: tuple[Floats, Search], labellings: Labels) -> Floats:
+def _search_shuffles(shared: tuple[Floats, Search], labellings: Mask) -> Floats:
     X, search = shared
     return np.array([choose(X, is_case, search).aucs for is_case in labellings])
 
 
-def _score_folds(
-    shared: tuple[Floats, Labels, Search], folds: Sequence[Fold]
-) -> list[tuple[Floats, Columns]]:
+def _score_folds(shared: tuple[Floats, Mask, Search], folds: Sequence[Fold]) -> list[tuple[Floats, Ints]]:
     X, is_case, search = shared
     results = []
     for fold in folds:
@@ -149,6 +143,6 @@ def _score_folds(
     return results
 
 
-def _both_sides(X: Floats, columns: Columns) -> list[Floats]:
+def _both_sides(X: Floats, columns: Ints) -> list[Floats]:
     """The chosen columns; an absent one is constant, which LDA ignores."""
     return [np.where(side == NO_COLUMN, 0.0, X[:, side]) for side in columns.T]

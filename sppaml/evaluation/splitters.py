@@ -6,9 +6,10 @@ from itertools import combinations
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
+from sppaml._arrays import Ints
 from sppaml.errors import SppamlError
 
 Scheme = Literal["rebalanced", "loo", "kfold", "lpo"]
@@ -24,14 +25,12 @@ SCHEMES = {
 class Fold:
     """The numbers of the subjects on either side. Scores are compared only within one `round`."""
 
-    train: NDArray[np.intp]
-    test: NDArray[np.intp]
+    train: Ints
+    test: Ints
     round: int = 0
 
 
-def make_folds(
-    scheme: Scheme, labels: NDArray[np.intp], seed: int = 0, folds: int = 5, repeats: int = 3
-) -> list[Fold]:
+def make_folds(scheme: Scheme, labels: Ints, seed: int = 0, folds: int = 5, repeats: int = 3) -> list[Fold]:
     """The folds of a scheme, from one label a subject. `folds` and `repeats` apply to `kfold`."""
     random = np.random.default_rng(seed)
     everyone = np.arange(len(labels))
@@ -60,7 +59,7 @@ def make_folds(
     ]
 
 
-def deal_blocks(labels: NDArray[np.intp], count: int, random: np.random.Generator) -> NDArray[np.intp]:
+def deal_blocks(labels: Ints, count: int, random: np.random.Generator) -> Ints:
     """A block number for each subject, with every class spread evenly over the blocks."""
     shuffled = random.permutation(len(labels))
     blocks = np.empty(len(labels), dtype=np.intp)
@@ -68,7 +67,7 @@ def deal_blocks(labels: NDArray[np.intp], count: int, random: np.random.Generato
     return blocks
 
 
-def number_subjects(y: ArrayLike, groups: ArrayLike | None) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def number_subjects(y: ArrayLike, groups: ArrayLike | None) -> tuple[Ints, Ints]:
     """Each row's subject number, in order of first appearance, and each subject's class number."""
     classes = np.unique(np.asarray(y), return_inverse=True)[1]
     names = np.arange(len(classes)) if groups is None else np.asarray(groups)
@@ -96,9 +95,7 @@ class RebalancedLeaveOneOut(BaseCrossValidator):
     def __init__(self, random_state: int = 0) -> None:
         self.random_state = random_state
 
-    def split(
-        self, X: Any, y: ArrayLike, groups: ArrayLike | None = None
-    ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+    def split(self, X: Any, y: ArrayLike, groups: ArrayLike | None = None) -> Iterator[tuple[Ints, Ints]]:
         subjects, labels = number_subjects(y, groups)
         for fold in make_folds("rebalanced", labels, self.random_state):
             yield np.flatnonzero(np.isin(subjects, fold.train)), np.flatnonzero(np.isin(subjects, fold.test))

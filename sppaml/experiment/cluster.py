@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
+from sppaml._arrays import Floats, Ints
 from sppaml._parallel import run_tasks
 from sppaml.classifiers import gain_ratio
 from sppaml.errors import SppamlError, unknown_name
@@ -28,8 +29,6 @@ from sppaml.statistics.clustering import (
     RESAMPLES,
     SHUFFLES,
     Clusters,
-    Floats,
-    Labels,
     Method,
     association,
     cross_table,
@@ -77,9 +76,9 @@ class Solution:
     method: Method
     count: int
     found: Clusters
-    subject_clusters: Labels
+    subject_clusters: Ints
     centres: pd.DataFrame
-    table: Labels
+    table: Ints
     rand: float
     p: float
 
@@ -119,7 +118,7 @@ class Clustering:
     contrast: Contrast
     unit: str
     values: pd.DataFrame
-    owners: Labels
+    owners: Ints
     plane: pd.DataFrame
     solutions: Sequence[Solution]
     ranking: pd.DataFrame
@@ -158,7 +157,7 @@ def cluster_cohort(cohort: Cohort, settings: ClusterSettings) -> Clustering:
     return Clustering(contrast, unit, values, owners, plane, solutions, ranking, methods, notes)
 
 
-_Rows = tuple[pd.DataFrame, Labels, str, list[str]]
+_Rows = tuple[pd.DataFrame, Ints, str, list[str]]
 
 
 def _subject_rows(contrast: Contrast, settings: ClusterSettings) -> _Rows:
@@ -220,12 +219,12 @@ def _plane(values: pd.DataFrame, Z: Floats, axes: Sequence[str]) -> pd.DataFrame
     return pd.DataFrame(points, columns=names)
 
 
-def _find(shared: tuple[Floats, Labels, int], task: tuple[Method, int]) -> Clusters:
+def _find(shared: tuple[Floats, Ints, int], task: tuple[Method, int]) -> Clusters:
     Z, owners, seed = shared
     return find_clusters(Z, *task, owners, seed)
 
 
-def _ranked(values: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+def _ranked(values: pd.DataFrame, labels: Ints) -> pd.DataFrame:
     ranking = pd.DataFrame({"index": values.columns, "gain_ratio": gain_ratio(values, labels)})
     return ranking.sort_values("gain_ratio", ascending=False, kind="stable", ignore_index=True)
 
@@ -235,7 +234,7 @@ def _solution(
     count: int,
     found: Clusters,
     values: pd.DataFrame,
-    owners: Labels,
+    owners: Ints,
     contrast: Contrast,
     seed: int,
 ) -> Solution:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sppaml._arrays import Ints
 from sppaml.errors import SppamlError
 from sppaml.evaluation.splitters import number_subjects
 from sppaml.recording import Cohort
@@ -25,9 +25,9 @@ class Contrast:
 
     cohort: Cohort
     class_groups: tuple[tuple[str, ...], ...]
-    labels: NDArray[np.intp]
-    subject_numbers: NDArray[np.intp]
-    subject_labels: NDArray[np.intp]
+    labels: Ints
+    subject_numbers: Ints
+    subject_labels: Ints
 
     @property
     def classes(self) -> tuple[str, ...]:

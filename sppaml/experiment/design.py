@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from imblearn.pipeline import Pipeline
-from numpy.typing import NDArray
 from sklearn.dummy import DummyClassifier
 
+from sppaml._arrays import Ints
 from sppaml._parallel import announce
 from sppaml.errors import SppamlError
 from sppaml.evaluation.heldout import Configuration, Rows
@@ -121,7 +121,7 @@ def design_training(contrast: Contrast, settings: TrainSettings) -> Design:
 
 
 def make_rows(
-    contrast: Contrast, tables: Mapping[str, pd.DataFrame], owners: NDArray[np.intp], by_verdict: bool = False
+    contrast: Contrast, tables: Mapping[str, pd.DataFrame], owners: Ints, by_verdict: bool = False
 ) -> Rows:
     """`owners` holds the number of each row's recording."""
     for family, table in tables.items():
@@ -161,6 +161,6 @@ def make_yardsticks(
     return Yardsticks(make_rows(contrast, tables, np.arange(len(cleaned))), tuple(configurations))
 
 
-def _fewest_training_subjects(labels: NDArray[np.intp], settings: TrainSettings) -> int:
+def _fewest_training_subjects(labels: Ints, settings: TrainSettings) -> int:
     folds = [*settings.plan.outer_folds(labels), *settings.plan.inner_folds(labels)]
     return min(int(np.bincount(labels[fold.train]).min()) for fold in folds)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.features import cubelet_of, plan_block
 from sppaml.features.sppa3 import Cubelet, cubelet_names
@@ -34,7 +34,7 @@ class Boxes:
     title: str
     axes: tuple[str, ...]
     bins: int
-    values: NDArray[np.float64]
+    values: Floats
     cohort: Cohort
     notes: tuple[str, ...] = ()
 
@@ -128,7 +128,7 @@ def _label(value: Any) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
 
 
-def _as_percentages(cells: NDArray[np.float64], source: str) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+def _as_percentages(cells: Floats, source: str) -> tuple[Floats, tuple[str, ...]]:
     totals = cells.sum(axis=1, keepdims=True)
     if totals.max() <= _FULL / 100:
         return 100 * cells, ("The cells add up to 1 at most, so they were taken for fractions.",)

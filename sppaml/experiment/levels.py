@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml.errors import SppamlError
 from sppaml.experiment.level_boxes import Boxes
 from sppaml.experiment.settings import JobSettings, Names
@@ -89,11 +89,11 @@ class Levels:
         return self.boxes.cohort.group_names
 
     @cached_property
-    def group_values(self) -> NDArray[np.float64]:
+    def group_values(self) -> Floats:
         """The group boxes, shape (groups, cubelets)."""
         return np.array([group_box(self.boxes.values[self.members(group)]) for group in self.group_names])
 
-    def members(self, group: str) -> NDArray[np.intp]:
+    def members(self, group: str) -> Ints:
         """The rows of a group's recordings that have a box."""
         return np.flatnonzero((self.boxes.cohort.groups == group) & ~np.isnan(self.boxes.values).any(axis=1))
 
@@ -146,7 +146,7 @@ class Levels:
         files = [recording.name for recording in cohort.recordings]
         return pd.DataFrame({"file": files, "subject": cohort.subjects, "group": cohort.groups})
 
-    def _counts(self, owners: pd.DataFrame, values: NDArray[np.float64]) -> pd.DataFrame:
+    def _counts(self, owners: pd.DataFrame, values: Floats) -> pd.DataFrame:
         counts = np.array([level_counts(box, self.thresholds) for box in values])
         columns = {"occupied": pd.array(np.sign(values).sum(axis=1), dtype="Int64")}
         for number in range(len(self.thresholds)):
@@ -154,9 +154,7 @@ class Levels:
         shares = {f"level{number}_share": share for number, share in enumerate(counts[:, 1].T, start=1)}
         return owners.assign(box=self.boxes.title, **columns, **shares)
 
-    def _levelled(
-        self, owners: pd.DataFrame, values: NDArray[np.float64], wanted: NDArray[np.bool_] | None = None
-    ) -> pd.DataFrame:
+    def _levelled(self, owners: pd.DataFrame, values: Floats, wanted: Mask | None = None) -> pd.DataFrame:
         levels = cubelet_levels(values, self.thresholds)
         rows, cells = np.nonzero(levels if wanted is None else wanted)
         order = np.lexsort((-values[rows, cells], rows))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Mask
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.experiment.index_table import some_of
 from sppaml.recording import Cohort
@@ -28,7 +28,7 @@ class Occasions:
     cohort: Cohort
     column: str
     levels: tuple[str, str]
-    is_second: NDArray[np.bool_]
+    is_second: Mask
     notes: Sequence[str]
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import announce, core_count
 from sppaml.errors import SppamlError
 from sppaml.evaluation.metrics import auc, nearest_corner_threshold
@@ -33,7 +33,6 @@ from sppaml.statistics.multiplicity import permutation_p
 
 __all__ = ["ScreenSettings", "ScreenedContrast", "Screening", "screen_cohort"]
 
-Floats = NDArray[np.float64]
 _VERDICTS = ("not shown to beat chance", "unclear", "better than chance")
 _OF_AN_INDEX = ["index", "box", "positive_mean", "positive_sd", "negative_mean", "negative_sd", "p", "mark"]
 
@@ -102,7 +101,7 @@ def screen_cohort(cohort: Cohort, settings: ScreenSettings) -> Screening:
     indices = compute_indices(used, settings)
     search, rules = _plan_search(indices, settings)
 
-    def subjects_of(contrast: Contrast) -> tuple[Floats, NDArray[np.bool_]]:
+    def subjects_of(contrast: Contrast) -> tuple[Floats, Mask]:
         rows = np.isin(used.groups, contrast.cohort.group_names)
         return subject_means(indices.values[rows], contrast), contrast.subject_labels == 1
 
@@ -131,7 +130,7 @@ def screen_cohort(cohort: Cohort, settings: ScreenSettings) -> Screening:
 
 def _plan_search(indices: Indices, settings: ScreenSettings) -> tuple[Search, pd.DataFrame]:
     """The search, and for each of its rows what it chooses `among` and its `rank` there."""
-    kinds: dict[str, NDArray[np.intp]] = {box.kind: indices.columns_of(box.kind) for box in indices.boxes}
+    kinds: dict[str, Ints] = {box.kind: indices.columns_of(box.kind) for box in indices.boxes}
     singles = {kind: (columns, settings.top) for kind, columns in kinds.items()}
     if len(indices.boxes) > 1:
         for number, box in enumerate(indices.boxes):
@@ -185,7 +184,7 @@ def _screen_contrast(
     return ScreenedContrast(title, contrast, tests, counts, best, *behind)
 
 
-def _published_figures(is_case: NDArray[np.bool_], scores: Floats, area: float) -> dict[str, Any]:
+def _published_figures(is_case: Mask, scores: Floats, area: float) -> dict[str, Any]:
     called = scores >= nearest_corner_threshold(is_case, scores)
     return {
         "published_auc": area,
@@ -194,7 +193,7 @@ def _published_figures(is_case: NDArray[np.bool_], scores: Floats, area: float) 
     }
 
 
-def _nested_figures(is_case: NDArray[np.bool_], scores: Floats) -> dict[str, Any]:
+def _nested_figures(is_case: Mask, scores: Floats) -> dict[str, Any]:
     low, high = nested_interval(is_case, scores)
     # At LDA's own boundary, which no held-out label helped to place.
     called = scores > 0

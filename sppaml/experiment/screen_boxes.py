@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
 from sppaml.experiment.screen_settings import ScreenSettings
 from sppaml.features import SPPA3, CleanBeats, UnivariateSPPA3, feature_table
@@ -44,13 +45,13 @@ class Indices:
         notes: On signals that were left out, and on missing values.
     """
 
-    values: NDArray[np.float64]
+    values: Floats
     names: NDArray[Any]
-    box_numbers: NDArray[np.intp]
+    box_numbers: Ints
     boxes: Sequence[Box]
     notes: Sequence[str]
 
-    def columns_of(self, kind: str) -> NDArray[np.intp]:
+    def columns_of(self, kind: str) -> Ints:
         return np.flatnonzero(np.array([box.kind == kind for box in self.boxes])[self.box_numbers])
 
 
@@ -103,7 +104,7 @@ def _choose_signals(cohort: Cohort, wanted: Sequence[str]) -> tuple[list[str], l
     ]
 
 
-_Part = tuple[Box, NDArray[np.float64], NDArray[Any]]
+_Part = tuple[Box, Floats, NDArray[Any]]
 
 
 def _boxes_of(
@@ -122,6 +123,6 @@ def _boxes_of(
     return parts
 
 
-def _varying(box: Box, values: NDArray[np.float64], names: NDArray[Any]) -> _Part:
+def _varying(box: Box, values: Floats, names: NDArray[Any]) -> _Part:
     varies = np.fmax.reduce(values) > np.fmin.reduce(values)
     return box, values[:, varies], names[varies]

@@ -4,20 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import run_tasks
 from sppaml.experiment.screen_boxes import Indices
 from sppaml.statistics.groups import group_moments
 from sppaml.statistics.mann_whitney import Ranked
 from sppaml.statistics.multiplicity import false_discovery, marks, permutation_p
 
-Floats = NDArray[np.float64]
-Labels = NDArray[np.bool_]
-
 
 def mann_whitney_tables(
-    indices: Indices, X: Floats, is_case: Labels, shuffles: Sequence[Labels]
+    indices: Indices, X: Floats, is_case: Mask, shuffles: Sequence[Mask]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each index, in their order, and a row of counts for each box; `X` has a row a subject."""
     ranked, box_count = Ranked.of(X), len(indices.boxes)
@@ -46,7 +43,7 @@ def mann_whitney_tables(
         }
     )
 
-    def count(passed: "pd.Series[bool]") -> NDArray[np.intp]:
+    def count(passed: "pd.Series[bool]") -> Ints:
         return np.bincount(indices.box_numbers[passed], minlength=box_count)
 
     below_01 = count(tests["p"] < 0.01)
@@ -64,7 +61,7 @@ def mann_whitney_tables(
     return tests, counts
 
 
-def _test_shuffles(shared: tuple[Ranked, NDArray[np.intp], int], labellings: Labels) -> Floats:
+def _test_shuffles(shared: tuple[Ranked, Ints, int], labellings: Mask) -> Floats:
     """For each labelling, the highest z of all indices and then each box's count of p < 0.01."""
     ranked, box_numbers, box_count = shared
     found = ranked.test(labellings)

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats
 from sppaml.experiment.contrast import Contrast
 from sppaml.recording import Cohort
 
 
-def subject_means(values: NDArray[np.float64], contrast: Contrast) -> NDArray[np.float64]:
+def subject_means(values: Floats, contrast: Contrast) -> Floats:
     """From a row for each of the contrast's recordings to each subject's mean, without missing values."""
     finite = np.where(np.isfinite(values), values, np.nan)
     if len(contrast.subject_labels) == len(values):

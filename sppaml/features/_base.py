@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
+from sppaml._arrays import Floats
 from sppaml._parallel import run_threads
 from sppaml.recording import Recording, as_recordings
 
@@ -42,7 +43,7 @@ class RecordingTransformer(TransformerMixin, StatelessStep):
         self._check()
         return self
 
-    def transform(self, X: Iterable[Any]) -> NDArray[np.float64]:
+    def transform(self, X: Iterable[Any]) -> Floats:
         """Recordings or beat tables to shape (recordings, features); NaN where a value cannot be had."""
         return self._rows(as_recordings(X))
 
@@ -50,7 +51,7 @@ class RecordingTransformer(TransformerMixin, StatelessStep):
         self._check()
         return np.array(self._names(), dtype=object)
 
-    def _rows(self, recordings: Sequence[Recording]) -> NDArray[np.float64]:
+    def _rows(self, recordings: Sequence[Recording]) -> Floats:
         self._check()
         if not recordings:
             return np.empty((0, len(self._names())))

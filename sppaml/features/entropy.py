@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.features._base import RecordingTransformer
 from sppaml.features._checks import as_tuple, check_choice, check_number, check_signals, check_whole, refuse
@@ -19,7 +20,7 @@ from sppaml.features._family import (
 from sppaml.measures.entropy import cross_sample_entropy
 from sppaml.measures.information import equally_filled, shared_information
 from sppaml.measures.resampling import Stretch, resample_together, stretches, whole_windows
-from sppaml.measures.series import Floats, mean_of, standardise
+from sppaml.measures.series import mean_of, standardise
 from sppaml.recording import SIGNALS, Recording
 
 _WAVEFORM = "respiration"

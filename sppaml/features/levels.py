@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.features._base import RecordingTransformer
 from sppaml.features._checks import as_tuple, check_signals, check_whole, refuse
@@ -22,7 +23,7 @@ from sppaml.features.sppa3 import (
     plan_couplings,
     plan_univariate,
 )
-from sppaml.measures.boxes import STEPS, Floats
+from sppaml.measures.boxes import STEPS
 from sppaml.measures.levels import (
     THRESHOLDS,
     check_thresholds,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.features._base import RecordingTransformer
 from sppaml.features._checks import as_tuple, check_signals, check_whole
 from sppaml.features._family import (
@@ -16,7 +17,7 @@ from sppaml.features._family import (
     variants,
 )
 from sppaml.features.sppa3 import LONGEST_LAG, BoxTransformer, check_cells, points_of
-from sppaml.measures.boxes import STEPS, Floats
+from sppaml.measures.boxes import STEPS
 from sppaml.measures.poincare import segmented_plot
 from sppaml.measures.series import logarithm, ratio
 from sppaml.recording import Recording

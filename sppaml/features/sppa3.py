@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.features._base import RecordingTransformer
 from sppaml.features._checks import (
     as_tuple,
@@ -28,7 +29,7 @@ from sppaml.features._family import (
     signal_groups,
     variants,
 )
-from sppaml.measures.boxes import PREDEFINED, STEPS, Floats, Rotation, cubic_box, lagged_points
+from sppaml.measures.boxes import PREDEFINED, STEPS, Rotation, cubic_box, lagged_points
 from sppaml.recording import SIGNALS, Recording
 
 GRID_OPTIONS = ("grid", "rotate", "bins", "width", "outside")

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from sppaml._arrays import Floats
 from sppaml.features._base import RecordingTransformer
 from sppaml.features._checks import as_tuple, check_flag, check_signals, check_whole
 from sppaml.features._family import Family, Options, Recordings, chosen_signals
@@ -13,7 +14,7 @@ from sppaml.measures import variability
 from sppaml.measures.baroreflex import joint_words, sequence_slopes
 from sppaml.measures.entropy import sample_entropy
 from sppaml.measures.information import shannon_entropy
-from sppaml.measures.series import Floats, logarithm, mark_gaps, mean_of, ratio
+from sppaml.measures.series import logarithm, mark_gaps, mean_of, ratio
 from sppaml.recording import Recording
 
 # A successive difference above this is large: pNN50 and its twins in mmHg.

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits, _units
-from sppaml.io._cells import Floats
 from sppaml.io._names import BEAT_ROLES
 from sppaml.io._options import SECONDS_IN, ReadOptions
 from sppaml.io._table import Table

@@ -5,12 +5,10 @@ import unicodedata
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io._names import unit_named
-
-Floats = NDArray[np.float64]
 
 _MISSING = frozenset(
     ["", "?", ".", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "nan", "-nan", "null"]

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits, _units
-from sppaml.io._cells import Floats
 from sppaml.io._names import WAVEFORM_ROLES, Meaning, channel_meaning, folded, unit_named
 from sppaml.io._options import MMHG_IN, ReadOptions
 from sppaml.io._table import position

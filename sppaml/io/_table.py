@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
-from sppaml.io._cells import Floats, TextInNumbers, clock_seconds, is_clock, is_missing, to_numbers
+from sppaml.io._cells import TextInNumbers, clock_seconds, is_clock, is_missing, to_numbers
 from sppaml.io._names import Meaning, channel_meaning, column_meaning, folded, split_unit
 from sppaml.io._options import ReadOptions
 
@@ -28,7 +29,7 @@ class Table:
     names: list[str]
     units: list[str]
     columns: list[NDArray[Any]]
-    lines: NDArray[np.intp]
+    lines: Ints
     decimal: str = ""
     nominal: tuple[int, ...] = ()
 

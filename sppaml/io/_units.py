@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
-from sppaml.io._cells import Floats
 from sppaml.io._options import MMHG_IN, SECONDS_IN, ReadOptions
 
 # The median interval of a human heart, in seconds.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sppaml.measures.series import Floats, true_runs
+from sppaml._arrays import Floats
+from sppaml.measures.series import true_runs
 
 _PRESSURE_STEP = 1.0
 _INTERVAL_STEP = 5.0

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from sppaml._arrays import Floats, Mask
+
 Rotation = Literal["none", "slopes", "diagonal"]
 
 # Where each signal's axis begins on the predefined grid, and the width of one of its 12 steps.
@@ -18,7 +18,7 @@ _ADAPTED = np.empty((0, 2))
 _ROTATIONS = ("none", "slopes", "diagonal")
 
 
-def lagged_points(series: Sequence[Floats], lags: Sequence[int], breaks: NDArray[np.bool_]) -> Floats:
+def lagged_points(series: Sequence[Floats], lags: Sequence[int], breaks: Mask) -> Floats:
     """The complete points `(series[0][n + lags[0]], series[1][n + lags[1]], ...)`, shape (points, axes).
 
     No point reaches from before a beat that `breaks` marks to that beat or a later one.
@@ -79,7 +79,7 @@ def boxes_from_cells(cells: Floats) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def _gather(series: Floats, shifts: tuple[int, ...], breaks: NDArray[np.bool_]) -> tuple[Floats, int]:
+def _gather(series: Floats, shifts: tuple[int, ...], breaks: Mask) -> tuple[Floats, int]:
     """Moves the complete points to the front of `series`, and counts them."""
     axes, span = len(shifts), max(shifts)
     starts = max(series.shape[1] - span, 0)

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
-
-Floats = NDArray[np.float64]
 
 
 def cross_sample_entropy(u: ArrayLike, v: ArrayLike, m: int = 2, r: float = 0.2) -> float:
@@ -47,7 +46,7 @@ def _templates(series: ArrayLike, m: int) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def _in_order(values: Floats, order: NDArray[np.intp], m: int) -> Floats:
+def _in_order(values: Floats, order: Ints, m: int) -> Floats:
     kept = 0
     for start in order:
         complete = True

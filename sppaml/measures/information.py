@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
 
 
@@ -28,7 +29,7 @@ def shannon_entropy(weights: ArrayLike) -> float:
     return abs(float((shares * np.log2(shares)).sum()))
 
 
-def equally_filled(values: NDArray[np.float64], bins: int) -> NDArray[np.intp]:
+def equally_filled(values: Floats, bins: int) -> Ints:
     """Each value's bin, from 0. Equal values share one, so ties make the bins uneven."""
     edges = np.sort(values)[np.arange(1, bins) * len(values) // bins]
     return np.searchsorted(edges, values, side="right")
@@ -52,7 +53,7 @@ def shared_information(x: ArrayLike, y: ArrayLike, alphas: Sequence[float] = ())
     return SharedInformation(abs(float((joint * np.log2(joint / given)).sum())), mutual, renyi)
 
 
-def _codes(series: ArrayLike) -> NDArray[np.intp]:
+def _codes(series: ArrayLike) -> Ints:
     values = np.floor(np.asarray(series, dtype=float))
     if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
         raise SppamlError("A series of symbols must be a non-empty row of finite numbers.")

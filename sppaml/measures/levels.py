@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
 
 THRESHOLDS = (20, 15, 10, 5, 3, 2)
@@ -23,7 +23,7 @@ def check_thresholds(thresholds: Sequence[float]) -> None:
         )
 
 
-def cubelet_levels(boxes: NDArray[np.float64], thresholds: Sequence[float] = THRESHOLDS) -> NDArray[np.intp]:
+def cubelet_levels(boxes: Floats, thresholds: Sequence[float] = THRESHOLDS) -> Ints:
     """Each cubelet's level, from 1 (fullest), or 0 for none. `boxes`: percent, shape (..., cubelets)."""
     check_thresholds(thresholds)
     multiples = boxes * (boxes > 0).sum(axis=-1, keepdims=True) / 100
@@ -33,12 +33,12 @@ def cubelet_levels(boxes: NDArray[np.float64], thresholds: Sequence[float] = THR
     return np.where(passed > 0, len(rising) + 1 - passed, 0)
 
 
-def threshold_reached(levels: NDArray[np.intp], thresholds: Sequence[float]) -> NDArray[np.float64]:
+def threshold_reached(levels: Ints, thresholds: Sequence[float]) -> Floats:
     """The threshold that belongs to each level, and 0 where there is no level."""
     return np.array([0, *thresholds], dtype=float)[levels]
 
 
-def level_counts(box: NDArray[np.float64], thresholds: Sequence[float] = THRESHOLDS) -> NDArray[np.float64]:
+def level_counts(box: Floats, thresholds: Sequence[float] = THRESHOLDS) -> Floats:
     """Per level, the number of cubelets and the percentage of points in them; shape (2, levels)."""
     values, slots = box.ravel(), len(thresholds) + 1
     levels = cubelet_levels(values, thresholds)
@@ -46,7 +46,7 @@ def level_counts(box: NDArray[np.float64], thresholds: Sequence[float] = THRESHO
     return np.full_like(counts, np.nan) if np.isnan(values).any() else counts
 
 
-def group_box(boxes: NDArray[np.float64]) -> NDArray[np.float64]:
+def group_box(boxes: Floats) -> Floats:
     """The mean of the boxes, shape (boxes, cubelets), that could be computed; NaN if none could."""
     known = boxes[~np.isnan(boxes).any(axis=1)]
     return known.mean(axis=0) if len(known) else np.full(boxes.shape[1], np.nan)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sppaml.measures.boxes import STEPS, Floats, cell_shares
+from sppaml._arrays import Floats
+from sppaml.measures.boxes import STEPS, cell_shares
 from sppaml.measures.information import shannon_entropy
 from sppaml.measures.series import standardise
 

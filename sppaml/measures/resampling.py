@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 
-from sppaml.measures.series import Floats, true_runs
+from sppaml._arrays import Floats, Mask
+from sppaml.measures.series import true_runs
 
 RATE = 4
 # Seconds without a value that end a stretch even where no beat is known to be missing.
@@ -25,7 +25,7 @@ class Stretch:
         return CubicSpline(self.time, self.values)(grid)
 
 
-def stretches(time: Floats, values: Floats, gap_before: NDArray[np.bool_] | None = None) -> list[Stretch]:
+def stretches(time: Floats, values: Floats, gap_before: Mask | None = None) -> list[Stretch]:
     """The parts of a series between its gaps and missing values."""
     known, steps = np.isfinite(values), np.diff(time)
     joined = known[1:] & known[:-1] & (steps > 1e-6) & (steps <= _LONGEST_STEP)

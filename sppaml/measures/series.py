@@ -1,17 +1,16 @@
 """Small steps that several measures share. In a series, NaN marks a missing value or a gap."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from sppaml._arrays import Floats, Ints, Mask
 
 
-def mark_gaps(values: Floats, gap_before: NDArray[np.bool_]) -> Floats:
+def mark_gaps(values: Floats, gap_before: Mask) -> Floats:
     """The series with a NaN in each gap, so that no difference or word reaches across it."""
     return np.insert(values, np.flatnonzero(gap_before), np.nan)
 
 
-def true_runs(flags: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def true_runs(flags: Mask) -> tuple[Ints, Ints]:
     """Where each run of true values starts, and where it stops (exclusive)."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.measures.resampling import RATE, even_times, stretches
-from sppaml.measures.series import Floats, mean_of, ratio, true_runs
+from sppaml.measures.series import mean_of, ratio, true_runs
 
 # Each band's edges (Hz), and the seconds of unbroken signal that it needs.
 BANDS = {"vlf": (0.003, 0.04, 240), "lf": (0.04, 0.15, 100), "hf": (0.15, 0.4, 50)}

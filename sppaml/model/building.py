@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from imblearn.pipeline import Pipeline
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from sppaml._arrays import Floats
 from sppaml.evaluation.decision import DecisionRule
 from sppaml.evaluation.heldout import Configuration, Rows, chosen_inputs, fit_pipeline, leading_columns
 from sppaml.model.ranges import summarise_training
@@ -54,7 +54,7 @@ def build_model(
     )
 
 
-def _probes(X: NDArray[np.float64]) -> NDArray[np.float64]:
+def _probes(X: Floats) -> Floats:
     """Made-up rows from the columns' means and SDs, whose scores show at load that nothing has shifted."""
     table = pd.DataFrame(X)
     noise = np.random.default_rng(0).normal(size=(_PROBES, X.shape[1]))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Ints
 from sppaml.recording import SIGNALS, UNITS, Recording
 
 _FAR_IN_SDS = 4
@@ -61,7 +61,7 @@ class TrainingRanges:
 
 
 def summarise_training(
-    cleaned: Sequence[Recording], signals: Sequence[str], indices: pd.DataFrame, labels: NDArray[np.intp]
+    cleaned: Sequence[Recording], signals: Sequence[str], indices: pd.DataFrame, labels: Ints
 ) -> TrainingRanges:
     """`signals` are those that the model uses; `indices` has a row for each of `labels`."""
     minutes = [recording.duration / 60 for recording in cleaned]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Ints
 from sppaml._parallel import collect, run_threads
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.features import Block, CleanBeats
@@ -55,7 +55,7 @@ class Recipe:
             return list(recordings)
         return list(CleanBeats(**self.cleaning).fit_transform(recordings))
 
-    def tables(self, cleaned: Sequence[Recording]) -> tuple[dict[str, pd.DataFrame], NDArray[np.intp]]:
+    def tables(self, cleaned: Sequence[Recording]) -> tuple[dict[str, pd.DataFrame], Ints]:
         """Each family's table, and the number of the recording that each row came from."""
         if not self.per_pulse:
             tables = ((block.family, block.table(cleaned)) for block in self.blocks)

@@ -9,6 +9,7 @@ import pandas as pd
 from imblearn.pipeline import Pipeline
 from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.errors import SppamlError
 from sppaml.evaluation.decision import DecisionRule
@@ -58,7 +59,7 @@ class Prediction:
     members: dict[str, str]
     drivers: list[Driver]
     recording: Recording = field(repr=False, compare=False)
-    _scores: NDArray[np.float64] = field(repr=False, compare=False)
+    _scores: Floats = field(repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
         keys = ["file", "probability", "label", "warnings", "probabilities", "threshold", "simulated"]
@@ -80,7 +81,7 @@ class Model:
     _pipeline: Pipeline
     _rule: DecisionRule
     _ranges: TrainingRanges
-    _probes: NDArray[np.float64]
+    _probes: Floats
     _fingerprints: tuple[str, ...]
 
     def __repr__(self) -> str:
@@ -116,7 +117,7 @@ class Model:
         names = chosen_inputs(self._pipeline, self._probes, self._columns)[1].tolist()
         return describe(self._pipeline[-1], names, list(self.classes)) if describe else None
 
-    def predict_proba(self, X: Iterable[Any]) -> NDArray[np.float64]:
+    def predict_proba(self, X: Iterable[Any]) -> Floats:
         """Calibrated probabilities, shape (recordings, classes), for uncleaned recordings or beat tables."""
         return self._rule.probabilities(self._scores(X))
 
@@ -128,7 +129,7 @@ class Model:
         cleaned, rows, owners = self._rows(X)
         return [self._prediction(one, rows[owners == number], explain) for number, one in enumerate(cleaned)]
 
-    def _rows(self, X: Iterable[Any]) -> tuple[list[Recording], NDArray[np.float64], NDArray[np.intp]]:
+    def _rows(self, X: Iterable[Any]) -> tuple[list[Recording], Floats, Ints]:
         recordings = as_recordings(X)
         if not recordings:
             raise SppamlError("There is no recording to score.", "Give at least one.")
@@ -144,11 +145,11 @@ class Model:
             )
         return cleaned, table.to_numpy(float)[:, positions], owners
 
-    def _scores(self, X: Iterable[Any]) -> NDArray[np.float64]:
+    def _scores(self, X: Iterable[Any]) -> Floats:
         _, rows, owners = self._rows(X)
         return pool_rows(owners, self._pipeline.predict_proba(rows), self._recipe.per_pulse)
 
-    def _prediction(self, cleaned: Recording, rows: NDArray[np.float64], explain: bool) -> Prediction:
+    def _prediction(self, cleaned: Recording, rows: Floats, explain: bool) -> Prediction:
         inputs, names = chosen_inputs(self._pipeline, rows, self._columns)
         scores = self._pooled(inputs)
         probabilities, label = self._rule.probabilities(scores)[0], int(self._rule.labels(scores)[0])
@@ -172,26 +173,24 @@ class Model:
             _scores=scores[0],
         )
 
-    def _prepared(self, inputs: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _prepared(self, inputs: Floats) -> Floats:
         """The chosen inputs as the classifier takes them."""
         for name, step in self._pipeline.steps:
             inputs = step.transform(inputs) if name in ("impute", "scale") else inputs
         return inputs
 
-    def _pooled(self, inputs: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _pooled(self, inputs: Floats) -> Floats:
         scores = self._pipeline[-1].predict_proba(self._prepared(inputs))
         return pool_rows(np.zeros(len(inputs), dtype=np.intp), scores, self._recipe.per_pulse)
 
-    def _members(self, inputs: NDArray[np.float64]) -> dict[str, str]:
+    def _members(self, inputs: Floats) -> dict[str, str]:
         if not hasattr(self._pipeline[-1], "member_predictions"):
             return {}
         verdicts = self._pipeline[-1].member_predictions(self._prepared(inputs))
         return {name: self.classes[np.bincount(labels).argmax()] for name, labels in verdicts.items()}
 
-    def _drivers(
-        self, inputs: NDArray[np.float64], leading: NDArray[np.intp], indices: pd.Series, scored: int
-    ) -> list[Driver]:
-        def log_odds(values: NDArray[np.float64]) -> float:
+    def _drivers(self, inputs: Floats, leading: Ints, indices: pd.Series, scored: int) -> list[Driver]:
+        def log_odds(values: Floats) -> float:
             probability = np.clip(self._rule.probabilities(self._pooled(values))[0, scored], 1e-12, 1 - 1e-12)
             return float(np.log(probability / (1 - probability)))
 

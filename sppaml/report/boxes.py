@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse, Patch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints
 from sppaml.experiment.level_boxes import Boxes
 from sppaml.experiment.levels import Levels
 from sppaml.features.sppa3 import points_of
@@ -179,7 +179,7 @@ def _box_axes(figure: Figure, place: tuple[int, int, int], boxes: Boxes, view: V
     return axes
 
 
-def _draw_levels(axes: Any, values: NDArray[np.float64], levels: Levels) -> None:
+def _draw_levels(axes: Any, values: Floats, levels: Levels) -> None:
     if np.isnan(values).any():
         axes.text2D(0.5, 0.5, "too few beats", ha="center", transform=axes.transAxes)
         return
@@ -193,13 +193,11 @@ def _draw_levels(axes: Any, values: NDArray[np.float64], levels: Levels) -> None
     _draw_cubes(axes, cells, bins, sides, [LEVEL_COLOURS[level - 1] for level in found[cells]])
 
 
-def _centres(cells: NDArray[np.intp], bins: int) -> NDArray[np.intp]:
+def _centres(cells: Ints, bins: int) -> Ints:
     return np.array(np.unravel_index(cells, (bins,) * 3)) + 1
 
 
-def _draw_cubes(
-    axes: Any, cells: NDArray[np.intp], bins: int, sides: NDArray[np.float64], colours: Any
-) -> None:
+def _draw_cubes(axes: Any, cells: Ints, bins: int, sides: Floats, colours: Any) -> None:
     if len(cells):
         corners = _centres(cells, bins) - sides / 2
         axes.bar3d(
@@ -228,7 +226,7 @@ def _chart(levels: Levels, empty: bool) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _stack(figure: Figure, axes: Any, names: list[str], counts: NDArray[np.float64], levels: Levels) -> None:
+def _stack(figure: Figure, axes: Any, names: list[str], counts: Floats, levels: Levels) -> None:
     for count, end, colour in zip(counts.T, counts.cumsum(axis=1).T, LEVEL_COLOURS, strict=False):
         axes.barh(np.arange(len(names)), count, left=end - count, color=colour)
     axes.set_yticks(range(len(names)), names)

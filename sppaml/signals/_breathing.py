@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import ndimage, signal
 
+from sppaml._arrays import Floats
 from sppaml.recording import Waveform
 from sppaml.signals import _detection as detection
-from sppaml.signals._runs import Floats, long_runs, touches
+from sppaml.signals._runs import long_runs, touches
 
 _BAND = (0.1, 0.7)
 _LONGEST_BREATH = 30.0

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sppaml._arrays import Floats, Mask
 from sppaml.errors import SppamlError
 from sppaml.recording import Recording
-from sppaml.signals._runs import Floats, Mask, runs
+from sppaml.signals._runs import runs
 
 
 class Limits(NamedTuple):

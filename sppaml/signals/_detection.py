@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml.recording import Waveform
-from sppaml.signals._runs import Floats, Indices, Mask, long_runs, runs
+from sppaml.signals._runs import long_runs, runs
 
 # A longer interval, in seconds, is taken for lost beats.
 LONGEST_INTERVAL = 3.0
@@ -42,7 +43,7 @@ def zero_phase(sections: Floats, values: Floats, padding: float) -> Floats:
     return np.asarray(signal.sosfiltfilt(sections, values, padtype="constant", padlen=padlen))
 
 
-def windows(values: Floats, centres: Indices, before: int, after: int) -> Floats:
+def windows(values: Floats, centres: Ints, before: int, after: int) -> Floats:
     """Shape (centres, before + after + 1); the ends are repeated."""
     return values.take(centres[:, None] + np.arange(-before, after + 1), mode="clip")
 
@@ -62,7 +63,7 @@ def usual_intervals(times: Floats) -> Floats:
 class Bumps:
     """An envelope's peaks: `height` is 0 at the floor nearby and 1 for a usual beat nearby."""
 
-    sample: Indices
+    sample: Ints
     time: Floats
     height: Floats
     over_floor: Floats
@@ -87,7 +88,7 @@ def find_bumps(envelope: Floats, rate: float, refractory: float, least_contrast:
     return Bumps(peaks, peaks / rate, height, envelope[peaks] / np.maximum(floor, 1e-3 * level)[block])
 
 
-def choose_beats(bumps: Bumps, threshold: float, echo_seconds: float) -> Indices:
+def choose_beats(bumps: Bumps, threshold: float, echo_seconds: float) -> Ints:
     """The bumps that are beats: the high ones, then lower ones where the rhythm lacks a beat.
 
     A much lower bump within `echo_seconds` of a beat is its T wave or its dicrotic wave.

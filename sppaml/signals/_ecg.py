@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml.recording import Waveform
 from sppaml.signals import _detection as detection
-from sppaml.signals._runs import Floats, Indices, Mask, touches
+from sppaml.signals._runs import touches
 
 _WORKING_RATE = 120
 _UPPER_EDGES = (15.0, 22.0)
@@ -71,7 +72,7 @@ def _search(lead: Waveform, values: Floats, absent: Mask, highest: float, abdomi
     return RPeaks(lead.start + samples / lead.rate, broken, inverted, float(merit))
 
 
-def _with_small_beats(bumps: detection.Bumps, beats: Indices) -> Indices:
+def _with_small_beats(bumps: detection.Bumps, beats: Ints) -> Ints:
     """Add clear bumps too far from any beat to be its T or P wave: in bigeminy no rhythm misses them."""
     clear = np.setdiff1d(np.flatnonzero((bumps.height > 0.17) & (bumps.over_floor > 6)), beats)
     around = np.concatenate([[-np.inf], bumps.time[beats], [np.inf]])
@@ -81,7 +82,7 @@ def _with_small_beats(bumps: detection.Bumps, beats: Indices) -> Indices:
     return np.union1d(beats, apart[np.unique(np.searchsorted(beats, apart), return_index=True)[1]])
 
 
-def _likeness(band: Floats, beats: Indices, rate: float) -> Floats:
+def _likeness(band: Floats, beats: Ints, rate: float) -> Floats:
     """Each complex's correlation with the median one, at the best of small shifts."""
     half, slack = max(2, round(0.1 * rate)), max(1, round(0.025 * rate))
     wide = detection.windows(band, beats, half + slack, half + slack)
@@ -111,7 +112,7 @@ def _without_intruders(time: Floats, height: Floats, likeness: Floats, over_floo
     return kept
 
 
-def _refine(values: Floats, centres: Indices, rate: float) -> tuple[Floats, bool]:
+def _refine(values: Floats, centres: Ints, rate: float) -> tuple[Floats, bool]:
     """The peaks' places between samples, and whether the complexes point down."""
     half = max(2, round(0.075 * rate))
     shapes = ndimage.gaussian_filter1d(detection.windows(values, centres, half, half), 0.005 * rate, axis=1)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import find_peaks
 
-from sppaml.signals._runs import Floats
+from sppaml._arrays import Floats
 
 # A turn in the slope counts from this share of the steepest rise.
 LEAST_TURN = 0.02

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sppaml._arrays import Floats, Mask
 from sppaml.recording import Waveform
 from sppaml.signals._ecg import RPeaks, find_r_peaks
-from sppaml.signals._runs import Floats, Mask
 
 _FETAL = re.compile(r"direct|fo?etal|scalp|\bfecg", re.IGNORECASE)
 _ABDOMINAL = re.compile(r"abd|\baecg", re.IGNORECASE)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, signal
 
+from sppaml._arrays import Floats, Mask
 from sppaml.recording import Waveform
 from sppaml.signals import _detection as detection
-from sppaml.signals._runs import Floats, Mask, long_runs, runs, touches
+from sppaml.signals._runs import long_runs, runs, touches
 
 
 @dataclass(frozen=True)

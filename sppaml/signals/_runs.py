@@ -1,14 +1,11 @@
 """Stretches of true values in a mask."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from sppaml._arrays import Floats, Ints, Mask
 
 
-def runs(mask: Mask) -> tuple[Indices, Indices]:
+def runs(mask: Mask) -> tuple[Ints, Ints]:
     """Where each stretch starts, and where it stops (one past its end)."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges[::2], edges[1::2]
@@ -24,7 +21,7 @@ def long_runs(mask: Mask, shortest: float) -> Mask:
     return kept
 
 
-def touches(mask: Mask, first: Floats | Indices, last: Floats | Indices) -> Mask:
+def touches(mask: Mask, first: Floats | Ints, last: Floats | Ints) -> Mask:
     """For each span of samples, whether any of the mask lies in it."""
     starts, stops = runs(mask)
     return np.searchsorted(starts, last, side="right") > np.searchsorted(stops - 1, first)

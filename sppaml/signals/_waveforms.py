@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.recording import Recording, Waveform
-from sppaml.signals._runs import Floats
 
 _LOWEST_RATE = 20
 

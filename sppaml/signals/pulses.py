@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml.recording import Waveform
 from sppaml.signals._landmarks import LEAST_TURN, find_landmarks
 from sppaml.signals._pressure import Pulses, find_pulses, integrated
-from sppaml.signals._runs import Floats, Indices, Mask
 
 __all__ = ["PULSE_ATTRIBUTES", "PULSE_TYPES", "PulseAnalysis", "analyse_pulses"]
 
@@ -93,7 +93,7 @@ def _near_neighbours(values: Floats, share: float) -> Mask:
     return np.asarray(np.abs(values - usual) <= share * usual)
 
 
-def _cut(pulses: Pulses, waveform: Waveform, rows: Indices, lengths: Indices, rate: float) -> Floats:
+def _cut(pulses: Pulses, waveform: Waveform, rows: Ints, lengths: Ints, rate: float) -> Floats:
     """The pulses above the straight baseline from each onset to the next."""
     steps = np.arange(lengths.max() + 1)
     samples = (pulses.time[rows, None] - waveform.start + steps / rate) * waveform.rate
@@ -102,7 +102,7 @@ def _cut(pulses: Pulses, waveform: Waveform, rows: Indices, lengths: Indices, ra
     return np.where(steps < lengths[:, None], shapes - first - (last - first) * steps / lengths[:, None], 0)
 
 
-def _errors(shapes: Floats, typical: Floats, lengths: Indices) -> Floats:
+def _errors(shapes: Floats, typical: Floats, lengths: Ints) -> Floats:
     inside = np.arange(shapes.shape[1]) < lengths[:, None]
     return np.asarray(np.sqrt(np.mean((shapes - typical) ** 2, axis=1, where=inside)))
 
@@ -117,7 +117,7 @@ def _slope_noise(waveform: Waveform) -> float:
     return float(deviation / np.sqrt(4 * np.sqrt(np.pi) * width**3 * waveform.rate))
 
 
-def _landmark_columns(shapes: Floats, lengths: Indices, rate: float, noise: float) -> dict[str, Floats]:
+def _landmark_columns(shapes: Floats, lengths: Ints, rate: float, noise: float) -> dict[str, Floats]:
     """Noise makes inflections of its own, so they are sought on the mean of as many pulses as it asks for."""
     slopes = np.gradient(ndimage.gaussian_filter1d(shapes, _SLOPE_SMOOTHING * rate, axis=1), axis=1)
     wanted = (5 * noise / rate / (LEAST_TURN * np.median(slopes.max(axis=1)))) ** 2

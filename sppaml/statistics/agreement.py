@@ -4,12 +4,12 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import stats
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 
-Floats = NDArray[np.float64]
 FEWEST_PAIRS = 3
 _Z = 1.96
 _TAILS = np.array([0.025, 0.975])

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
@@ -13,10 +12,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.mixture import GaussianMixture
 
+from sppaml._arrays import Floats, Ints
 from sppaml.statistics.multiplicity import permutation_p
 
-Floats = NDArray[np.float64]
-Labels = NDArray[np.intp]
 Method = Literal["kmeans", "em"]
 
 RESAMPLES = 10
@@ -40,7 +38,7 @@ class Clusters:
         bic_gain: For EM, how far the BIC lies below a single Gaussian's; else NaN.
     """
 
-    labels: Labels
+    labels: Ints
     certainty: Floats
     silhouette: float
     chance: float
@@ -53,7 +51,7 @@ def standardise(X: Floats) -> Floats:
     return np.nan_to_num((X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0))
 
 
-def find_clusters(Z: Floats, method: Method, count: int, subjects: Labels, seed: int) -> Clusters:
+def find_clusters(Z: Floats, method: Method, count: int, subjects: Ints, seed: int) -> Clusters:
     """At most `count` clusters of the standardised rows; `subjects` numbers each row's subject from 0."""
     model = _fit(Z, method, count, seed)
     _, found, sizes = np.unique(model.predict(Z), return_inverse=True, return_counts=True)
@@ -75,7 +73,7 @@ def find_clusters(Z: Floats, method: Method, count: int, subjects: Labels, seed:
     return Clusters(labels, model.predict_proba(Z).max(axis=1), silhouette, chance, stability, bic_gain)
 
 
-def _silhouette(Z: Floats, labels: Labels) -> float:
+def _silhouette(Z: Floats, labels: Ints) -> float:
     return float(silhouette_score(Z, labels)) if 1 < len(np.unique(labels)) < len(Z) else np.nan
 
 
@@ -111,13 +109,13 @@ def principal_plane(Z: Floats) -> tuple[Floats, Floats]:
     return components.fit_transform(Z), components.explained_variance_ratio_
 
 
-def cross_table(first: Labels, second: Labels) -> Labels:
+def cross_table(first: Ints, second: Ints) -> Ints:
     """How many rows have each pair of labels."""
     shape = first.max() + 1, second.max() + 1
     return np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)
 
 
-def association(clusters: Labels, groups: Labels, seed: int) -> tuple[float, float]:
+def association(clusters: Ints, groups: Ints, seed: int) -> tuple[float, float]:
     """The adjusted Rand index, and the p of Pearson's chi-square by shuffling; NaN for a single group."""
     clusters, groups = (np.unique(labels, return_inverse=True)[1] for labels in (clusters, groups))
     table = cross_table(clusters, groups)

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betainc
 
+from sppaml._arrays import Floats, Ints
 from sppaml.statistics.groups import moments
 from sppaml.statistics.mann_whitney import rank_columns
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,7 @@ class Correlations:
     A figure is NaN with fewer than three, or where either side is constant. The p-values are two-sided.
     """
 
-    count: NDArray[np.intp]
+    count: Ints
     pearson: Floats
     pearson_p: Floats
     spearman: Floats

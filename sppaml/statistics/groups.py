@@ -5,12 +5,11 @@ from itertools import combinations
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
+from sppaml._arrays import Floats, Ints, Mask
 from sppaml.statistics.mann_whitney import rank_columns
 
-Floats = NDArray[np.float64]
 GroupTest = Literal["auto", "anova", "kruskal"]
 
 
@@ -36,7 +35,7 @@ def moments(X: Floats) -> Moments:
     return Moments(count, base + shift, np.nansum((X - base - shift) ** 2, axis=0))
 
 
-def group_moments(X: Floats, labels: NDArray[np.intp]) -> Moments:
+def group_moments(X: Floats, labels: Ints) -> Moments:
     """Arrays of shape (groups, indices), for `labels` that count from 0."""
     each = [moments(X[labels == label]) for label in range(labels.max() + 1)]
     return Moments(*(np.array([getattr(one, name) for one in each]) for name in ("count", "mean", "squares")))
@@ -56,7 +55,7 @@ class GroupTests:
     """
 
     normality_p: Floats
-    parametric: NDArray[np.bool_]
+    parametric: Mask
     statistic: Floats
     p: Floats
     effect: Floats
@@ -64,7 +63,7 @@ class GroupTests:
     pair_p: Floats
 
 
-def compare_groups(X: Floats, labels: NDArray[np.intp], test: GroupTest = "auto") -> GroupTests:
+def compare_groups(X: Floats, labels: Ints, test: GroupTest = "auto") -> GroupTests:
     """One-way tests; `auto` takes ANOVA where Shapiro-Wilk gives p > 0.05 in every group that has values."""
     normality = _lowest_normality(X, labels)
     parametric = normality > 0.05 if test == "auto" else np.full(X.shape[1], test == "anova")
@@ -95,7 +94,7 @@ def compare_groups(X: Floats, labels: NDArray[np.intp], test: GroupTest = "auto"
     return GroupTests(normality, parametric, statistic, p, effect, pairs, pair_p.T)
 
 
-def _lowest_normality(X: Floats, labels: NDArray[np.intp]) -> Floats:
+def _lowest_normality(X: Floats, labels: Ints) -> Floats:
     lowest = np.where(np.isnan(X).all(axis=0), np.nan, 1.0)
     for label in np.unique(labels):
         # Sorted, so that columns with as many values, whichever are missing, are tested in one call.

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 from scipy.special import ndtr
 
-Floats = NDArray[np.float64]
+from sppaml._arrays import Floats, Mask
 
 
 def rank_columns(X: Floats) -> Floats:
@@ -45,14 +44,14 @@ class Ranked:
     """
 
     centred: Floats
-    known: NDArray[np.bool_]
+    known: Mask
 
     @classmethod
     def of(cls, X: Floats) -> Self:
         known = ~np.isnan(X)
         return cls(np.nan_to_num(rank_columns(X) - (known.sum(axis=0) + 1) / 2), known)
 
-    def test(self, is_case: NDArray[np.bool_]) -> MannWhitney:
+    def test(self, is_case: Mask) -> MannWhitney:
         """Each index on the subjects who have it; `is_case` is (subjects,), or has a row a labelling."""
         chosen, count = is_case.astype(float), self.known.sum(axis=0)
         excess, cases = chosen @ self.centred, chosen @ self.known

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
-Floats = NDArray[np.float64]
+from sppaml._arrays import Floats
 
 
 def false_discovery(p: ArrayLike) -> Floats:

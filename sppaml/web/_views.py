@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats
 from sppaml.experiment.levels import Levels
 from sppaml.features import FAMILIES
 from sppaml.jobs._tables import records
@@ -114,7 +114,7 @@ def _frame(levels: Levels) -> Plain:
     return shape | {"thresholds": levels.thresholds, "notes": boxes.notes}
 
 
-def _cells(levels: Levels, values: NDArray[np.float64]) -> list[Plain]:
+def _cells(levels: Levels, values: Floats) -> list[Plain]:
     cells = np.flatnonzero(np.nan_to_num(values))
     places = np.column_stack(np.unravel_index(cells, (levels.boxes.bins,) * 3)) + 1
     return [
@@ -123,7 +123,7 @@ def _cells(levels: Levels, values: NDArray[np.float64]) -> list[Plain]:
     ]
 
 
-def _cubelets(levels: Levels, values: NDArray[np.float64]) -> list[Plain]:
+def _cubelets(levels: Levels, values: Floats) -> list[Plain]:
     found = cubelet_levels(values, levels.thresholds)[values > 0].tolist()
     return [cell | {"level": level} for cell, level in zip(_cells(levels, values), found, strict=True)]
 
@@ -132,5 +132,5 @@ def _rows(table: pd.DataFrame) -> Plain:
     return {"table": records(table.head(_MOST_ROWS)), "rows": len(table)}
 
 
-def _numbers(values: NDArray[np.float64]) -> list[float | None]:
+def _numbers(values: Floats) -> list[float | None]:
     return [value if value == value else None for value in values.round(4).tolist()]

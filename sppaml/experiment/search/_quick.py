@@ -1,10 +1,10 @@
 """A trial's fold without the Pipeline, whose checks of its input take longer than fitting an LDA."""
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.preprocessing import MinMaxScaler
 from sklearn.utils.validation import has_fit_parameter
 
+from sppaml._arrays import Floats
 from sppaml.classifiers.selection import centre_columns
 from sppaml.evaluation.heldout import Configuration, Rows, mean_by, score_folds
 from sppaml.evaluation.splitters import Fold
@@ -12,7 +12,7 @@ from sppaml.evaluation.splitters import Fold
 _KNOWN_STEPS = {"select", "impute", "scale", "sample", "classify"}
 
 
-def quick_scores(rows: Rows, configuration: Configuration, fold: Fold) -> NDArray[np.float64]:
+def quick_scores(rows: Rows, configuration: Configuration, fold: Fold) -> Floats:
     """The scores of `score_folds`, shape (held-out subjects, classes). It refits the steps in place."""
     steps = dict(configuration.pipeline.steps)
     if "select" not in steps or steps.keys() - _KNOWN_STEPS or has_fit_parameter(steps["classify"], "groups"):

@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import optuna
-from numpy.typing import NDArray
 from optuna.trial import FrozenTrial, TrialState
 
+from sppaml._arrays import Ints
 from sppaml._parallel import Workers, announce, collect
 from sppaml.errors import SppamlError
 from sppaml.evaluation.splitters import Fold, make_folds
@@ -39,8 +39,8 @@ class Study:
     def __init__(
         self,
         name: str,
-        members: NDArray[np.intp],
-        labels: NDArray[np.intp],
+        members: Ints,
+        labels: Ints,
         space: Space,
         folds: int,
         seed: int,

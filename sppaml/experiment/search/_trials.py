@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn import config_context
 
+from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
 from sppaml.evaluation.heldout import Configuration, FoldResult, Rows, score_folds, target_classes
 from sppaml.evaluation.metrics import auc, operating_points
@@ -50,8 +50,8 @@ class Workbench:
     def __init__(
         self,
         cleaned: Sequence[Recording],
-        subjects: NDArray[np.intp],
-        labels: NDArray[np.intp],
+        subjects: Ints,
+        labels: Ints,
         seed: int,
         cache_mb: float,
     ) -> None:
@@ -165,13 +165,13 @@ def _cross_validate(bench: Workbench, task: TrialTask) -> tuple[list[float], dic
     return running, {"columns": features.columns, **_corner(bench.labels[scored], np.vstack(scores))}
 
 
-def _mean_auc(labels: NDArray[np.intp], scores: NDArray[np.float64]) -> float:
+def _mean_auc(labels: Ints, scores: Floats) -> float:
     if not np.isfinite(scores).all():
         raise SppamlError("The classifier gave a score that is no number.")
     return float(np.mean([auc(labels == one, scores[:, one]) for one in target_classes(scores.shape[1])]))
 
 
-def _corner(labels: NDArray[np.intp], scores: NDArray[np.float64]) -> dict[str, float]:
+def _corner(labels: Ints, scores: Floats) -> dict[str, float]:
     """Sensitivity and specificity at the point of the ROC curve nearest to (0, 1)."""
     points = []
     for target in target_classes(scores.shape[1]):

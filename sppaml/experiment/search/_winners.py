@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sppaml._arrays import Floats, Ints
 from sppaml.evaluation.decision import DecisionRule, Preferences, fit_rule
 from sppaml.evaluation.estimate import Estimate, make_estimate
 from sppaml.evaluation.heldout import FoldResult, HeldOut
@@ -20,14 +20,14 @@ def winner_task(study: Study, outer: Sequence[Fold] = ()) -> TrialTask:
     return TrialTask(study.winner, [*outer, *study.inner_folds(deal=1)])
 
 
-def inner_rule(inner: HeldOut, labels: NDArray[np.intp], preferences: Preferences) -> DecisionRule:
+def inner_rule(inner: HeldOut, labels: Ints, preferences: Preferences) -> DecisionRule:
     return fit_rule(labels[inner.subjects], inner.scores, preferences)
 
 
 def nested_estimate(
     name: str,
     classes: Sequence[str],
-    labels: NDArray[np.intp],
+    labels: Ints,
     tasks: Sequence[TrialTask],
     results: Sequence[Sequence[FoldResult]],
     preferences: Preferences,
@@ -64,7 +64,7 @@ def nested_estimate(
     )
 
 
-def percentiles(scores: NDArray[np.float64], reference: NDArray[np.float64]) -> NDArray[np.float64]:
+def percentiles(scores: Floats, reference: Floats) -> Floats:
     """Where each score lies among the `reference` scores of the same model, column by column.
 
     The folds' winners are models of different kinds; this puts them on one scale, and needs no label. It

@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
+from sppaml._arrays import Floats
 from sppaml._parallel import computing, standing_workers
 from sppaml.errors import SppamlError
 from sppaml.evaluation.decision import Preferences
@@ -96,7 +97,7 @@ class SegmentationSearch(ClassifierMixin, BaseEstimator):
         self._rule = inner_rule(inner, labels, Preferences())
         return self
 
-    def predict_proba(self, X: Iterable[Any]) -> NDArray[np.float64]:
+    def predict_proba(self, X: Iterable[Any]) -> Floats:
         """Shape (recordings, classes); calibrated on the study's held-out scores."""
         scores = self._scores(X)
         return self._rule.probabilities(scores)
@@ -106,7 +107,7 @@ class SegmentationSearch(ClassifierMixin, BaseEstimator):
         scores = self._scores(X)
         return self.classes_[self._rule.labels(scores)]
 
-    def _scores(self, X: Iterable[Any]) -> NDArray[np.float64]:
+    def _scores(self, X: Iterable[Any]) -> Floats:
         check_is_fitted(self)
         return self._pipeline.predict_proba(self._block.table(as_recordings(X)).to_numpy(float))
 

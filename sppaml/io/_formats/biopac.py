@@ -4,8 +4,8 @@ import logging
 from functools import partial
 from io import BytesIO
 
+from sppaml._arrays import Floats
 from sppaml.io import _limits
-from sppaml.io._cells import Floats
 from sppaml.io._channels import Channel, recording_from_channels
 from sppaml.io._source import Source, library_errors
 from sppaml.recording import Recording

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
-from sppaml.io._cells import Floats, decimal_mark
+from sppaml.io._cells import decimal_mark
 from sppaml.io._channels import Channel, recording_from_channels
 from sppaml.io._options import parse_seconds
 from sppaml.io._source import Source

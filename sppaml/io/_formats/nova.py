@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._beats import beat_columns, recording_from_beats
-from sppaml.io._cells import Floats
 from sppaml.io._source import Source
 from sppaml.io._units import intervals_ms
 from sppaml.recording import Recording

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits, _units
 from sppaml.io._beats import beat_columns, recording_from_table
-from sppaml.io._cells import Floats
 from sppaml.io._channels import Channel, on_grid, recording_from_channels
 from sppaml.io._names import WAVEFORM_ROLES, channel_meaning, column_meaning, split_unit
 from sppaml.io._options import SECONDS_IN, ReadOptions

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._beats import recording_from_beats
-from sppaml.io._cells import Floats
 from sppaml.io._channels import Channel, recording_from_channels
 from sppaml.io._source import Source, library_errors, without_warnings
 from sppaml.recording import Recording
