@@ -1,4 +1,4 @@
-"""Timing and reporting for all benchmarks: each figure is a ratio to a peer in the same run."""
+"""Timing and reporting for all benchmarks: each result is a ratio to a peer in the same run."""
 
 import os
 import time
@@ -29,10 +29,10 @@ def peak_bytes(work: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
-def show(what: str, figure: float, at_least: float | None = None, at_most: float | None = None) -> bool:
-    """Print a figure beside its target, and say whether it is met."""
-    met = (at_least is None or figure >= at_least) and (at_most is None or figure <= at_most)
+def show(what: str, value: float, at_least: float | None = None, at_most: float | None = None) -> bool:
+    """Print a value beside its target, and say whether it is met."""
+    met = (at_least is None or value >= at_least) and (at_most is None or value <= at_most)
     bounds = [f"{sign} {bound:g}" for sign, bound in ((">=", at_least), ("<=", at_most)) if bound is not None]
     target = f"  (target {' and '.join(bounds)}: {'met' if met else 'MISSED'})" if bounds else ""
-    print(f"{what}: {figure:,.4g}{target}", flush=True)
+    print(f"{what}: {value:,.4g}{target}", flush=True)
     return met

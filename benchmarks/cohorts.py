@@ -19,15 +19,15 @@ from sklearn.preprocessing import StandardScaler
 
 from benchmarks._timing import REAL_DATA, show
 from sppaml import load_cohort
+from sppaml.analyses.candidates import feature_matrix, plan_of
+from sppaml.analyses.train.compute import compute as train
+from sppaml.analyses.train.settings import TrainSettings
 from sppaml.classifiers import KeepBest
 from sppaml.classifiers.lda import ShrinkageLDA
-from sppaml.evaluation.heldout import Configuration
-from sppaml.evaluation.nested import cross_validate
-from sppaml.experiment.design import make_rows
-from sppaml.experiment.train import train
-from sppaml.experiment.train_settings import TrainSettings
+from sppaml.evaluation.cross_validation import Configuration
+from sppaml.evaluation.nested import nested_cross_validate
 from sppaml.features import feature_table
-from sppaml.report.verdict import with_interval
+from sppaml.report.text import with_interval
 
 COHORTS = [("stroke", "stroke", 0.80), ("heart_failure", "chf", 0.88)]
 ROCKET_LENGTH = 1024
@@ -86,7 +86,7 @@ def linear(*steps):
 
 def peers(training):
     """On the same cleaned beats as ours. Their feature tables, and their configurations."""
-    cleaned = training.cleaned
+    cleaned = training.candidates.cleaned
     indices = pd.concat(map(neurokit_indices, cleaned)).astype(float).replace([np.inf, -np.inf], np.nan)
     tables = {
         "means": feature_table(cleaned, ["means"], clean=False),
@@ -115,15 +115,14 @@ def main():
         settings = TrainSettings(positive=[positive])
         training = train(load_cohort(REAL_DATA / name / "cohort.csv"), settings)
         tables, configurations = peers(training)
-        rows = make_rows(training.contrast, tables, np.arange(len(training.cleaned)))
-        found = cross_validate(configurations, rows, training.contrast.classes, settings.plan)
+        data = feature_matrix(training.contrast, tables)
+        validation = nested_cross_validate(configurations, data, training.contrast.classes, plan_of(settings))
         print(f"{name}: the default, {training.selected.name}: {shown(training.selected)}")
         gains = []
-        for scored in found.scored:
-            estimate = found.estimate(scored, settings.preferences)
+        for estimate in validation.estimates():
             gain, (low, high) = training.selected.gain_over(estimate)
             gains.append(gain)
-            print(f"  {scored.name}: {shown(estimate)}; ours {gain:+.2f} ({low:+.2f} to {high:+.2f})")
+            print(f"  {estimate.name}: {shown(estimate)}; ours {gain:+.2f} ({low:+.2f} to {high:+.2f})")
         show(f"{name}: selected AUC", training.selected.auc, at_least=target)
         show(f"{name}: less the best peer's", min(gains), at_least=0)
 

@@ -1,5 +1,7 @@
 """Candidates for the default, on simulated cohorts of several kinds: the mean AUC on fresh subjects."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter
@@ -7,19 +9,17 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 from benchmarks._kinds import KINDS
-from sppaml.classifiers import CLASSIFIERS
 from sppaml.classifiers.blend import Blend
 from sppaml.evaluation import auc
-from sppaml.experiment.blend_views import blend_views
-from sppaml.experiment.pipelines import build_pipeline
 from sppaml.features import CleanBeats, default_families, plan_block
+from sppaml.model.pipeline import blend_views, build_pipeline
 
 POOL = 240
 DRAWS = 20
 
 
-def blend_of(tables, core=True):
-    views = blend_views({family: table.columns.tolist() for family, table in tables.items()})
+def blend(blocks, tables, core=True):
+    views = blend_views([blocks[name] for name in tables])
     if not core:
         del views[max(number for number, (kind, _) in enumerate(views) if kind == "standard")]
     return [(make_pipeline(Blend(views)), np.hstack(list(tables.values())))]
@@ -32,12 +32,15 @@ def smoothed(table):
 
 def candidates(cleaned):
     """Per candidate, its models with their features; of several, the best in five folds is taken."""
-    tables = {family: plan_block(family, cleaned).table(cleaned) for family in default_families(cleaned)[0]}
+    blocks = {family: plan_block(family, cleaned) for family in default_families(cleaned)[0]}
+    tables = {family: block.table(cleaned) for family, block in blocks.items()}
     boxes = {family: table for family, table in tables.items() if family in ("sppa3", "univariate")}
-    lags = {f"lag {lag}": plan_block("univariate", cleaned, {"lag": lag}).table(cleaned) for lag in (2, 4)}
+    lagged = {f"lag {lag}": plan_block("univariate", cleaned, {"lag": lag}) for lag in (2, 4)}
+    lags = {name: block.table(cleaned) for name, block in lagged.items()}
+    blend_of = partial(blend, blocks | lagged)
 
     def lda(table, keep=None):
-        return [(build_pipeline(CLASSIFIERS["lda"], [], [], keep=keep), np.asarray(table))]
+        return [(build_pipeline("lda", keep=keep), np.asarray(table))]
 
     return {
         "Means, LDA": lda(tables["means"]),

@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks._timing import show
 from sppaml import Cohort
+from sppaml.analyses.train.compute import compute as train
+from sppaml.analyses.train.settings import TrainSettings
 from sppaml.evaluation import auc
-from sppaml.experiment.train import train
-from sppaml.experiment.train_settings import TrainSettings
 from sppaml.simulation import simulate_cohort
 
 SIZES = {"PE": 19, "CH": 13, "PIH": 14}

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks._timing import show
 from sppaml.evaluation import auc
-from sppaml.evaluation.metrics import inflation_for, placements
+from sppaml.evaluation.metrics import placements, variance_factor_for
 from sppaml.evaluation.splitters import make_folds
 
 LABELS = (np.arange(46) < 19).astype(np.intp)
@@ -40,7 +40,7 @@ def coverage(offered, keep, effect, factors):
 def main():
     for offered, keep in [(8, 8), (500, 500), (80, 10), (500, 30), (500, 10), (500, 2), (500, 1)]:
         for effect in (0, 0.8):
-            plain, ours = coverage(offered, keep, effect, [1, inflation_for(keep, offered)])
+            plain, ours = coverage(offered, keep, effect, [1, variance_factor_for(keep, offered)])
             show(f"{keep} of {offered}, effect {effect} (plain DeLong {plain:.2f})", ours, at_least=0.9)
 
 

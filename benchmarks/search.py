@@ -14,13 +14,12 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna_integration import OptunaSearchCV
 
 from benchmarks._timing import cpu_seconds, show
-from sppaml import computing
-from sppaml.experiment.pipelines import build_pipeline, classifier_kind
-from sppaml.experiment.search import SegmentationSearch
-from sppaml.experiment.search._studies import Study
-from sppaml.experiment.search.nested import Problem, search
-from sppaml.experiment.search.settings import SearchSettings
+from sppaml import SegmentationSearch, computing
+from sppaml.analyses.search.compute import Problem, search
+from sppaml.analyses.search.settings import SearchSettings
+from sppaml.analyses.search.studies import Study
 from sppaml.features import CleanBeats, UnivariateSPPA3
+from sppaml.model.pipeline import build_pipeline
 from sppaml.simulation import simulate_cohort
 
 TRIALS = 60
@@ -42,10 +41,10 @@ def main() -> bool:
     warnings.filterwarnings("ignore", "`optuna.terminator`")
     cohort = simulate_cohort()
     settings = SearchSettings(positive=["PE"], trials=TRIALS, **OURS)
-    problem, is_case = Problem.of(cohort, settings), cohort.groups == "PE"
-    study = Study("final", np.arange(len(cohort)), problem.bench.labels, problem.space, folds=5, seed=0)
-    folds = [(fold.train, fold.test) for fold in study.inner_folds(deal=0)]
-    steps = [("box", UnivariateSPPA3("sbp")), *build_pipeline(classifier_kind("lda"), [], []).steps]
+    problem, is_case = Problem(cohort, settings), cohort.groups == "PE"
+    study = Study("final", np.arange(len(cohort)), problem.cache.labels, problem.space, folds=5, seed=0)
+    folds = [(fold.train, fold.test) for fold in study.folds]
+    steps = [("box", UnivariateSPPA3("sbp")), *build_pipeline("lda").steps]
 
     def theirs(steps, recordings):
         peer = OptunaSearchCV(
@@ -57,12 +56,12 @@ def main() -> bool:
         SegmentationSearch(**OURS, trials=TRIALS).fit(CleanBeats().transform(cohort.recordings), is_case)
 
     with computing(jobs=1):
-        search(Problem.of(cohort, SearchSettings(positive=["PE"], trials=TRIALS, classifiers=["lda"])))
+        search(Problem(cohort, SearchSettings(positive=["PE"], trials=TRIALS, classifiers=["lda"])))
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
             2**20 if sys.platform == "darwin" else 1024
         )
         single = TRIALS / cpu_seconds(one_study, repeats=1)
-        nested = 6 * TRIALS / cpu_seconds(lambda: search(Problem.of(cohort, settings)), repeats=1)
+        nested = 6 * TRIALS / cpu_seconds(lambda: search(Problem(cohort, settings)), repeats=1)
         peer = theirs([("clean", CleanBeats()), *steps], cohort.recordings)
         helped = theirs(steps, problem.cleaned)
     show("Trials a second: one study", single)

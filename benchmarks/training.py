@@ -44,9 +44,9 @@ def measure(folder, *arguments):
 
 def demo(folder):
     X, y = np.random.default_rng(0).normal(size=(112, 1728)), np.arange(112) < 19
-    peer = 3 * cpu_seconds(lambda: cross_val_predict(RandomForestClassifier(), X, y, cv=LeaveOneOut()), 1)
+    peer = cpu_seconds(lambda: cross_val_predict(RandomForestClassifier(), X, y, cv=LeaveOneOut()), 1)
     seconds, memory = measure(folder, "demo")
-    show(f"demo, {seconds:.0f} s, over three leave-one-out forests, {peer:.0f} s", seconds / peer, at_most=1)
+    show(f"demo, {seconds:.0f} s, over a leave-one-out forest, {peer:.0f} s", seconds / peer, at_most=1.5)
     show("demo, GB", memory, at_most=2)
 
 

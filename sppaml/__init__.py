@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sppaml._parallel import computing
+    from sppaml.analyses.experiment import run_experiment
+    from sppaml.analyses.runner import run_train
+    from sppaml.analyses.search.estimator import SegmentationSearch
+    from sppaml.analyses.train.settings import TrainSettings
     from sppaml.errors import SppamlError
-    from sppaml.experiment.search import SegmentationSearch
-    from sppaml.experiment.train_settings import TrainSettings
     from sppaml.io import load_cohort, read_recording
-    from sppaml.jobs.run import run_experiment
-    from sppaml.jobs.train import run_train
     from sppaml.model import load_model
     from sppaml.recording import Cohort, Recording, Waveform
     from sppaml.simulation import simulate_cohort
@@ -39,17 +39,17 @@ __all__ = [
 _HOMES = {
     "Cohort": "recording",
     "Recording": "recording",
-    "SegmentationSearch": "experiment.search",
+    "SegmentationSearch": "analyses.search.estimator",
     "SppamlError": "errors",
-    "TrainSettings": "experiment.train_settings",
+    "TrainSettings": "analyses.train.settings",
     "Waveform": "recording",
     "agreement": "statistics.agreement",
     "computing": "_parallel",
     "load_cohort": "io",
     "load_model": "model",
     "read_recording": "io",
-    "run_experiment": "jobs.run",
-    "run_train": "jobs.train",
+    "run_experiment": "analyses.experiment",
+    "run_train": "analyses.runner",
     "simulate_cohort": "simulation",
 }
 

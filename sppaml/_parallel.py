@@ -1,7 +1,8 @@
-"""Where long work runs, and how it shows its progress."""
+"""Parallel execution and progress reporting."""
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -64,9 +65,14 @@ def _local_cores() -> int:
 
 
 def announce(message: str) -> None:
-    """One line on stderr, for the user who watches the progress."""
+    """One line on stderr, if progress is being reported."""
     if _setup.get().progress:
         Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True).print(message)
+
+
+def warn(message: str) -> None:
+    """One line on stderr, even without progress reporting."""
+    print(f"Warning: {message}", file=sys.stderr)
 
 
 def run_tasks(
@@ -77,15 +83,15 @@ def run_tasks(
     `function` is defined at module level and touches no file: it may run on another machine.
     """
     if _setup.get().cluster:
-        with standing_workers(shared, len(tasks)) as cluster:
+        with worker_pool(shared, len(tasks)) as cluster:
             return collect(in_order(cluster, function, tasks), len(tasks), label)
     workers = min(core_count(), len(tasks))
     if workers <= 1:
-        return collect((_run_alone(function, shared, task) for task in tasks), len(tasks), label)
+        return collect((_run_single_threaded(function, shared, task) for task in tasks), len(tasks), label)
     pool = joblib.Parallel(
         core_count(), return_as="generator", batch_size=1, initializer=_follow, initargs=(os.getpid(),)
     )
-    results = pool(joblib.delayed(_run_alone)(function, shared, task) for task in tasks)
+    results = pool(joblib.delayed(_run_single_threaded)(function, shared, task) for task in tasks)
     return collect(results, len(tasks), label)
 
 
@@ -117,10 +123,10 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def standing_workers(shared: Any, most: int) -> "closing[Workers]":
+def worker_pool(shared: Any, most: int) -> "closing[Workers]":
     """The cluster's workers, else up to `most` local processes, else just this one."""
     if cluster := _setup.get().cluster:
-        return closing(_dask.ClusterWorkers(cluster, shared, _run_alone, announce))
+        return closing(_dask.ClusterWorkers(cluster, shared, _run_single_threaded, announce))
     count = min(_local_cores(), most)
     return closing(_Processes(shared, count) if count > 1 else _ThisProcess(shared))
 
@@ -189,7 +195,7 @@ def _explained() -> Iterator[None]:
 
 
 def _follow(parent: int) -> None:
-    """Make this worker end with its parent, which cannot see to that when it is killed."""
+    """Make this worker exit when its parent is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -212,8 +218,8 @@ def _run_on_kept(function: Callable[[Any, Task], Result], task: Task) -> Result:
     return next(in_order(_kept[0], function, [task]))
 
 
-def _run_alone(function: Callable[[Any, Task], Result], shared: Any, task: Task) -> Result:
-    # One thread a task: the order of a sum, and so every figure, is the same on any number of cores.
+def _run_single_threaded(function: Callable[[Any, Task], Result], shared: Any, task: Task) -> Result:
+    # One thread per task: the order of a sum, and so every result, is the same on any number of cores.
     with computing(jobs=1), threadpool_limits(1):
         return function(shared, task)
 

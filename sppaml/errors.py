@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from os import PathLike
 
+from sppaml._text import listed
+
 
 class SppamlError(ValueError):
     """Input that sppaml cannot work with: the file, the cause and the remedy.
@@ -26,10 +28,20 @@ class SppamlError(ValueError):
 def unknown_name(
     kind: str, name: object, known: Iterable[str], file: str | PathLike[str] | None = None
 ) -> SppamlError:
-    """The error for a name outside `known`, with the nearest right one."""
+    """The error for a name outside `known`, with the closest match."""
     names = list(known)
     by_folded = {candidate.casefold(): candidate for candidate in names}
     nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
     hint = f"Did you mean {by_folded[nearest[0]]!r}? " if nearest else ""
-    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
-    return SppamlError(f"Unknown {kind} {name!r}.", f"{hint}Choose from: {listed}.", file)
+    return SppamlError(f"Unknown {kind} {name!r}.", f"{hint}Choose from: {listed(names, 30)}.", file)
+
+
+def match_name(kind: str, name: str, known: Iterable[str], file: str | PathLike[str] | None = None) -> str:
+    """The spelling that `name` has among `known`, ignoring letter case and stray spaces."""
+    names = list(known)
+    if name in names:
+        return name
+    for candidate in names:
+        if candidate.casefold().split() == name.casefold().split():
+            return candidate
+    raise unknown_name(kind, name, names, file)

@@ -1,5 +1,6 @@
-"""What all layers pass around: a subject's `Recording` and a labelled `Cohort` of them."""
+"""`Recording` and `Cohort`, the data that all layers share."""
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,10 +10,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sppaml._arrays import Floats, Mask
-from sppaml.errors import SppamlError, unknown_name
+from sppaml._constants import SIGNALS
+from sppaml.errors import SppamlError, match_name
 
-SIGNALS = ("bbi", "sbp", "dbp", "resp")
 UNITS = {"time": "s", "bbi": "ms", "sbp": "mmHg", "dbp": "mmHg", "resp": "s"}
+LABELS = {
+    "bbi": "RR interval",
+    "sbp": "systolic pressure",
+    "dbp": "diastolic pressure",
+    "resp": "breath duration",
+    "respiration": "respiration waveform",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +37,25 @@ class Waveform:
 class Recording:
     """One recording of one subject. Treat it as read-only; `dataclasses.replace` makes a changed copy.
 
-    Attributes:
-        beats: One row a beat: `time` (s) and any of `bbi` (ms), `sbp`, `dbp` (mmHg) and `resp` (s).
-            A missing value is NaN; a signal without any value is dropped.
-        name: Where it came from, for messages. It never reaches a saved model.
-        waveforms: `"respiration"` and `"pulse"`, where the source had them.
-        clinical: Values that belong to the whole recording, such as age or a ready-made feature.
-        gap_before: Shape (beats,); true where beats are missing before this one. Found from the times
-            unless given.
-        corrected: Per cleaned signal, shape (beats,); true where cleaning replaced or blanked the value.
-        notes: What each column or channel was taken for, and in which unit.
-        simulated: Whether it came from the simulator.
+    Attributes
+    ----------
+    beats : DataFrame
+        One row per beat: `time` (s) and any of `bbi` (ms), `sbp`, `dbp` (mmHg) and `resp` (s). A missing
+        value is NaN; a signal without any value is dropped.
+    name : str
+        Its source, for messages. It never reaches a saved model.
+    waveforms : mapping of str to Waveform
+        `"respiration"` and `"pulse"`, where the source had them.
+    clinical : mapping of str to float or str
+        Values of the whole recording, such as age or a precomputed feature.
+    gap_before : ndarray of shape (beats,)
+        True where beats are missing before this one. Inferred from the times unless given.
+    corrected : mapping of str to ndarray of shape (beats,)
+        Per cleaned signal, true where cleaning replaced or blanked the value.
+    notes : tuple of str
+        Which column or channel was read as which signal, and in which unit.
+    simulated : bool
+        Whether it came from the simulator.
     """
 
     beats: pd.DataFrame
@@ -64,7 +80,7 @@ class Recording:
 
     @property
     def signals(self) -> tuple[str, ...]:
-        """The beat signals that it has."""
+        """The beat signals that are present."""
         return tuple(signal for signal in SIGNALS if signal in self._columns)
 
     @property
@@ -88,12 +104,16 @@ class Recording:
 class Cohort:
     """Recordings with their labels.
 
-    Attributes:
-        recordings: The recordings; a subject may have several.
-        groups: Shape (recordings,); the group of each.
-        subjects: Shape (recordings,); whose each is.
-        source: The sheet, folder or table that it was read from.
-        skipped: One message for each file that was left out on request.
+    Attributes
+    ----------
+    recordings : list of Recording
+        A subject may have several.
+    groups, subjects : ndarray of shape (recordings,)
+        The group and the subject of each recording.
+    source : str
+        The sheet, folder or table that it was read from.
+    skipped : tuple of str
+        One message for each file that was left out on request.
     """
 
     recordings: list[Recording]
@@ -130,12 +150,14 @@ class Cohort:
         """Whether any recording came from the simulator."""
         return any(recording.simulated for recording in self.recordings)
 
+    @property
+    def has_signals(self) -> bool:
+        """Whether any recording has beats. The rows of a feature table have none."""
+        return any(recording.signals for recording in self.recordings)
+
     def group_named(self, name: str) -> str:
         """The cohort's own spelling of a group, whatever the letter case and stray spaces of `name`."""
-        for group in self.group_names:
-            if group.casefold().split() == name.casefold().split():
-                return group
-        raise unknown_name("group", name, self.group_names, self.source)
+        return match_name("group", name, self.group_names, self.source)
 
     def select(self, groups: Iterable[str]) -> "Cohort":
         """The part of the cohort that lies in these groups."""
@@ -154,6 +176,21 @@ def as_recordings(X: Iterable[Any]) -> list[Recording]:
         if not isinstance(item, Recording | pd.DataFrame):
             raise SppamlError(f"X must hold Recordings or DataFrames; got {type(item).__name__}.", remedy)
     return [item if isinstance(item, Recording) else Recording(item) for item in items]
+
+
+def digest(arrays: Iterable[Any], text: str = "") -> str:
+    """A short one-way hash of arrays, rounded to three decimals. Models and studies store it."""
+    hashed = hashlib.sha256(text.encode())
+    for values in arrays:
+        hashed.update(np.nan_to_num(np.asarray(values, dtype=float)).round(3).tobytes())
+    return hashed.hexdigest()[:16]
+
+
+def fingerprint(recording: Recording) -> str:
+    """The digest of a recording's signals, or of a feature table's row, whatever its file's format."""
+    if recording.signals:
+        return digest(map(recording.values, recording.signals))
+    return digest([], repr(sorted(recording.clinical.items())))
 
 
 def _beat_columns(beats: pd.DataFrame, name: str) -> dict[str, Floats]:

@@ -1,4 +1,4 @@
-"""The one door to MLflow."""
+"""Experiment tracking: the only module that imports MLflow."""
 
 import logging
 import os
@@ -37,7 +37,7 @@ class Run:
 
 
 def open_mlflow() -> Any:
-    """The `mlflow` module, set not to contact anyone by itself."""
+    """The `mlflow` module, with its telemetry turned off."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     os.environ.setdefault("MLFLOW_MODEL_CATALOG_URI", "")
     os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
@@ -61,11 +61,11 @@ class Tracker:
             "MLflow's store cannot be opened", "Check MLFLOW_TRACKING_URI and the folder mlruns."
         ):
             if os.environ.get("MLFLOW_TRACKING_URI"):
-                self._open_foreign_store()
+                self._open_configured_store()
             else:
-                self._open_own_store()
+                self._open_local_store()
 
-    def _open_own_store(self) -> None:
+    def _open_local_store(self) -> None:
         database = _FOLDER / "mlflow.db"
         try:
             _FOLDER.mkdir(exist_ok=True)
@@ -78,7 +78,7 @@ class Tracker:
                     _create_database(draft)
             self._connect((_FOLDER / "artifacts").resolve().as_uri())
 
-    def _open_foreign_store(self) -> None:
+    def _open_configured_store(self) -> None:
         scheme, _, path = tracking_uri().partition(":///")
         if scheme != "sqlite":
             return self._connect(None)

@@ -2,6 +2,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -58,8 +60,8 @@ def small_cohort(tmp_path_factory):
 def trained(small_cohort, tmp_path_factory):
     """One finished training, PE against PREG, for tests that only read. Its mlruns lies beside its folder."""
     from sppaml import computing, load_cohort
-    from sppaml.experiment.train_settings import TrainSettings
-    from sppaml.jobs.train import run_train
+    from sppaml.analyses.runner import run_train
+    from sppaml.analyses.train.settings import TrainSettings
 
     home = tmp_path_factory.mktemp("trained")
     settings = TrainSettings(
@@ -73,3 +75,24 @@ def trained(small_cohort, tmp_path_factory):
         patch.chdir(home)
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
         return run_train(load_cohort(small_cohort), settings)
+
+
+@pytest.fixture(scope="session")
+def expected_beats(real_data):
+    return pd.read_csv(real_data / "expected" / "beats.csv")
+
+
+@pytest.fixture
+def beats():
+    """Twelve minutes of four signals, without a gap."""
+    rng = np.random.default_rng(0)
+    n = np.arange(900)
+    wave = np.sin(n / 1.7) + np.sin(n / 0.7) + np.convolve(rng.normal(size=900), np.ones(9) / 3, "same")
+    return pd.DataFrame(
+        {
+            "bbi": 820 + 25 * wave + rng.normal(0, 8, 900),
+            "sbp": 120 + 4 * wave + rng.normal(0, 2, 900),
+            "dbp": 75 + 2 * wave + rng.normal(0, 2, 900),
+            "resp": np.repeat(rng.normal(4, 0.4, 180), 5),
+        }
+    )

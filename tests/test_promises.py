@@ -30,3 +30,17 @@ def test_frozen_models_of_every_format_give_their_scores(version, tmp_path):
         shutil.unpack_archive(archive, tmp_path / archive.stem)
         found[archive.stem] = load_model(tmp_path / archive.stem).predict_proba([recording])[0, 1]
     assert found == pytest.approx(json.loads((folder / "scores.json").read_text()), abs=1e-6)
+
+
+def test_the_interface_includes_inherited_methods():
+    frozen = (HERE / "interface.txt").read_text().splitlines()
+    assert {"sppaml.features.SPPA3.transform(X)", "sppaml.classifiers.Blend.predict_proba"} <= set(frozen)
+
+
+def test_a_frozen_experiment_file_resumes_its_frozen_studies(cli, tmp_path):
+    shutil.copytree(HERE / "search-1", tmp_path, dirs_exist_ok=True)
+    finished = cli("run", "search.toml", "--jobs", 1, "--json")
+    assert "Resuming from 27 stored trials" in finished.err
+    found, expected = json.loads(finished.out), json.loads((tmp_path / "expected.json").read_text())
+    assert found["best_trial"]["settings"] == expected["settings"]
+    assert found["selected"]["auc"] == pytest.approx(expected["auc"])

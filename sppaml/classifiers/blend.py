@@ -1,4 +1,4 @@
-"""An average over feature families, each weighed by how well it explains the classes."""
+"""Bayesian model averaging over views of the features."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import logsumexp, softmax
 from sklearn.utils import Tags
 
-from sppaml._arrays import Floats, Ints
+from sppaml._arrays import Floats, Ints, mean_by
 from sppaml.classifiers._base import ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers.selection import centre_columns
@@ -24,13 +24,13 @@ _MOST_PAIRED = 200
 _MOST_SHARES = 400
 _CLIP_IN_SDS = 2.5
 _STANDARD_PRIOR = 3
-# Labels are not Gaussian, so the evidence counts only by its square root.
+# Labels are not Gaussian, so the evidence is tempered by its square root.
 _TEMPERING = 0.5
 _LEADING = 10
 
 
 @dataclass(frozen=True)
-class _Expert:
+class _Member:
     """A linear model on some columns, and the logarithm of its evidence against "no signal"."""
 
     place: slice
@@ -42,16 +42,18 @@ class _Expert:
 class Blend(ScoringClassifier):
     """Bayesian model averaging of ridge regressions on the class, one for each view of the features.
 
-    With few subjects, choosing indices mostly chooses noise, and so does choosing among families by their
-    AUC. Here nothing is chosen: a view without signal gets little weight, and shrinks itself. A "standard"
-    view also gives an average over all its pairs of indices, for when only a few of them matter. It takes
-    missing values, and needs no scaling.
+    With few subjects, selecting features or families mostly selects noise. Here nothing is selected: a view
+    without signal gets little weight and strong shrinkage. A "standard" view also contributes an average over
+    all its pairs of features, for when only a few matter. Missing values are allowed; no scaling is needed.
 
-    Parameters:
-        views: Pairs of a kind and column numbers; by default one "standard" view of all columns. "standard"
-            and "indices" are scaled to unit variance and clipped at 2.5 SDs. "shares", such as cubelets, are
-            taken by their square root, and the nearly empty ones count for less.
-        balanced: Equal priors, rather than the shares of the classes.
+    Parameters
+    ----------
+    views : sequence of (kind, columns), optional
+        Column numbers or a slice for each view; by default one "standard" view of all columns. The kinds
+        "standard" and "indices" are standardised and clipped at 2.5 SD. "shares", such as cubelets, are
+        square-root transformed, and the nearly empty ones are down-weighted.
+    balanced : bool
+        Equal priors, rather than the class frequencies.
     """
 
     def __init__(self, views: Sequence[tuple[ViewKind, Any]] | None = None, balanced: bool = True) -> None:
@@ -62,27 +64,33 @@ class Blend(ScoringClassifier):
         """Rows of one subject, as named by `groups`, are averaged."""
         values, labels = self._training_data(X, y)
         views = self.views or [("standard", np.arange(values.shape[1]))]
-        scalings = [_scaling(values, np.asarray(columns), kind == "shares") for kind, columns in views]
+        numbers = np.arange(values.shape[1])
+        scalings = [
+            _scaling(
+                values, numbers[own if isinstance(own, slice) else np.asarray(own, int)], kind == "shares"
+            )
+            for kind, own in views
+        ]
         self.columns_, self.rooted_, self.means_, self.scales_ = map(
             np.concatenate, zip(*scalings, strict=True)
         )
         scaled, targets = self._scaled(values), np.eye(len(self.classes_))[labels]
         if groups is not None:
-            scaled, targets = (_mean_by(np.asarray(groups), rows) for rows in (scaled, targets))
+            scaled, targets = (mean_by(groups, rows) for rows in (scaled, targets))
         centre, self.priors_ = scaled.mean(axis=0), targets.mean(axis=0)
         scaled, targets = scaled - centre, targets - self.priors_
-        experts, start = [], 0
+        members, start = [], 0
         for (kind, _), (columns, *_) in zip(views, scalings, strict=True):
             place = slice(start, start := start + len(columns))
             prior = _STANDARD_PRIOR if kind == "standard" else 1
             for model in (_ridge, _pairs) if kind == "standard" else (_ridge,):
-                experts.append(_Expert(place, *model(scaled[:, place], targets), prior))
-        trust = softmax([_TEMPERING * expert.evidence + np.log(expert.prior) for expert in experts])
+                members.append(_Member(place, *model(scaled[:, place], targets), prior))
+        posterior = softmax([_TEMPERING * member.evidence + np.log(member.prior) for member in members])
         self.coef_ = np.zeros((scaled.shape[1], len(self.classes_)))
-        for share, expert in zip(trust, experts, strict=True):
-            self.coef_[expert.place] += share * expert.weights
-        # A fold's confidence depends on who is held out, which biases pooled scores down. So all fits get
-        # one spread, and the calibration says how much to believe them.
+        for share, member in zip(posterior, members, strict=True):
+            self.coef_[member.place] += share * member.weights
+        # A fold's confidence depends on who is held out, which biases pooled scores down. So all fits are
+        # scaled to one SD, and the calibration sets the confidence.
         if spread := np.std(scaled @ self.coef_):
             self.coef_ *= 0.5 * targets.std() / spread
         self.intercept_ = -centre @ self.coef_
@@ -123,12 +131,6 @@ def _scaling(values: Floats, columns: Ints, shares: bool) -> tuple[NDArray[Any],
     return columns[kept], np.full(len(kept), shares), means[kept], np.sqrt(variances[kept] + damping)
 
 
-def _mean_by(groups: NDArray[Any], rows: Floats) -> Floats:
-    _, owners, counts = np.unique(groups, return_inverse=True, return_counts=True)
-    starts = np.cumsum(counts) - counts
-    return np.add.reduceat(rows[np.argsort(owners, kind="stable")], starts) / counts[:, None]
-
-
 def _evidence(log_determinant: Floats, unexplained: Floats, targets: Floats) -> Floats:
     """The log marginal likelihood, with the noise's variance integrated out; the classes sum to one."""
     free = targets.shape[1] - 1
@@ -136,7 +138,7 @@ def _evidence(log_determinant: Floats, unexplained: Floats, targets: Floats) -> 
 
 
 def _ridge(X: Floats, targets: Floats) -> tuple[Floats, float]:
-    """All columns matter a little. Weights of shape (columns, classes), and the evidence."""
+    """Bayesian ridge regression: weights of shape (columns, classes), and the log evidence."""
     if not X.any():
         return np.zeros((X.shape[1], targets.shape[1])), 0.0
     # The smaller of the two Gram matrices gives the same answer.
@@ -159,7 +161,7 @@ def _ridge(X: Floats, targets: Floats) -> tuple[Floats, float]:
 
 
 def _pairs(X: Floats, targets: Floats) -> tuple[Floats, float]:
-    """One or two columns matter, and any may be those. It returns what `_ridge` does."""
+    """Bayesian average of the regressions on each pair of columns. It returns what `_ridge` does."""
     weights, spreads = np.zeros((X.shape[1], targets.shape[1])), X.std(axis=0)
     if not spreads.any():
         return weights, 0.0

@@ -1,4 +1,4 @@
-"""The step that chooses indices, inside the fold."""
+"""Univariate feature selection."""
 
 from collections.abc import Callable
 from typing import Any, Self
@@ -14,7 +14,7 @@ from sppaml._arrays import Floats, Mask
 
 
 def explained_share(X: Floats, y: NDArray[Any]) -> Floats:
-    """Per column, the share of its variance that lies between the classes; it ranks as ANOVA's F does.
+    """Eta squared of each column: its between-class share of variance, which ranks as ANOVA's F does.
 
     A missing value counts as the column's mean, which weakens a column that few subjects have. A constant
     or empty column gets NaN. Shapes: (rows, columns) and (rows,) to (columns,).
@@ -27,7 +27,7 @@ def explained_share(X: Floats, y: NDArray[Any]) -> Floats:
 
 
 def centre_columns(X: Floats) -> tuple[Floats, Floats]:
-    """The columns less their means, 0 where missing and throughout a constant column; and the means."""
+    """The columns minus their means, 0 where missing and throughout a constant column; and the means."""
     means = X.mean(axis=0)
     gapped = np.flatnonzero(np.isnan(means))
     present = ~np.isnan(X[:, gapped])
@@ -40,7 +40,7 @@ def centre_columns(X: Floats) -> tuple[Floats, Floats]:
 
 
 class KeepBest(SelectorMixin, BaseEstimator):
-    """Keeps the `k` columns that `score_func` ranks highest.
+    """Selection of the `k` columns that `score_func` ranks highest.
 
     Unlike `SelectKBest` it takes missing values, so that only the kept columns need imputing, and it
     leaves out constant columns.
@@ -54,7 +54,8 @@ class KeepBest(SelectorMixin, BaseEstimator):
         values, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
         scores = np.asarray(self.score_func(values, y), dtype=float)
         usable = np.count_nonzero(~np.isnan(scores))
-        self.kept_ = np.sort(np.argsort(-scores, kind="stable")[: max(1, min(self.k, usable))])
+        self.ranked_ = np.argsort(-scores, kind="stable")[: max(1, min(self.k, usable))].copy()
+        self.kept_ = np.sort(self.ranked_)
         return self
 
     def _get_support_mask(self) -> Mask:

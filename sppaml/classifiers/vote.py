@@ -6,11 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.stats import rankdata
-from sklearn.model_selection import StratifiedKFold
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.utils import check_consistent_length, check_random_state
 
-from sppaml._arrays import Floats, Ints
+from sppaml._arrays import Floats, Ints, mean_by
 from sppaml.classifiers._base import ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers._single import SINGLE
@@ -27,14 +27,21 @@ class Vote(ScoringClassifier):
     A class's score is (its votes + the members' mean score for it) / 4, so the majority always wins, and
     the scores only grade it or settle a three-way tie.
 
-    Parameters:
-        candidates: Names of classifiers; by default all. Of equals, the earlier is taken.
-        folds: Of the inner cross-validation; fewer where a class has fewer subjects.
-        balanced: Each class weighs the same, in every member.
+    Parameters
+    ----------
+    candidates : sequence of str, optional
+        Names of classifiers; by default all. Ties go to the earlier one.
+    folds : int
+        Of the inner cross-validation; fewer where a class has fewer subjects.
+    balanced : bool
+        Equal class weights in every member.
 
-    Attributes:
-        members_: The fitted members by name, the best first.
-        inner_auc_: Per candidate; NaN where a class of one subject left nothing to cross-validate.
+    Attributes
+    ----------
+    members_ : dict
+        The fitted members by name, the best first.
+    inner_auc_ : dict
+        Per candidate; NaN where a class has only one subject.
     """
 
     def __init__(
@@ -57,7 +64,7 @@ class Vote(ScoringClassifier):
         subjects = np.arange(len(labels)) if groups is None else pd.factorize(np.asarray(groups))[0]
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         rows = _thin(subjects, seed)
-        aucs = self._cross_validate(names, values[rows], labels[rows], subjects[rows], seed)
+        aucs = self._inner_aucs(names, values[rows], labels[rows], subjects[rows], seed)
         self.inner_auc_ = dict(zip(names, aucs.tolist(), strict=True))
         best = [names[place] for place in np.argsort(-aucs.round(12), kind="stable")[:_MEMBERS]]
         self.members_ = {name: SINGLE[name].build(seed, self.balanced).fit(values, labels) for name in best}
@@ -75,22 +82,27 @@ class Vote(ScoringClassifier):
             )
         return names
 
-    def _cross_validate(
+    def _inner_aucs(
         self, names: list[str], values: Floats, labels: Ints, subjects: Ints, seed: int
     ) -> Floats:
         subject_labels = labels[np.unique(subjects, return_index=True)[1]]
         folds = min(self.folds, np.bincount(subject_labels, minlength=len(self.classes_)).min())
         if folds < 2:
             return np.full(len(names), np.nan)
-        aucs = np.zeros(len(names))
         splitter = StratifiedKFold(folds, shuffle=True, random_state=seed)
-        for _, held_out in splitter.split(subject_labels, subject_labels):
-            test = np.isin(subjects, held_out)
-            for place, name in enumerate(names):
-                fitted = SINGLE[name].build(seed, self.balanced).fit(values[~test], labels[~test])
-                scores = pd.DataFrame(fitted.predict_proba(values[test])).groupby(subjects[test]).mean()
-                aucs[place] += _mean_auc(subject_labels[scores.index], scores.to_numpy())
-        return aucs / folds
+        held_out = [test for _, test in splitter.split(subject_labels, subject_labels)]
+        cv = [
+            (np.flatnonzero(~rows), np.flatnonzero(rows))
+            for rows in (np.isin(subjects, one) for one in held_out)
+        ]
+        aucs, indicators = [], np.eye(len(self.classes_))[subject_labels]
+        for name in names:
+            candidate = SINGLE[name].build(seed, self.balanced)
+            scores = mean_by(
+                subjects, cross_val_predict(candidate, values, labels, cv=cv, method="predict_proba")
+            )
+            aucs.append(np.mean([roc_auc_score(indicators[fold], scores[fold]) for fold in held_out]))
+        return np.array(aucs)
 
     def _probabilities(self, values: Floats) -> Floats:
         scores = np.array([member.predict_proba(values) for member in self.members_.values()])
@@ -106,7 +118,7 @@ class Vote(ScoringClassifier):
         }
 
     def describe(self, features: list[str], classes: list[str]) -> str:
-        """The members, with the figures that they were chosen by."""
+        """The members, with the AUCs that selected them."""
         ranked = sorted(self.inner_auc_.items(), key=lambda entry: -round(entry[1], 12))
         return "\n".join(
             [
@@ -122,14 +134,6 @@ def _thin(subjects: Ints, seed: int) -> Ints:
     shuffled = np.random.default_rng(seed).permutation(len(subjects))
     turn = pd.Series(shuffled).groupby(subjects[shuffled]).cumcount().to_numpy()
     return np.sort(shuffled[turn < _ROWS_TO_CHOOSE_ON / (subjects.max() + 1)])
-
-
-def _mean_auc(labels: Ints, scores: Floats) -> float:
-    """Of each class against the rest, from the rank sums."""
-    members = np.eye(scores.shape[1])[labels]
-    sizes = members.sum(axis=0)
-    wins = (rankdata(scores, axis=0) * members).sum(axis=0) - sizes * (sizes + 1) / 2
-    return float(np.mean(wins / (sizes * (len(labels) - sizes))))
 
 
 KIND = ClassifierKind(

@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from sppaml import __version__
+from sppaml.analyses import ANALYSES
+from sppaml.cli._analyses import analysis_command
 from sppaml.cli._groups import with_option_groups
 from sppaml.errors import SppamlError
 
@@ -21,13 +23,16 @@ app = typer.Typer(
     context_settings={"max_content_width": 110, "help_option_names": ["--help", "-h"]},
 )
 
-# In the order of the help. Each is a module here, with a function of the same name.
-_COMMANDS = (
-    *("demo", "train", "predict", "evaluate", "search", "run", "serve", "explore"),
-    *("beats", "pulses", "features", "simulate", "screen", "compare", "levels", "cluster", "agree"),
-)
-for _name in _COMMANDS:
-    app.command()(with_option_groups(getattr(import_module(f"{__name__}.{_name}"), _name)))
+# The analyses, and the modules here that each have a function of their own name.
+_COMMANDS = {
+    name: analysis_command(name) if name in ANALYSES else getattr(import_module(f"{__name__}.{name}"), name)
+    for name in (
+        *("demo", "train", "predict", "evaluate", "search", "run", "serve", "explore"),
+        *("beats", "pulses", "features", "simulate", *ANALYSES),
+    )
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(with_option_groups(_command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -15,31 +15,17 @@ CohortPath = Annotated[
 OutFolder = Annotated[Path | None, typer.Option(help="The output folder. [default: under models/]")]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Fixes every random draw.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else on stdout.")]
-Features = Annotated[
-    str | None,
-    typer.Option(help="Feature families: a comma compares, a plus joins. [default: what the signals allow]"),
-]
 FamilyOptions = Annotated[
     list[str] | None, typer.Option(help="A family's option, as sppa3.grid=predefined. Repeatable.")
 ]
 ModelSource = Annotated[
     str, typer.Argument(metavar="MODEL", help="An output folder of `train`, its model/, or an MLflow URI.")
 ]
-Positive = Annotated[str | None, typer.Option(help="The group of the cases; several with commas.")]
-Negative = Annotated[str | None, typer.Option(help="The groups to tell them from. [default: all others]")]
 Prevalence = Annotated[
     float | None, typer.Option(help="The share of cases that probabilities assume. [default: as in training]")
 ]
-Sensitivity = Annotated[
-    float | None, typer.Option(help="Set the threshold for this sensitivity. [default: the nearest corner]")
-]
 Clean = Annotated[bool, typer.Option(help="Correct ectopic beats and artefacts first.")]
-Figures = Annotated[str | None, typer.Option(help="Also save the report's figures: svg or png.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
-
-
-def comma_list(text: str | None) -> list[str]:
-    return [part.strip() for part in (text or "").split(",") if part.strip()]
 
 
 def print_json(value: Any) -> None:

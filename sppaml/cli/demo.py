@@ -15,8 +15,11 @@ def demo(
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Simulate a cohort and run the main job on it."""
-    from sppaml.jobs.demo import run_demo
+    """Simulate a cohort and train a classifier on it."""
+    from sppaml.analyses.demo import run_demo
 
     with computing:
-        print_outcome(run_demo(out, seed), as_json)
+        outcome, example = run_demo(out, seed)
+    print_outcome(outcome, as_json)
+    if not as_json:
+        print(f"\nScore a new simulated subject with:\n  sppaml predict {outcome.folder} {example}")

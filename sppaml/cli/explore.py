@@ -29,7 +29,7 @@ def explore(
     access = Access(host, token, tuple(allow_host or ()), max_mb)
 
     from sppaml._parallel import computing
-    from sppaml.jobs.explore import explore_path
+    from sppaml.web._exploration import explore_path
     from sppaml.web._launch import run
     from sppaml.web.explorer import explorer_app
 

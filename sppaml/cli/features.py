@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sppaml._text import comma_list
 from sppaml.cli._groups import Computing
-from sppaml.cli._options import Clean, CohortPath, FamilyOptions, comma_list, parse_options
+from sppaml.cli._options import Clean, CohortPath, FamilyOptions, parse_options
 
 if TYPE_CHECKING:
     from sppaml.io import ReadOptions
@@ -24,9 +25,9 @@ def features(
     option: FamilyOptions = None,
     clean: Clean = True,
 ) -> None:
-    """Write the feature table: one row a recording."""
+    """Write the feature table: one row per recording."""
+    from sppaml.analyses.export import run_features
     from sppaml.io import load_cohort
-    from sppaml.jobs.features import run_features
 
     options = parse_options(option)
     with cores:

@@ -25,7 +25,7 @@ def pulses(
         bool, typer.Option("--integrate", help="The signal is a piezo sensor's: the pulse's derivative.")
     ] = False,
 ) -> None:
-    """Print one row a pulse as CSV: landmarks, augmentation index and type."""
+    """Print one row per pulse as CSV: landmarks, augmentation index and type."""
     from sppaml.features.pulse import pulse_analysis
     from sppaml.io import read_recording, table_csv, write_table
     from sppaml.io._write import refuse_overwriting
@@ -34,9 +34,10 @@ def pulses(
     recording = read_recording(file, reading)
     analysis = pulse_analysis(recording, integrate)
     if figure:
-        from sppaml.report.pulses import save_pulse_figure
+        from sppaml.report.page import save_figure
+        from sppaml.report.pulses import pulse_figure
 
-        save_pulse_figure(recording, figure, integrate)
+        save_figure(pulse_figure(recording, integrate), figure)
     marks = ["simulated"] if recording.simulated else []
     print(*marks, *recording.notes, analysis.summary(), sep="\n", file=sys.stderr)
     table = analysis.table.round(5).assign(**dict.fromkeys(marks, 1))

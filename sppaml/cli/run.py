@@ -19,8 +19,8 @@ def run(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Run the jobs of an experiment file."""
-    from sppaml.jobs.run import run_experiment
+    """Run the analyses of an experiment file."""
+    from sppaml.analyses.experiment import run_experiment
 
     with computing:
         print_outcome(run_experiment(experiment, cohort, out, overwrite), as_json)

@@ -33,5 +33,5 @@ def serve(
 
     loaded = load_model(model)
     loaded = loaded if prevalence is None else loaded.at_prevalence(prevalence)
-    what = f"Serving {loaded.card['name']}" + " (trained on simulated data)" * loaded.card["simulated"]
-    run(scoring_app(loaded, access, reading), access, port, what)
+    origin = " (trained on simulated data)" if loaded.card["simulated"] else ""
+    run(scoring_app(loaded, access, reading), access, port, f"Serving {loaded.card['name']}{origin}")

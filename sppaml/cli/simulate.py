@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from sppaml.cli._options import Overwrite, Seed, comma_list
+from sppaml._text import comma_list
+from sppaml.cli._options import Overwrite, Seed
 from sppaml.errors import SppamlError
 
 

@@ -1,4 +1,4 @@
-"""The curves of a report, as numbers."""
+"""ROC, calibration and decision curves."""
 
 import numpy as np
 
@@ -14,16 +14,18 @@ def roc_curve(is_case: Mask, scores: Floats) -> tuple[Floats, Floats]:
     return np.append(0, 1 - specificity), np.append(0, sensitivity)
 
 
-def roc_band(is_case: Mask, scores: Floats, inflation: float) -> tuple[Floats, Floats, Floats]:
+def roc_band(is_case: Mask, scores: Floats, variance_factor: float) -> tuple[Floats, Floats, Floats]:
     """False-positive rates with the 95 % bounds of the sensitivity at each.
 
-    Resamples are smaller than the cohort by `inflation`, which widens the band as it does the AUC's interval.
+    Resamples are smaller than the cohort by `variance_factor`, which widens the band like the AUC's interval.
     """
     random = np.random.default_rng(0)
     rates, curves = np.linspace(0, 1, 101), []
     sides = [np.flatnonzero(side) for side in (is_case, ~is_case)]
     for _ in range(_RESAMPLES):
-        drawn = np.concatenate([random.choice(side, max(2, round(len(side) / inflation))) for side in sides])
+        drawn = np.concatenate(
+            [random.choice(side, max(2, round(len(side) / variance_factor))) for side in sides]
+        )
         curves.append(np.interp(rates, *roc_curve(is_case[drawn], scores[drawn])))
     low, high = np.quantile(curves, [0.025, 0.975], axis=0)
     return rates, low, high
@@ -42,14 +44,14 @@ def calibration_points(is_case: Mask, probabilities: Floats, prevalence: float) 
 
 
 def net_benefit(is_case: Mask, probabilities: Floats, prevalence: float, risks: Floats) -> Floats:
-    """True positives a subject, less the false ones at the price that each risk threshold sets on them."""
+    """Net benefit (Vickers and Elkin 2006) at each risk threshold."""
     treated = probabilities >= risks[:, None]
     found, needless = treated[:, is_case].mean(axis=1), treated[:, ~is_case].mean(axis=1)
     return found * prevalence - needless * (1 - prevalence) * risks / (1 - risks)
 
 
 def predictive_values(sensitivity: float, specificity: float, prevalence: float) -> list[float | None]:
-    """The positive and the negative one; None where nobody gets that verdict."""
+    """Positive and negative predictive value; None where nobody gets that prediction."""
     right = sensitivity * prevalence, specificity * (1 - prevalence)
     wrong = (1 - specificity) * (1 - prevalence), (1 - sensitivity) * prevalence
     return [hit / (hit + miss) if hit + miss else None for hit, miss in zip(right, wrong, strict=True)]

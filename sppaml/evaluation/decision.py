@@ -10,29 +10,26 @@ from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
 from sppaml.evaluation.metrics import nearest_corner_threshold, sensitivity_threshold
 
-# Keeps a score of 0 or 1, which forests and shares of pulses do give, from passing for certainty.
+# Added before the logarithm, since forests and shares of pulses give scores of exactly 0 and 1.
 _SOFTENING = 0.01
 # A model without skill still keeps the order of its scores, with probabilities close to the prevalence.
 _LEAST_SLOPE = 0.01
 
 
 @dataclass(frozen=True)
-class Preferences:
-    """The prevalence to assume (default: the cohort's) and a wanted sensitivity (default: nearest corner)."""
-
-    prevalence: float | None = None
-    sensitivity: float | None = None
-
-
-@dataclass(frozen=True)
 class DecisionRule:
     """Platt's calibration at a stated prevalence, with a threshold.
 
-    Attributes:
-        slope: On the logarithm of the scores.
-        offsets: One a class, for classes of equal size.
-        priors: The share assumed for each class. With more than two classes they are equal.
-        cut: Of two classes, the score from which the second is called; else None, and the likeliest is.
+    Attributes
+    ----------
+    slope : float
+        On the logarithm of the scores.
+    offsets : tuple of float
+        One per class, for classes of equal size.
+    priors : tuple of float
+        The assumed share of each class; equal with more than two classes.
+    cut : float or None
+        The score from which the second of two classes is predicted. Of more, the most probable is.
     """
 
     slope: float
@@ -69,17 +66,22 @@ class DecisionRule:
         return replace(self, priors=(1 - prevalence, prevalence))
 
 
-def fit_rule(labels: Ints, scores: Floats, preferences: Preferences) -> DecisionRule:
-    """The rule for held-out `scores`, of shape (subjects, classes), with these labels."""
+def fit_rule(
+    labels: Ints, scores: Floats, prevalence: float | None = None, sensitivity: float | None = None
+) -> DecisionRule:
+    """Calibrate out-of-fold `scores` of shape (subjects, classes), and set the threshold.
+
+    By default the prevalence is that of the labels, and the threshold is the ROC point nearest (0, 1).
+    """
     count = scores.shape[1]
     slope, offsets = _calibrate(labels, np.log(scores + _SOFTENING))
     if count > 2:
         return DecisionRule(slope, offsets, (1 / count,) * count, None)
-    if preferences.sensitivity is None:
+    if sensitivity is None:
         cut = nearest_corner_threshold(labels, scores[:, 1])
     else:
-        cut = sensitivity_threshold(labels, scores[:, 1], preferences.sensitivity)
-    prevalence = preferences.prevalence or float(labels.mean())
+        cut = sensitivity_threshold(labels, scores[:, 1], sensitivity)
+    prevalence = prevalence or float(labels.mean())
     return DecisionRule(slope, offsets, (1 - prevalence, prevalence), cut)
 
 

@@ -1,36 +1,36 @@
-"""How good a model is: its figures, with their intervals."""
+"""Performance metrics with their confidence intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sppaml._arrays import Floats, Ints
+from sppaml._arrays import Floats, Ints, mean_by
+from sppaml.evaluation.cross_validation import HeldOut
 from sppaml.evaluation.decision import DecisionRule
-from sppaml.evaluation.heldout import HeldOut, mean_by, target_classes
 from sppaml.evaluation.metrics import (
     Interval,
     Placements,
     difference_interval,
     share_interval,
+    target_classes,
 )
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a model said of subjects that it had not seen.
+    """The out-of-sample performance of a model. With more than two classes, metrics are one-vs-rest means.
 
-    With more than two classes, each figure is the mean over the classes, each against the rest.
-
-    Attributes:
-        labels: Shape (subjects,).
-        scores: Shape (subjects, classes); what the ROC curve ranks.
-        probabilities: Shape (subjects, classes); calibrated without the subject.
-        verdicts: Shape (subjects, classes); 1 for the class that she was given, or shares over repeats.
-        placements: One for each target class.
-        inflation: The factor on the variance of the AUC.
-        seconds: The processor time of an average fit.
+    Attributes
+    ----------
+    labels : ndarray of shape (subjects,)
+    scores, probabilities, predictions : ndarray of shape (subjects, classes)
+        What the ROC curve ranks; its calibration; and the one-hot predicted class, averaged over repeats.
+    placements : sequence of Placements
+        One for each target class.
+    variance_factor, seconds, selection_rates
+        As in `HeldOut`.
     """
 
     name: str
@@ -38,47 +38,48 @@ class Estimate:
     labels: Ints
     scores: Floats
     probabilities: Floats
-    verdicts: Floats
+    predictions: Floats
     placements: Sequence[Placements]
-    inflation: float
+    variance_factor: float
     seconds: float
+    selection_rates: Mapping[str, float]
 
     @property
     def auc(self) -> float:
-        return float(np.mean([found.auc for found in self.placements]))
+        return float(np.mean([values.auc for values in self.placements]))
 
     @property
     def confusion(self) -> Floats:
-        """Subjects by true class (rows) and given class (columns)."""
-        return np.eye(len(self.classes))[self.labels].T @ self.verdicts
+        """Subjects by true class (rows) and predicted class (columns)."""
+        return np.eye(len(self.classes))[self.labels].T @ self.predictions
 
     def gain_over(self, other: "Estimate") -> tuple[float, Interval]:
         """The difference in AUC on the same subjects, and its paired 95 % interval."""
         gain, spread = paired_gain(self.placements, other.placements)
-        variance = max(self.inflation, other.inflation) * spread**2
+        variance = max(self.variance_factor, other.variance_factor) * spread**2
         return gain, difference_interval(gain, variance, np.bincount(self.labels).min())
 
     def to_json(self) -> dict[str, Any]:
         targets = target_classes(len(self.classes))
         by_class = {
-            self.classes[target]: self._class_figures(target, found)
-            for target, found in zip(targets, self.placements, strict=True)
+            self.classes[target]: self._class_metrics(target, values)
+            for target, values in zip(targets, self.placements, strict=True)
         }
-        figures: dict[str, Any] = {"name": self.name}
+        metrics: dict[str, Any] = {"name": self.name}
         for key in next(iter(by_class.values())):
             known = [own[key] for own in by_class.values() if own[key] is not None]
-            figures[key] = np.mean(known, axis=0).tolist() if known else None
+            metrics[key] = np.mean(known, axis=0).tolist() if known else None
         errors = self.probabilities - np.eye(len(self.classes))[self.labels]
-        figures["accuracy"] = float(np.trace(self.confusion) / len(self.labels))
-        figures["rmse"] = float(np.sqrt(np.mean(errors**2)))
-        return figures | {"groups": by_class} if len(by_class) > 1 else figures
+        metrics["accuracy"] = float(np.trace(self.confusion) / len(self.labels))
+        metrics["rmse"] = float(np.sqrt(np.mean(errors**2)))
+        return metrics | {"groups": by_class} if len(by_class) > 1 else metrics
 
-    def _class_figures(self, target: int, found: Placements) -> dict[str, Any]:
-        is_case, called = self.labels == target, self.verdicts[:, target]
+    def _class_metrics(self, target: int, values: Placements) -> dict[str, Any]:
+        is_case, called = self.labels == target, self.predictions[:, target]
         hits, clears = called[is_case], 1 - called[~is_case]
         return {
-            "auc": found.auc,
-            "auc_ci": list(found.interval(self.inflation)),
+            "auc": values.auc,
+            "auc_ci": list(values.interval(self.variance_factor)),
             "sensitivity": float(hits.mean()),
             "sensitivity_ci": list(share_interval(float(hits.mean()), len(hits))),
             "specificity": float(clears.mean()),
@@ -91,7 +92,7 @@ class Estimate:
 def paired_gain(ours: Sequence[Placements], theirs: Sequence[Placements]) -> tuple[float, float]:
     """The difference in AUC and its standard error, for independent scores."""
     differences = [one - other for one, other in zip(ours, theirs, strict=True)]
-    gain, spread = np.mean([(found.auc, np.sqrt(found.variance)) for found in differences], axis=0)
+    gain, spread = np.mean([(values.auc, np.sqrt(values.variance)) for values in differences], axis=0)
     return float(gain), float(spread)
 
 
@@ -101,27 +102,29 @@ def make_estimate(
     labels: Ints,
     held_out: HeldOut,
     rules: Sequence[DecisionRule],
-    rule_of_subject: Ints,
+    rule_numbers: Ints,
     ranking: HeldOut | None = None,
 ) -> Estimate:
-    """Judge each subject's scores by her own rule, which was made without her.
+    """Apply to each score the rule that was fitted without its subject.
 
-    `ranking` is for scores that come from models of different kinds: the same, on one scale.
+    `rule_numbers` has shape (scores,).
+    Where the scores come from different models, `ranking` holds them on a common scale.
     """
     ranking = ranking or held_out
-    probabilities, verdicts = np.empty_like(held_out.scores), np.empty_like(held_out.scores)
+    probabilities, predictions = np.empty_like(held_out.scores), np.empty_like(held_out.scores)
     for number, rule in enumerate(rules):
-        own = rule_of_subject[held_out.subjects] == number
+        own = rule_numbers == number
         probabilities[own] = rule.probabilities(held_out.scores[own])
-        verdicts[own] = np.eye(len(classes))[rule.labels(held_out.scores[own])]
+        predictions[own] = np.eye(len(classes))[rule.labels(held_out.scores[own])]
     return Estimate(
         name,
         tuple(classes),
         labels,
         mean_by(held_out.subjects, ranking.scores),
         mean_by(held_out.subjects, probabilities),
-        mean_by(held_out.subjects, verdicts),
+        mean_by(held_out.subjects, predictions),
         ranking.placements(labels),
-        held_out.inflation,
+        held_out.variance_factor,
         held_out.seconds,
+        held_out.selection_rates,
     )

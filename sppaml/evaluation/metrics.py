@@ -13,23 +13,28 @@ from sppaml._arrays import Floats, Ints, Mask
 Interval = tuple[float, float]
 _Z = 1.959964
 # Held-out scores are not independent: each subject helped to train the others' models, so every pair of
-# subjects counts twice, which about doubles the variance of the AUC. A choice adds more, because the folds
-# share their lucky pick. `benchmarks/intervals.py` measures the coverage that these factors give.
+# subjects counts twice, which about doubles the variance of the AUC. Selection adds more, because the
+# folds select the same noise. `benchmarks/intervals.py` measures the coverage that these factors give.
 CROSS_VALIDATED_VARIANCE = 2.0
-CHOICE_VARIANCE = 3.0
-NARROW_CHOICE_VARIANCE = 4.0
+SELECTION_VARIANCE = 3.0
+NARROW_SELECTION_VARIANCE = 4.0
 
 
-def inflation_for(kept: int, offered: int) -> float:
-    """The factor on DeLong's variance where each fold keeps `kept` of the `offered` indices."""
+def variance_factor_for(kept: int, offered: int) -> float:
+    """The factor on DeLong's variance where each fold keeps `kept` of the `offered` features."""
     if kept >= offered:
         return CROSS_VALIDATED_VARIANCE
-    return NARROW_CHOICE_VARIANCE if kept <= 2 else CHOICE_VARIANCE
+    return NARROW_SELECTION_VARIANCE if kept <= 2 else SELECTION_VARIANCE
+
+
+def target_classes(count: int) -> range:
+    """The classes for which metrics are computed: the second of two, or each of more."""
+    return range(1, 2) if count == 2 else range(count)
 
 
 @dataclass(frozen=True)
 class Placements:
-    """For each case the share of controls below her, and for each control the share of cases above her.
+    """DeLong's placement values: per case the share of lower controls, per control that of higher cases.
 
     The mean of either is the AUC, and their spread gives DeLong's variance.
     """
@@ -48,16 +53,16 @@ class Placements:
         )
 
     def __sub__(self, other: "Placements") -> "Placements":
-        """The same subjects' placements under one model less those under another."""
+        """The same subjects' placements under one model minus those under another."""
         return Placements(self.cases - other.cases, self.controls - other.controls)
 
-    def interval(self, inflation: float = 1.0) -> Interval:
-        """The AUC's 95 % interval, symmetric on the logit scale, with the variance times `inflation`."""
+    def interval(self, variance_factor: float = 1.0) -> Interval:
+        """The AUC's 95 % interval, symmetric on the logit scale, with the variance times the factor."""
         area, fewest = self.auc, min(len(self.cases), len(self.controls))
         if self.variance < 1e-12:
             # Perfect or constant scores show no spread, which does not make the AUC certain.
-            return share_interval(area, fewest / inflation)
-        margin = _Z * np.sqrt(inflation * self.variance) / (area * (1 - area))
+            return share_interval(area, fewest / variance_factor)
+        margin = _Z * np.sqrt(variance_factor * self.variance) / (area * (1 - area))
         return float(expit(logit(area) - margin)), float(expit(logit(area) + margin))
 
 
@@ -69,7 +74,7 @@ def placements(
 ) -> Placements:
     """Placements from scores, where a tie counts half.
 
-    `is_case` has one entry a subject. A subject may have several `scores`: `subjects` then says whose each
+    `is_case` has one entry per subject. A subject may have several `scores`: `subjects` then says whose each
     is, and only scores of the same round are compared.
     """
     subjects = np.arange(len(scores)) if subjects is None else subjects
@@ -98,15 +103,15 @@ def auc_interval(
 ) -> Interval:
     """DeLong's 95 % interval of the AUC, with its variance times `variance_factor`.
 
-    That is 1 for a fixed model on new subjects, 2 after cross-validation, 3 if each fold chose indices, and 4
-    if it chose just one or two.
+    That is 1 for a fixed model on new subjects, 2 after cross-validation, 3 if each fold selected features,
+    and 4 if it selected only one or two.
     """
     found = placements(np.asarray(y, dtype=bool), np.asarray(scores, dtype=float))
     return found.interval(variance_factor)
 
 
 def share_interval(share: float, count: float) -> Interval:
-    """Wilson's 95 % interval of a share of `count` subjects; the count need not be whole."""
+    """Wilson's 95 % interval of a proportion of `count` subjects; the count need not be whole."""
     centre = share + _Z**2 / (2 * count)
     margin = _Z * np.sqrt(share * (1 - share) / count + _Z**2 / (4 * count**2))
     low, high = (float((centre + sign * margin) / (1 + _Z**2 / count)) for sign in (-1, 1))
@@ -120,7 +125,7 @@ def difference_interval(difference: float, variance: float, fewest: int) -> Inte
 
 
 def operating_points(y: ArrayLike, scores: ArrayLike) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
-    """Falling thresholds, each midway between two scores, with the sensitivity and specificity of each.
+    """Decreasing thresholds, each midway between two scores, with the sensitivity and specificity of each.
 
     A score at or above the threshold is called a case. The last threshold calls everyone a case.
     """

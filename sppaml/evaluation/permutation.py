@@ -1,4 +1,4 @@
-"""What the whole procedure reaches on labels that mean nothing."""
+"""Permutation test of the whole procedure."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sppaml._parallel import run_tasks
-from sppaml.evaluation.heldout import Configuration, Rows
-from sppaml.evaluation.nested import Plan, cross_validate
+from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix
+from sppaml.evaluation.nested import Plan, nested_cross_validate
+from sppaml.statistics.multiplicity import permutation_p
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class PermutationTest:
 
     @property
     def p_value(self) -> float:
-        return (1 + sum(auc >= self.observed - 1e-12 for auc in self.shuffled)) / (1 + len(self.shuffled))
+        return float(permutation_p(self.observed, self.shuffled))
 
     @property
     def least_p_value(self) -> float:
@@ -33,15 +34,15 @@ class PermutationTest:
 
 
 def permutation_test(
-    observed: float, configurations: Sequence[Configuration], rows: Rows, plan: Plan, count: int
+    observed: float, configurations: Sequence[Configuration], data: FeatureMatrix, plan: Plan, count: int
 ) -> PermutationTest:
-    """Shuffle the subjects' labels `count` times, and redo the folds and the choice of configuration."""
-    shuffled = run_tasks(_shuffled_auc, (configurations, rows, plan), range(count), "Permutations")
+    """Shuffle the subjects' labels `count` times, and repeat the folds and the model selection."""
+    shuffled = run_tasks(_shuffled_auc, (configurations, data, plan), range(count), "Permutations")
     return PermutationTest(observed, tuple(shuffled))
 
 
-def _shuffled_auc(shared: tuple[Sequence[Configuration], Rows, Plan], number: int) -> float:
-    configurations, rows, plan = shared
-    labels = np.random.default_rng([plan.seed, 2, number]).permutation(rows.labels)
+def _shuffled_auc(shared: tuple[Sequence[Configuration], FeatureMatrix, Plan], number: int) -> float:
+    configurations, data, plan = shared
+    labels = np.random.default_rng([plan.seed, 2, number]).permutation(data.labels)
     classes = [str(label) for label in np.unique(labels)]
-    return cross_validate(configurations, replace(rows, labels=labels), classes, plan).selected_auc()
+    return nested_cross_validate(configurations, replace(data, labels=labels), classes, plan).selected_auc()

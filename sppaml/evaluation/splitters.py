@@ -1,18 +1,18 @@
 """Cross-validation by subject: all rows of a subject stay on one side."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import BaseCrossValidator
 
 from sppaml._arrays import Ints
+from sppaml._constants import Scheme
 from sppaml.errors import SppamlError
 
-Scheme = Literal["rebalanced", "loo", "kfold", "lpo"]
 SCHEMES = {
     "rebalanced": "rebalanced leave-one-subject-out cross-validation",
     "loo": "leave-one-subject-out cross-validation",
@@ -31,7 +31,7 @@ class Fold:
 
 
 def make_folds(scheme: Scheme, labels: Ints, seed: int = 0, folds: int = 5, repeats: int = 3) -> list[Fold]:
-    """The folds of a scheme, from one label a subject. `folds` and `repeats` apply to `kfold`."""
+    """The folds of a scheme, from one label per subject. `folds` and `repeats` apply to `kfold`."""
     random = np.random.default_rng(seed)
     everyone = np.arange(len(labels))
 
@@ -44,10 +44,10 @@ def make_folds(scheme: Scheme, labels: Ints, seed: int = 0, folds: int = 5, repe
         pairs = [pair for pair in combinations(everyone, 2) if labels[pair[0]] != labels[pair[1]]]
         return [hold_out(pair, round) for round, pair in enumerate(pairs)]
     if scheme == "kfold":
-        dealt = [deal_blocks(labels, folds, random) for _ in range(repeats)]
+        repetitions = [stratified_blocks(labels, folds, random) for _ in range(repeats)]
         return [
             hold_out(everyone[blocks == block], round)
-            for round, blocks in enumerate(dealt)
+            for round, blocks in enumerate(repetitions)
             for block in np.unique(blocks)
         ]
     members = {label: everyone[labels == label] for label in np.unique(labels)}
@@ -59,12 +59,17 @@ def make_folds(scheme: Scheme, labels: Ints, seed: int = 0, folds: int = 5, repe
     ]
 
 
-def deal_blocks(labels: Ints, count: int, random: np.random.Generator) -> Ints:
-    """A block number for each subject, with every class spread evenly over the blocks."""
+def stratified_blocks(labels: Ints, count: int, random: np.random.Generator) -> Ints:
+    """A random block number for each subject, stratified by class."""
     shuffled = random.permutation(len(labels))
     blocks = np.empty(len(labels), dtype=np.intp)
     blocks[shuffled[np.argsort(labels[shuffled], kind="stable")]] = np.arange(len(labels)) % count
     return blocks
+
+
+def smallest_class(labels: Ints, folds: Iterable[Fold]) -> int:
+    """The least number of subjects that a class has in the training data of any fold."""
+    return min(int(np.bincount(labels[fold.train]).min()) for fold in folds)
 
 
 def number_subjects(y: ArrayLike, groups: ArrayLike | None) -> tuple[Ints, Ints]:
@@ -85,7 +90,7 @@ def number_subjects(y: ArrayLike, groups: ArrayLike | None) -> tuple[Ints, Ints]
 class RebalancedLeaveOneOut(BaseCrossValidator):
     """Leave one subject out, and drop one random subject of each other class from the training fold.
 
-    Every training fold then has the same class counts, so that they do not betray the held-out subject's
+    Every training fold then has the same class counts, so that they do not reveal the held-out subject's
     class (Austin et al. 2025, doi:10.1126/sciadv.adx6976). `groups` names each row's subject; without it,
     each row is a subject.
     """

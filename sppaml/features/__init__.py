@@ -1,6 +1,7 @@
 """scikit-learn transformers from recordings to features."""
 
 from sppaml.features._block import Block as Block
+from sppaml.features._feature import Cubelet as Cubelet, Feature as Feature
 from sppaml.features._planning import (
     default_families as default_families,
     expand_sets as expand_sets,

@@ -1,4 +1,4 @@
-"""What every label-free transformer shares."""
+"""Base classes of the transformers that need no labels."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Self
@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 
 from sppaml._arrays import Floats
 from sppaml._parallel import run_threads
+from sppaml.features._feature import Feature
 from sppaml.recording import Recording, as_recordings
 
 
@@ -27,15 +28,15 @@ class StatelessStep(BaseEstimator):
 class RecordingTransformer(TransformerMixin, StatelessStep):
     """One row of features for each recording, from that recording alone.
 
-    A subclass gives `_needs`, `_names` and `_row`, and `_check` if it has parameters. Parameters are plain
-    values, so that they can be stored as JSON.
+    A subclass implements `_required_signals`, `_features` and `_row`, and `_check` if it has parameters.
+    Parameters are plain values, so that they can be stored as JSON.
     """
 
     # Why a value can be NaN, to follow "because".
     _missing_because: ClassVar[str] = "there are too few usable beats"
     # Parameters that the feature names spell out; the others make a prefix in a family's table.
     _in_names: ClassVar[tuple[str, ...]] = ("signal", "signals")
-    # Whether a row takes long enough to pay for a thread.
+    # Whether a row is slow enough to be worth a thread.
     _threaded: ClassVar[bool] = False
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
@@ -44,7 +45,7 @@ class RecordingTransformer(TransformerMixin, StatelessStep):
         return self
 
     def transform(self, X: Iterable[Any]) -> Floats:
-        """Recordings or beat tables to shape (recordings, features); NaN where a value cannot be had."""
+        """Recordings or beat tables to shape (recordings, features); NaN where a value is undefined."""
         return self._rows(as_recordings(X))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -63,12 +64,15 @@ class RecordingTransformer(TransformerMixin, StatelessStep):
     def _check(self) -> None:
         """Raise `SppamlError` for a parameter out of range."""
 
-    def _needs(self) -> tuple[str, ...]:
+    def _required_signals(self) -> tuple[str, ...]:
         """The beat signals and waveforms that a recording must have."""
         raise NotImplementedError
 
-    def _names(self) -> Sequence[str]:
+    def _features(self) -> Sequence[Feature]:
         raise NotImplementedError
+
+    def _names(self) -> Sequence[str]:
+        return [feature.name for feature in self._features()]
 
     def _row(self, recording: Recording) -> ArrayLike:
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""A family made definite for a cohort: its transformers, its columns, and its form as JSON."""
+"""A feature family configured for one cohort, and its JSON form."""
 
 import functools
 import inspect
@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.features._base import RecordingTransformer
 from sppaml.features._checks import as_tuple, is_list
 from sppaml.features._family import Family, Recordings, partial_signals, some_names
+from sppaml.features._feature import Feature
 from sppaml.features._registry import FAMILIES, family_named
 from sppaml.features.clinical import ClinicalColumns, clinical_names
 from sppaml.recording import as_recordings
@@ -25,12 +27,10 @@ _TAGS = {"grid": "{}", "outside": "{}", "symbols": "{}", "scaling": "{}", "rotat
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """One family's features.
+    """The features of one family.
 
-    Attributes:
-        family: Its name in `FAMILIES`.
-        extractors: Transformers that learn nothing; their columns stand side by side.
-        learner: None, or an unfitted transformer over the table that learns from labels.
+    The `extractors` are stateless, and their columns are concatenated. The `learner`, if any, is an
+    unfitted transformer of those columns that learns from labels.
     """
 
     family: str
@@ -40,21 +40,32 @@ class Block:
     @property
     def signals(self) -> tuple[str, ...]:
         """What a recording must have: beat signals, and the waveforms `respiration` and `pulse`."""
-        return tuple(dict.fromkeys(need for extractor in self.extractors for need in extractor._needs()))
+        return tuple(
+            dict.fromkeys(need for extractor in self.extractors for need in extractor._required_signals())
+        )
 
     @functools.cached_property
     def columns(self) -> pd.Index:
         """The feature names. Settings that differ from the family's defaults precede a colon."""
         names: list[str] = []
         for extractor in self.extractors:
-            prefix = column_prefix(FAMILIES[self.family], extractor)
-            names += [prefix + name for name in extractor._names()] if prefix else extractor._names()
+            prefix = "_".join(setting_tags(FAMILIES[self.family], extractor))
+            names += [f"{prefix}:{name}" for name in extractor._names()] if prefix else extractor._names()
             if len(names) > _MOST_COLUMNS:
                 raise SppamlError(
                     f"The {self.family} family would have over {_MOST_COLUMNS:,} features.",
                     "Choose fewer variants, or fewer bins.",
                 )
         return pd.Index(names)
+
+    @property
+    def features(self) -> list[Feature]:
+        """The description of each of `columns`."""
+        features: list[Feature] = []
+        for extractor in self.extractors:
+            tags = setting_tags(FAMILIES[self.family], extractor)
+            features += [one.tagged(tags) for one in extractor._features()] if tags else extractor._features()
+        return features
 
     def table(self, recordings: Iterable[Any]) -> pd.DataFrame:
         """Shape (recordings, features), of the recordings as they are: cleaning is a step of its own."""
@@ -63,13 +74,14 @@ class Block:
         return pd.DataFrame(values, columns=columns, copy=False)
 
     def notes(self, recordings: Recordings, table: pd.DataFrame) -> list[str]:
-        """Sentences on what the table of these recordings lacks, and why."""
+        """Notes on unused signals and missing values, with their reasons."""
         first, notes = self.extractors[0], []
         if isinstance(first, ClinicalColumns):
             used = set(first.columns)
             if unused := [name for name in clinical_names(recordings) if name not in used]:
-                listed = ", ".join(unused[:5]) + ", ..." * (len(unused) > 5)
-                notes.append(f"{self.family}: not used: {listed}. The option `columns` chooses.")
+                notes.append(
+                    f"{self.family}: not used: {listed(unused)}. The option `columns` selects columns."
+                )
         else:
             partial = partial_signals(recordings)
             notes += [f"Not used: {why}" for signal, why in partial.items() if signal not in self.signals]
@@ -78,7 +90,7 @@ class Block:
         for columns, where in ((nowhere, ""), (missing.any(axis=0) & ~nowhere, "one or more of ")):
             if columns.any():
                 lacking = list(itertools.compress(recordings, missing[:, columns].any(axis=1)))
-                who = f"{len(lacking)} recording{'s' * (len(lacking) > 1)} ({some_names(lacking)})"
+                who = f"{counted(len(lacking), 'recording')} ({some_names(lacking)})"
                 notes.append(
                     f"{self.family}: {where}{columns.sum():,} features, such as {table.columns[columns][0]}, "
                     f"are missing in {who if where or len(lacking) == 1 else 'every recording'}, "
@@ -87,7 +99,7 @@ class Block:
         return notes
 
     def to_json(self) -> dict[str, Any]:
-        """Every setting spelt out, so that a saved model does not move with a later default."""
+        """All settings, so that a later change of a default does not affect a saved model."""
         return {
             "version": _VERSION,
             "family": self.family,
@@ -121,15 +133,15 @@ class Block:
         return cls(family.name, extractors, learner)
 
 
-def column_prefix(family: Family, extractor: RecordingTransformer) -> str:
-    """Such as `coarse_predefined_rotated:`; empty for the defaults of a family without a tag."""
+def setting_tags(family: Family, extractor: RecordingTransformer) -> list[str]:
+    """The family's tag, and one for each setting that is not its default, such as `predefined`."""
     tags = [family.tag] if family.tag else []
     for name, default in _defaults(extractor).items():
         value = as_tuple(getattr(extractor, name))
         if name not in extractor._in_names and value != as_tuple(family.presets.get(name, default)):
             text = "+".join(str(part).removesuffix(".0") for part in value)
             tags.append(_TAGS.get(name, name.replace("_", "") + "{}").format(text))
-    return "_".join(tags) + ":" if tags else ""
+    return tags
 
 
 def _defaults(estimator: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Checks of a parameter that name it, what is allowed and what it got."""
+"""Parameter validation. An error names the parameter, the allowed values and the given one."""
 
 from collections.abc import Collection
 from typing import Any
@@ -20,7 +20,7 @@ def as_tuple(value: Any) -> tuple[Any, ...]:
     return tuple(value) if is_list(value) else (value,)
 
 
-def refuse(name: str, allowed: str, value: Any) -> SppamlError:
+def invalid_parameter(name: str, allowed: str, value: Any) -> SppamlError:
     return SppamlError(f"{name} must be {allowed}; got {value!r}.", "Correct the setting.")
 
 
@@ -31,18 +31,18 @@ def check_choice(name: str, value: Any, allowed: Collection[str]) -> None:
 
 def check_flag(name: str, value: Any) -> None:
     if not isinstance(value, bool | np.bool_):
-        raise refuse(name, "true or false", value)
+        raise invalid_parameter(name, "true or false", value)
 
 
 def check_whole(name: str, value: Any, low: int, high: int) -> None:
     if isinstance(value, bool) or not isinstance(value, _WHOLE) or not low <= value <= high:
-        raise refuse(name, f"a whole number from {low} to {high}", value)
+        raise invalid_parameter(name, f"a whole number from {low} to {high}", value)
 
 
 def check_number(name: str, value: Any, low: float, high: float) -> None:
     is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
     if not is_number or not low <= value <= high:
-        raise refuse(name, f"a number from {low:g} to {high:g}", value)
+        raise invalid_parameter(name, f"a number from {low:g} to {high:g}", value)
 
 
 def check_signals(value: Any, counts: Collection[int], allowed: Collection[str] = SIGNALS) -> None:
@@ -50,4 +50,4 @@ def check_signals(value: Any, counts: Collection[int], allowed: Collection[str] 
     for signal in signals:
         check_choice("signal", signal, allowed)
     if len(signals) not in counts or len(set(signals)) < len(signals):
-        raise refuse("signals", f"{' or '.join(map(str, counts))} different signals", value)
+        raise invalid_parameter("signals", f"{' or '.join(map(str, counts))} different signals", value)

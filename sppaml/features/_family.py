@@ -1,4 +1,4 @@
-"""What a feature family declares, and how its options become transformers."""
+"""The definition of a feature family, and helpers for reading its options."""
 
 import itertools
 import math
@@ -7,9 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.features._base import RecordingTransformer
-from sppaml.features._checks import as_tuple, is_list, refuse
+from sppaml.features._checks import as_tuple, invalid_parameter, is_list
 from sppaml.recording import SIGNALS, Recording
 
 Options = Mapping[str, Any]
@@ -24,16 +25,22 @@ _LIST_VALUED = ("lags", "thresholds")
 class Family:
     """A named kind of features.
 
-    Attributes:
-        summary: A noun phrase for a methods paragraph.
-        extractors: The classes that `plan` may return, and the only ones that a stored block may name.
-        plan: From the recordings and the options to the transformers. The registry checks their parameters,
-            and that every recording has what they need.
-        options: The names of its options.
-        default: Whether it is used without being asked for.
-        presets: Options whose default in this family is not the transformer's.
-        tag: Begins its column names, where another family has the same transformer.
-        learner: For a family that learns from labels, the class that does; it has `for_boxes`.
+    Attributes
+    ----------
+    summary : str
+        A noun phrase for a methods paragraph.
+    extractors : tuple of type
+        The classes that `plan` may return, and the only ones that a stored block may name.
+    plan : callable
+        Maps the recordings and the options to transformers, whose parameters and signals are then checked.
+    presets : mapping
+        Options whose default in this family is not the transformer's.
+    tag : str
+        The prefix of its column names, where another family has the same transformer.
+    learner : type, optional
+        The transformer that learns from labels, with the methods `for_boxes` and `possible_features`.
+    contained_in : str
+        A family that holds all of this one's information.
     """
 
     name: str
@@ -45,6 +52,7 @@ class Family:
     presets: Options = field(default_factory=dict)
     tag: str = ""
     learner: Any = None
+    contained_in: str = ""
 
 
 def lacking(recordings: Recordings, need: str) -> list[Recording]:
@@ -53,7 +61,7 @@ def lacking(recordings: Recordings, need: str) -> list[Recording]:
 
 
 def some_names(recordings: Recordings) -> str:
-    return ", ".join(one.name or "unnamed" for one in recordings[:3]) + ", ..." * (len(recordings) > 3)
+    return listed((one.name or "unnamed" for one in recordings), 3)
 
 
 def partial_signals(recordings: Recordings) -> dict[str, str]:
@@ -70,7 +78,7 @@ def shared_signals(recordings: Recordings, fewest: int = 1) -> tuple[str, ...]:
     """The beat signals that every recording has; an error if there are not `fewest`."""
     shared = tuple(signal for signal in SIGNALS if not lacking(recordings, signal))
     if len(shared) < fewest:
-        cause = f"It needs {fewest} beat signal{'s' * (fewest > 1)}, and the recordings share "
+        cause = f"It needs {counted(fewest, 'beat signal')}, and the recordings share "
         cause += f"only {' and '.join(shared)}." if shared else "none."
         raise SppamlError(" ".join([cause, *partial_signals(recordings).values()]), "Choose other features.")
     return shared
@@ -90,7 +98,9 @@ def signal_groups(name: str, value: Any, size: int) -> list[tuple[str, ...]]:
     if groups and all(len(group) == 1 for group in groups):
         groups = [tuple(group[0] for group in groups)]
     if any(len(group) != size for group in groups):
-        raise refuse(name, f"groups of {size} signals, such as {'_'.join(SIGNALS[:size])!r}", value)
+        raise invalid_parameter(
+            name, f"groups of {size} signals, such as {'_'.join(SIGNALS[:size])!r}", value
+        )
     return groups
 
 
@@ -106,7 +116,7 @@ def variants(options: Options, names: Sequence[str]) -> list[dict[str, Any]]:
         if name in options:
             values = as_tuple(options[name])
             if not values:
-                raise refuse(name, "a value or a list of values", options[name])
+                raise invalid_parameter(name, "a value or a list of values", options[name])
             if name in _LIST_VALUED:
                 values = tuple(map(as_tuple, values)) if is_list(values[0]) else (values,)
             choices[name] = values

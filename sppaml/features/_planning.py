@@ -1,4 +1,4 @@
-"""From the names and options of families to blocks and tables."""
+"""Blocks and feature tables from the names and options of families."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import pandas as pd
 
 from sppaml._parallel import announce
 from sppaml.errors import SppamlError, unknown_name
-from sppaml.features._block import Block, column_prefix
+from sppaml.features._block import Block, setting_tags
 from sppaml.features._family import Options, Recordings, lacking, some_names
 from sppaml.features._registry import FAMILIES, family_named
 from sppaml.features.cleaning import CleanBeats
@@ -38,7 +38,7 @@ def _plan(name: str, recordings: Recordings, given: Options) -> Block:
     distinct = {}
     for extractor in family.plan(recordings, options):
         extractor._check()
-        distinct[column_prefix(family, extractor), extractor._needs()] = extractor
+        distinct[*setting_tags(family, extractor), extractor._required_signals()] = extractor
     if not (extractors := tuple(distinct.values())):
         raise SppamlError("Its options leave nothing to compute.", "Name at least one signal or coupling.")
     block = Block(name, extractors, family.learner and family.learner.for_boxes(extractors, options))
@@ -87,7 +87,7 @@ def expand_sets(
             f"No feature family can be computed. {left_out.get('means') or left_out['table']}",
             "Use recordings that have a signal in common, or a table with columns of numbers.",
         )
-    wanted = wanted or [[name] for name in allowed] + [[_ALL]] * (len(allowed) > 1)
+    wanted = wanted or [[name] for name in allowed] + ([[_ALL]] if len(allowed) > 1 else [])
     sets = {
         "+".join(dict.fromkeys(parts)): list(
             dict.fromkeys(family for part in parts for family in (allowed if part == _ALL else [part]))

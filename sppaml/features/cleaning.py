@@ -14,7 +14,7 @@ from sppaml.recording import SIGNALS, Recording, as_recordings
 
 
 class CleanBeats(TransformerMixin, StatelessStep, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """Recordings to recordings with ectopic beats and artefacts corrected, each by itself.
+    """Correction of ectopic beats and artefacts, for each recording on its own.
 
     The parameters are those of `sppaml.signals.clean_recording`.
     """

@@ -1,14 +1,17 @@
-"""Values that come with a recording: clinical columns of the sheet, or the columns of a ready table."""
+"""Features from the clinical columns of a sheet, or from the columns of a feature table."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from sppaml._text import listed
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.features._base import RecordingTransformer
-from sppaml.features._checks import as_tuple, refuse
+from sppaml.features._checks import as_tuple, invalid_parameter
 from sppaml.features._family import Family, Options, Recordings
+from sppaml.features._feature import Feature
+from sppaml.features.sppa3 import cubelet_of
 from sppaml.recording import Recording
 
 _MOST_CATEGORIES = 12
@@ -17,9 +20,12 @@ _MOST_CATEGORIES = 12
 class ClinicalColumns(RecordingTransformer):
     """Values from each recording's `clinical`. An empty cell gives NaN; an absent column is an error.
 
-    Args:
-        columns: Their names.
-        categories: For each column of text, its possible values; each becomes a 0-or-1 feature `sex=f`.
+    Parameters
+    ----------
+    columns : sequence of str
+        The names of the values.
+    categories : mapping of str to sequence of str, optional
+        The possible values of each text column. Each becomes a 0-or-1 feature, such as `sex=f`.
     """
 
     _missing_because = "cells are empty"
@@ -38,25 +44,26 @@ class ClinicalColumns(RecordingTransformer):
             or not all(isinstance(one, str) for one in columns)
             or len(set(columns)) < len(columns)
         ):
-            raise refuse("columns", "one or more different names", self.columns)
+            raise invalid_parameter("columns", "one or more different names", self.columns)
         if not isinstance(self.categories, Mapping | None):
-            raise refuse("categories", "a mapping from a column to its values", self.categories)
+            raise invalid_parameter("categories", "a mapping from a column to its values", self.categories)
 
-    def _needs(self) -> tuple[str, ...]:
+    def _required_signals(self) -> tuple[str, ...]:
         return ()
 
-    def _names(self) -> list[str]:
-        names = []
+    def _features(self) -> list[Feature]:
+        features = []
         for column in as_tuple(self.columns):
             known = (self.categories or {}).get(column)
-            names += [column] if known is None else [f"{column}={value}" for value in known]
-        return names
+            names = [column] if known is None else [f"{column}={value}" for value in known]
+            features += [Feature(name, name, kind="standard", cubelet=cubelet_of(name)) for name in names]
+        return features
 
     def _row(self, recording: Recording) -> list[float]:
         columns, categories = as_tuple(self.columns), self.categories or {}
         if absent := [column for column in columns if column not in recording.clinical]:
             raise SppamlError(
-                f"There is no value for {', '.join(map(repr, absent[:5]))}{', ...' * (len(absent) > 5)}.",
+                f"There is no value for {listed(map(repr, absent))}.",
                 "Give a sheet or table with such a column; a sheet names each recording in a `file` column.",
                 recording.name,
             )
@@ -111,7 +118,7 @@ def _plan_columns(recordings: Recordings, options: Options, with_text: bool = Fa
             raise unknown_name("column", column, present)
         values: list[Any] = [value for one in recordings if not _is_empty(value := one.clinical.get(column))]
         texts = sum(isinstance(value, str) for value in values)
-        # Text among mostly numbers is a slip, which `ClinicalColumns` names with its row.
+        # Text among mostly numbers is a typing error, which `ClinicalColumns` names with its row.
         if texts > len(values) / 2:
             found = sorted(set(map(_category, values)))
             # Categories are saved with a model, so a column of names or notes must never pass for them.
@@ -133,7 +140,7 @@ def _plan_columns(recordings: Recordings, options: Options, with_text: bool = Fa
 def _plan_table(recordings: Recordings, options: Options) -> list[ClinicalColumns]:
     if any(recording.signals for recording in recordings):
         raise SppamlError(
-            "The cohort holds recordings, not a ready feature table.",
+            "The cohort holds recordings, not a feature table.",
             "Use `clinical` for its sheet's columns.",
         )
     return _plan_columns(recordings, options, with_text=True)
@@ -148,4 +155,4 @@ CLINICAL = Family(
     default=False,
     tag="clinical",
 )
-TABLE = Family("table", "the columns of a ready feature table", (ClinicalColumns,), _plan_table, ("columns",))
+TABLE = Family("table", "the columns of a feature table", (ClinicalColumns,), _plan_table, ("columns",))

@@ -7,7 +7,14 @@ import numpy as np
 from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.features._base import RecordingTransformer
-from sppaml.features._checks import as_tuple, check_choice, check_number, check_signals, check_whole, refuse
+from sppaml.features._checks import (
+    as_tuple,
+    check_choice,
+    check_number,
+    check_signals,
+    check_whole,
+    invalid_parameter,
+)
 from sppaml.features._family import (
     Family,
     Options,
@@ -17,11 +24,12 @@ from sppaml.features._family import (
     signal_groups,
     variants,
 )
+from sppaml.features._feature import Feature
 from sppaml.measures.entropy import cross_sample_entropy
 from sppaml.measures.information import equally_filled, shared_information
 from sppaml.measures.resampling import Stretch, resample_together, stretches, whole_windows
 from sppaml.measures.series import mean_of, standardise
-from sppaml.recording import SIGNALS, Recording
+from sppaml.recording import LABELS, SIGNALS, Recording
 
 _WAVEFORM = "respiration"
 _VARIED = ("start", "m", "r", "scaling", "symbols", "bins")
@@ -29,18 +37,29 @@ _LISTED = ("minutes", "alphas")
 
 
 class CouplingEntropy(RecordingTransformer):
-    """Per window length: cross-sample entropy, H(first | second), mutual information and its Rényi forms.
+    """Cross-sample entropy, conditional entropy and (Rényi) mutual information of two signals.
 
-    Args:
-        signals: Two beat signals, or one and `respiration`, the waveform. Both are resampled at 4 Hz.
-        minutes: The window lengths.
-        start: Use the one window that begins so many seconds after the first beat. By default a value is
-            the mean over all whole windows without a gap.
-        m, r: Template length and tolerance of the cross-sample entropy.
-        scaling: Before it, each series becomes z-scores (`zscore`), or is centred and divided by its
-            largest absolute value (`max`, as published).
-        symbols: `bins` equally filled bins (`quantile`), or each value's whole part (`floor`, as published).
-        alphas: The orders of the Rényi mutual information.
+    Parameters
+    ----------
+    signals : pair of str
+        Two beat signals, or one and `respiration`, the waveform. Both are resampled at 4 Hz.
+    minutes : float or sequence of float
+        The window lengths.
+    start : float, optional
+        Use the one window that begins so many seconds after the first beat. By default a value is the mean
+        over all whole windows without a gap.
+    m : int
+        Template length of the cross-sample entropy.
+    r : float
+        Its tolerance.
+    scaling : {"zscore", "max"}
+        Its input: z-scores, or centred and divided by the largest absolute value (as published).
+    symbols : {"quantile", "floor"}
+        Discretisation: equally filled bins, or each value's integer part (as published).
+    bins : int
+        The number of quantile bins.
+    alphas : sequence of float
+        The orders of the Rényi mutual information.
     """
 
     _missing_because = "no whole window is free of gaps and missing values, or no templates match in it"
@@ -76,7 +95,7 @@ class CouplingEntropy(RecordingTransformer):
             for value in values:
                 check_number(name, value, low, high)
             if len({f"{value:g}" for value in values}) < len(values) or (name == "minutes" and not values):
-                raise refuse(name, "a list of different numbers", getattr(self, name))
+                raise invalid_parameter(name, "a list of different numbers", getattr(self, name))
         if self.start is not None:
             check_number("start", self.start, 0, 1e7)
         check_whole("m", self.m, 1, 10)
@@ -85,16 +104,25 @@ class CouplingEntropy(RecordingTransformer):
         check_choice("symbols", self.symbols, ("quantile", "floor"))
         check_whole("bins", self.bins, 2, 256)
 
-    def _needs(self) -> tuple[str, ...]:
+    def _required_signals(self) -> tuple[str, ...]:
         return tuple(self.signals)
 
-    def _measures(self) -> list[str]:
-        renyi = [f"renyi{alpha:g}" for alpha in as_tuple(self.alphas)]
-        return ["cross_sample_entropy", "conditional_entropy", "mutual_information", *renyi]
+    def _measures(self) -> list[tuple[str, str, str]]:
+        """The name, label and unit of each value of a window."""
+        return [
+            ("cross_sample_entropy", "cross-sample entropy", ""),
+            ("conditional_entropy", "conditional entropy", "bits"),
+            ("mutual_information", "mutual information", "bits"),
+            *((f"renyi{a:g}", f"Rényi mutual information, α = {a:g}", "bits") for a in as_tuple(self.alphas)),
+        ]
 
-    def _names(self) -> list[str]:
-        pair = "_".join(self.signals)
-        return [f"{pair}_{one:g}min_{name}" for one in as_tuple(self.minutes) for name in self._measures()]
+    def _features(self) -> list[Feature]:
+        pair, signals = "_".join(self.signals), " and ".join(LABELS[signal] for signal in self.signals)
+        return [
+            Feature(f"{pair}_{minutes:g}min_{name}", f"{signals}: {label}, {minutes:g} min", unit)
+            for minutes in as_tuple(self.minutes)
+            for name, label, unit in self._measures()
+        ]
 
     def _row(self, recording: Recording) -> list[float]:
         lengths = [60 * minutes for minutes in as_tuple(self.minutes)]

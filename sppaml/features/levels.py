@@ -11,21 +11,23 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sppaml._arrays import Floats
+from sppaml._constants import THRESHOLDS
 from sppaml.errors import SppamlError
 from sppaml.features._base import RecordingTransformer
-from sppaml.features._checks import as_tuple, check_signals, check_whole, refuse
+from sppaml.features._checks import as_tuple, check_signals, check_whole, invalid_parameter
 from sppaml.features._family import Family, Options, Recordings, shared_signals, variants
+from sppaml.features._feature import Feature
 from sppaml.features.sppa3 import (
     GRID_OPTIONS,
     SPPA3,
     BoxTransformer,
     UnivariateSPPA3,
+    box_label,
     plan_couplings,
     plan_univariate,
 )
 from sppaml.measures.boxes import STEPS
 from sppaml.measures.levels import (
-    THRESHOLDS,
     check_thresholds,
     cubelet_levels,
     group_box,
@@ -38,11 +40,16 @@ _BOX_OPTIONS = ("couplings", "signals", *GRID_OPTIONS, "lags", "lag")
 
 
 class LevelCounts(RecordingTransformer):
-    """Per level its cubelets, then per level the percentage of points in them, then the non-empty cubelets.
+    """Number of cubelets and percentage of points at each level, and the number of non-empty cubelets.
 
-    Args:
-        signals: Three signals, shifted by `lags`, as in `SPPA3`; or one, with `lag`, as in `UnivariateSPPA3`.
-        thresholds: 3 to 6 falling multiples of the mean non-empty cubelet.
+    Parameters
+    ----------
+    signals : sequence of str
+        Three signals, shifted by `lags` as in `SPPA3`; or one, with `lag` as in `UnivariateSPPA3`.
+    thresholds : sequence of float
+        3 to 6 decreasing multiples of the mean non-empty cubelet.
+    grid, rotate, bins, width, lags, lag, outside
+        As in those classes.
     """
 
     _missing_because = BoxTransformer._missing_because
@@ -71,7 +78,7 @@ class LevelCounts(RecordingTransformer):
 
     def _box(self) -> BoxTransformer:
         shape = {name: getattr(self, name) for name in GRID_OPTIONS}
-        if len(signals := self._needs()) == 1:
+        if len(signals := self._required_signals()) == 1:
             return UnivariateSPPA3(signals[0], self.lag, **shape)
         return SPPA3(signals, lags=self.lags, **shape)
 
@@ -80,13 +87,17 @@ class LevelCounts(RecordingTransformer):
         check_thresholds(self.thresholds)
         self._box()._check()
 
-    def _needs(self) -> tuple[str, ...]:
+    def _required_signals(self) -> tuple[str, ...]:
         return as_tuple(self.signals)
 
-    def _names(self) -> list[str]:
+    def _features(self) -> list[Feature]:
         box, levels = "_".join(self._box()._axes()).upper(), range(1, len(self.thresholds) + 1)
-        names = [f"{box}_level{level}_{what}" for what in ("cubelets", "share") for level in levels]
-        return [*names, f"{box}_occupied"]
+        title = box_label(self._required_signals())
+        return [
+            *(Feature(f"{box}_level{n}_cubelets", f"{title}: cubelets at level {n}") for n in levels),
+            *(Feature(f"{box}_level{n}_share", f"{title}: points at level {n}", "%") for n in levels),
+            Feature(f"{box}_occupied", f"{title}: non-empty cubelets"),
+        ]
 
     def _row(self, recording: Recording) -> Floats:
         box = self._box()._row(recording)
@@ -94,15 +105,19 @@ class LevelCounts(RecordingTransformer):
 
 
 class LevelOfInterest(TransformerMixin, BaseEstimator):
-    """From boxes to the cubelets that have a level in any class's mean box. It learns from labels.
+    """Supervised selection of the cubelets that have a level in the mean box of any class.
 
-    For each box it gives those cubelets' values, the threshold that each reaches in the subject's own box,
-    and per class the percentage of her points in that class's cubelets. Only their positions are kept.
+    The output of each box is those cubelets' values, the threshold that each reaches in the subject's own
+    box, and per class the percentage of points in that class's cubelets. Only their positions are stored.
 
-    Args:
-        level: The one level of interest, from 1; by default every level.
-        thresholds: As in `LevelCounts`.
-        sizes: The number of cubelets of each box, where X holds several side by side.
+    Parameters
+    ----------
+    level : int, optional
+        The level of interest, from 1; by default every level.
+    thresholds : sequence of float
+        As in `LevelCounts`.
+    sizes : sequence of int, optional
+        The number of cubelets of each box, where X holds several boxes.
     """
 
     def __init__(
@@ -127,7 +142,9 @@ class LevelOfInterest(TransformerMixin, BaseEstimator):
         self._check()
         values, labels = validate_data(self, X, y, dtype=float, ensure_all_finite="allow-nan")
         if self.sizes is not None and sum(self.sizes) != values.shape[1]:
-            raise refuse("sizes", f"numbers that add up to the {values.shape[1]} columns", self.sizes)
+            raise invalid_parameter(
+                "sizes", f"numbers that add up to the {values.shape[1]} columns", self.sizes
+            )
         means = np.array([group_box(values[labels == label]) for label in np.unique(labels)])
         levels = np.hstack([cubelet_levels(means[:, box], self.thresholds) for box in self._boxes()])
         self.of_interest_ = levels > 0 if self.level is None else levels == self.level
@@ -154,10 +171,15 @@ class LevelOfInterest(TransformerMixin, BaseEstimator):
         inputs, names = np.asarray(input_features, dtype=object), []
         for box in self._boxes():
             chosen = inputs[box][self.of_interest_[:, box].any(axis=0)]
-            title = re.sub(r"(?<=[A-Z])\d+", "", inputs[box][0])
-            names += [*chosen, *(f"{name}_threshold" for name in chosen)]
-            names += [f"{title}_class{number}_share" for number in range(len(self.of_interest_))]
+            features = [Feature(name, name) for name in (inputs[box][0], *chosen)]
+            names += [one.name for one in _of_interest(features[0], features[1:], len(self.of_interest_))]
         return np.array(names, dtype=object)
+
+    def possible_features(self, cubelets: Sequence[Feature], classes: int) -> list[Feature]:
+        """Every feature that a fit on these cubelets can output."""
+        return [
+            one for box in self._boxes() for one in _of_interest(cubelets[box][0], cubelets[box], classes)
+        ]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -173,6 +195,19 @@ class LevelOfInterest(TransformerMixin, BaseEstimator):
     def _boxes(self) -> list[slice]:
         sizes = [self.n_features_in_] if self.sizes is None else self.sizes
         return [slice(stop - size, stop) for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
+
+
+def _of_interest(first: Feature, chosen: Sequence[Feature], classes: int) -> list[Feature]:
+    """The outputs of one box, whose `first` cubelet lends it its title."""
+    title = re.sub(r"(?<=[A-Z])\d+", "", first.name)
+    return [
+        *chosen,
+        *(Feature(f"{one.name}_threshold", f"{one.label}, threshold reached", "", "share") for one in chosen),
+        *(
+            Feature(f"{title}_class{n}_share", f"{title}: points in the cubelets of class {n}", "%", "share")
+            for n in range(classes)
+        ),
+    ]
 
 
 def plan_boxes(recordings: Recordings, options: Options, both: bool = False) -> list[BoxTransformer]:
@@ -197,7 +232,9 @@ def _plan_counts(recordings: Recordings, options: Options) -> list[LevelCounts]:
     for box in plan_boxes(recordings, options, both=True):
         box._check()
         shape = {name: value for name, value in vars(box).items() if name not in box._in_names}
-        counts += [LevelCounts(box._needs(), **shape, **own) for own in variants(options, ["thresholds"])]
+        counts += [
+            LevelCounts(box._required_signals(), **shape, **own) for own in variants(options, ["thresholds"])
+        ]
     return counts
 
 

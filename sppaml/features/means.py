@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from sppaml.features._base import RecordingTransformer
 from sppaml.features._checks import as_tuple, check_signals
 from sppaml.features._family import Family, Options, Recordings, chosen_signals
+from sppaml.features._feature import Feature
 from sppaml.measures.series import mean_of
-from sppaml.recording import Recording
+from sppaml.recording import LABELS, UNITS, Recording
 
 
 class Means(RecordingTransformer):
@@ -18,14 +19,16 @@ class Means(RecordingTransformer):
     def _check(self) -> None:
         check_signals(self.signals, (1, 2, 3, 4))
 
-    def _needs(self) -> tuple[str, ...]:
+    def _required_signals(self) -> tuple[str, ...]:
         return as_tuple(self.signals)
 
-    def _names(self) -> list[str]:
-        return [f"{signal}_mean" for signal in self._needs()]
+    def _features(self) -> list[Feature]:
+        return [
+            Feature(f"{one}_mean", f"{LABELS[one]}: mean", UNITS[one]) for one in self._required_signals()
+        ]
 
     def _row(self, recording: Recording) -> list[float]:
-        return [mean_of(recording.values(signal)) for signal in self._needs()]
+        return [mean_of(recording.values(signal)) for signal in self._required_signals()]
 
 
 def _plan(recordings: Recordings, options: Options) -> list[Means]:

@@ -5,15 +5,35 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from sppaml._arrays import Ints
+from sppaml._parallel import run_threads
 from sppaml.errors import SppamlError
 from sppaml.features._base import RecordingTransformer
-from sppaml.features._checks import refuse
+from sppaml.features._checks import check_flag
 from sppaml.features._family import Family, Options, Recordings
+from sppaml.features._feature import Feature
 from sppaml.recording import Recording
 from sppaml.signals.pulses import PULSE_ATTRIBUTES, PULSE_TYPES, PulseAnalysis, analyse_pulses
 
-__all__ = ["FAMILY", "PULSE_ATTRIBUTES", "PulseSummary", "pulse_analysis", "pulse_table"]
-
+_LANDMARKS = {"sp": "systolic peak", "rp": "reflection point", "dw": "dicrotic wave"}
+_POSITIONS = {
+    **{f"{mark}_t": (f"time of the {title}", "ms") for mark, title in _LANDMARKS.items()},
+    **{f"{mark}_a": (f"height of the {title}", "") for mark, title in _LANDMARKS.items()},
+}
+_DESCRIPTIONS = {
+    **_POSITIONS,
+    **{f"rmssd_{name}": (f"RMSSD of the {label}", unit) for name, (label, unit) in _POSITIONS.items()},
+    "aix": ("augmentation index", "%"),
+    "r1": ("time from the peak to the dicrotic wave", "ms"),
+    "r2": ("dicrotic wave over peak", ""),
+    "r3": ("peak minus reflection point, signed", ""),
+    "r4": ("reflection point over peak, signed", ""),
+    "fwhm": ("width at half height", "ms"),
+    "rmse": ("distance from the mean pulse", ""),
+}
+PULSE_FEATURES = tuple(
+    Feature(name, f"pulse: {_DESCRIPTIONS[name][0]}", _DESCRIPTIONS[name][1]) for name in PULSE_ATTRIBUTES
+)
 # The systolic peak's height is 1 by the scaling, so it says nothing about a subject.
 _SUMMARISED = [name for name in PULSE_ATTRIBUTES if not name.endswith("sp_a")]
 
@@ -23,7 +43,7 @@ def pulse_analysis(recording: Recording, integrate: bool = False) -> PulseAnalys
     analysis = _analyse(recording, integrate)
     if analysis is None:
         raise SppamlError(
-            "Its pulse waveform has fewer than three usable pulses.",
+            "The pulse waveform has fewer than three usable pulses.",
             "Check the channel and the sampling rate; a piezo sensor's signal needs --integrate.",
             recording.name,
         )
@@ -31,14 +51,23 @@ def pulse_analysis(recording: Recording, integrate: bool = False) -> PulseAnalys
 
 
 def pulse_table(recording: Recording, integrate: bool = False) -> pd.DataFrame:
-    """One row an accepted pulse: `time`, the `PULSE_ATTRIBUTES` and `type`."""
+    """One row per accepted pulse: `time`, the `PULSE_ATTRIBUTES` and `type`."""
     return pulse_analysis(recording, integrate).table
+
+
+def pulse_rows(recordings: Recordings, integrate: bool = False) -> tuple[pd.DataFrame, Ints]:
+    """The attributes of all accepted pulses, and the number of the recording that each comes from."""
+    tables = run_threads(
+        lambda one: pulse_table(one, integrate)[list(PULSE_ATTRIBUTES)], recordings, "Pulses"
+    )
+    sources = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    return pd.concat(tables, ignore_index=True).astype(float), sources
 
 
 def _analyse(recording: Recording, integrate: bool) -> PulseAnalysis | None:
     if "pulse" not in recording.waveforms:
         raise SppamlError(
-            "It has no pulse waveform.",
+            "The recording has no pulse waveform.",
             "Use a file with the sampled pressure or pulse, and if need be name it: --channel pressure=NAME.",
             recording.name,
         )
@@ -57,14 +86,16 @@ class PulseSummary(RecordingTransformer):
         self.integrate = integrate
 
     def _check(self) -> None:
-        if not isinstance(self.integrate, bool | np.bool_):
-            raise refuse("integrate", "true or false", self.integrate)
+        check_flag("integrate", self.integrate)
 
-    def _needs(self) -> tuple[str, ...]:
+    def _required_signals(self) -> tuple[str, ...]:
         return ("pulse",)
 
-    def _names(self) -> list[str]:
-        return [f"pulse_{name}" for name in (*_SUMMARISED, *(f"type_{kind.lower()}" for kind in PULSE_TYPES))]
+    def _features(self) -> list[Feature]:
+        return [
+            *(one._replace(name=f"pulse_{one.name}") for one in PULSE_FEATURES if one.name in _SUMMARISED),
+            *(Feature(f"pulse_type_{kind.lower()}", f"pulse: share of type {kind}") for kind in PULSE_TYPES),
+        ]
 
     def _row(self, recording: Recording) -> list[float]:
         analysis = _analyse(recording, self.integrate)

@@ -16,24 +16,34 @@ from sppaml.features._family import (
     signal_groups,
     variants,
 )
+from sppaml.features._feature import Feature, Kind
 from sppaml.features.sppa3 import LONGEST_LAG, BoxTransformer, check_cells, points_of
 from sppaml.measures.boxes import STEPS
 from sppaml.measures.poincare import segmented_plot
 from sppaml.measures.series import logarithm, ratio
-from sppaml.recording import Recording
+from sppaml.recording import LABELS, UNITS, Recording
 
 _CELL_OPTIONS = ("bins", "width", "outside")
-_SPREADS = ("sd1", "sd2", "sd1_sd2")
+_SUMS = {
+    "row{}": "row {}",
+    "column{}": "column {}",
+    "row{}_left": "left half of row {}",
+    "row{}_right": "right half of row {}",
+}
 
 
 class SPPA2(RecordingTransformer):
-    """Cells, row, column and half-row sums (percentages) and entropy of a Poincaré plot; its SD1 and SD2.
+    """Segmented Poincaré plot: cells, sums of rows, columns and half rows, entropy, SD1 and SD2.
 
-    Args:
-        signals: One signal: (x[n], x[n + lag]) turned by 45°, a cell one SD2 wide and one SD1 high.
-            Two: (x[n], y[n + lag]) as it lies, one SD a cell, without SD1 and SD2.
-        lag: In beats; by default 1 for one signal and 0 for two.
-        bins, width, outside: As in `SPPA3`.
+    Parameters
+    ----------
+    signals : str or pair of str
+        One signal gives (x[n], x[n + lag]) rotated by 45°, with cells one SD2 wide and one SD1 high. Two give
+        (x[n], y[n + lag]) unrotated, with cells of one SD, and no SD1 or SD2.
+    lag : int, optional
+        In beats; by default 1 for one signal and 0 for two.
+    bins, width, outside
+        As in `SPPA3`.
     """
 
     _missing_because = f"{BoxTransformer._missing_because}, or a signal is constant"
@@ -58,22 +68,34 @@ class SPPA2(RecordingTransformer):
             check_whole("lag", self.lag, 1 if self._single() else -LONGEST_LAG, LONGEST_LAG)
         check_cells(self.bins, self.width, self.outside)
 
-    def _needs(self) -> tuple[str, ...]:
+    def _required_signals(self) -> tuple[str, ...]:
         return as_tuple(self.signals)
 
     def _single(self) -> bool:
-        return len(self._needs()) == 1
+        return len(self._required_signals()) == 1
 
-    def _names(self) -> list[str]:
-        steps = range(1, self.bins + 1)
-        names = [*_SPREADS, *(f"ln_{name}" for name in _SPREADS)] if self._single() else []
-        names += [f"row{row}_column{column}" for row in steps for column in steps]
-        for pattern in ("row{}", "column{}", "row{}_left", "row{}_right"):
-            names += map(pattern.format, steps)
-        return [f"{'_'.join(self._needs())}_{name}" for name in (*names, "plot_entropy")]
+    def _features(self) -> list[Feature]:
+        signals, steps = self._required_signals(), range(1, self.bins + 1)
+        prefix, title = "_".join(signals), f"Poincaré plot of {' and '.join(LABELS[one] for one in signals)}"
+
+        def feature(name: str, label: str, unit: str = "%", kind: Kind = "share") -> Feature:
+            return Feature(f"{prefix}_{name}", f"{title}: {label}", unit, kind)
+
+        # SD1 and SD2 follow from RMSSD and SDNN, and the entropy from the cells.
+        unit = UNITS[signals[0]]
+        spreads = (
+            [("sd1", "SD1", unit), ("sd2", "SD2", unit), ("sd1_sd2", "SD1/SD2", "")] if self._single() else []
+        )
+        return [
+            *(feature(*one, "redundant") for one in spreads),
+            *(feature(*one, "redundant").logarithm(f"{prefix}_ln_{one[0]}") for one in spreads),
+            *(feature(f"row{a}_column{b}", f"row {a}, column {b}") for a in steps for b in steps),
+            *(feature(name.format(n), label.format(n)) for name, label in _SUMS.items() for n in steps),
+            feature("plot_entropy", "entropy", "bits", "redundant"),
+        ]
 
     def _row(self, recording: Recording) -> Floats:
-        signals, single = self._needs(), self._single()
+        signals, single = self._required_signals(), self._single()
         lag = int(single) if self.lag is None else self.lag
         points = points_of(recording, (signals[0], signals[-1]), (0, lag))
         plot = segmented_plot(points, single, self.bins, self.width, self.outside == "clip")

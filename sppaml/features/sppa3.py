@@ -4,7 +4,6 @@ import functools
 import itertools
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,7 +17,7 @@ from sppaml.features._checks import (
     check_number,
     check_signals,
     check_whole,
-    refuse,
+    invalid_parameter,
 )
 from sppaml.features._family import (
     Family,
@@ -29,8 +28,9 @@ from sppaml.features._family import (
     signal_groups,
     variants,
 )
+from sppaml.features._feature import Cubelet, Feature
 from sppaml.measures.boxes import PREDEFINED, STEPS, Rotation, cubic_box, lagged_points
-from sppaml.recording import SIGNALS, Recording
+from sppaml.recording import LABELS, SIGNALS, Recording
 
 GRID_OPTIONS = ("grid", "rotate", "bins", "width", "outside")
 LONGEST_LAG = 100
@@ -48,7 +48,7 @@ def check_cells(bins: int, width: float | None, outside: str) -> None:
 
 
 def points_of(recording: Recording, axes: Sequence[str], lags: Sequence[int]) -> Floats:
-    """A recording's points, shape (points, axes). Those of one signal reach across no missing value."""
+    """A recording's points, shape (points, axes). Those of one signal never span a missing value."""
     series = [recording.values(signal) for signal in axes]
     breaks = recording.gap_before | np.isnan(series[0]) if len(set(axes)) == 1 else recording.gap_before
     return lagged_points(series, lags, breaks)
@@ -76,11 +76,14 @@ class BoxTransformer(RecordingTransformer):
         check_flag("rotate", self.rotate)
         check_cells(self.bins, self.width, self.outside)
 
-    def _needs(self) -> tuple[str, ...]:
+    def _required_signals(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self._axes()))
 
     def _names(self) -> tuple[str, ...]:
         return cubelet_names(tuple(axis.upper() for axis in self._axes()), self.bins)
+
+    def _features(self) -> tuple[Feature, ...]:
+        return _cubelet_features(self._axes(), self.bins)
 
     def _row(self, recording: Recording) -> Floats:
         axes = self._axes()
@@ -98,14 +101,22 @@ class BoxTransformer(RecordingTransformer):
 class SPPA3(BoxTransformer):
     """The cubic box of three signals: `bins`³ percentages, named as `BBI1_SBP4_RESP2`.
 
-    Args:
-        signals: The three axes.
-        grid: `adapted` (steps of one SD about the mean) or `predefined` (fixed steps in each signal's unit).
-        rotate: Turn the cloud by its regression slopes first.
-        bins: Cubelets along an axis: 12 gives the box of 1728, and 6 the coarse one of 216.
-        width: Of a cubelet, in steps; by default 12 / `bins`.
-        lags: Beats by which each axis is shifted: a point is (x[n + a], y[n + b], z[n + c]).
-        outside: A point outside the box counts in no cubelet (`drop`) or in the nearest (`clip`).
+    Parameters
+    ----------
+    signals : sequence of three str
+        The axes.
+    grid : {"adapted", "predefined"}
+        Steps of one SD about the mean, or fixed steps in each signal's unit.
+    rotate : bool
+        Rotate the point cloud by its regression slopes first.
+    bins : int
+        Cubelets per axis: 12 gives the box of 1728, and 6 the coarse one of 216.
+    width : float, optional
+        Of a cubelet, in steps; by default 12 / `bins`.
+    lags : sequence of three int
+        Beats by which each axis is shifted: a point is (x[n + a], y[n + b], z[n + c]).
+    outside : {"drop", "clip"}
+        A point outside the box counts in no cubelet, or in the nearest.
     """
 
     _rotation = "slopes"
@@ -138,7 +149,7 @@ class SPPA3(BoxTransformer):
         super()._check()
         check_signals(self.signals, (3,))
         if len(self._lags()) != 3:
-            raise refuse("lags", "three numbers of beats, one for each axis", self.lags)
+            raise invalid_parameter("lags", "three numbers of beats, one for each axis", self.lags)
         for lag in self._lags():
             check_whole("Each of lags", lag, -LONGEST_LAG, LONGEST_LAG)
 
@@ -146,7 +157,7 @@ class SPPA3(BoxTransformer):
 class UnivariateSPPA3(BoxTransformer):
     """The cubic box of (x[n], x[n + lag], x[n + 2 lag]), named as `SBP5_SBP5_SBP2`.
 
-    `rotate` turns each plane by 45°; the other parameters are those of `SPPA3`.
+    `rotate` rotates each plane by 45°; the other parameters are those of `SPPA3`.
     """
 
     _rotation = "diagonal"
@@ -181,18 +192,8 @@ class UnivariateSPPA3(BoxTransformer):
         check_whole("lag", self.lag, 1, LONGEST_LAG)
 
 
-@dataclass(frozen=True)
-class Cubelet:
-    """Where a feature lies: its box's title, and its `position`, from 1 to `bins` on each axis."""
-
-    box: str
-    axes: tuple[str, ...]
-    position: tuple[int, ...]
-    bins: int
-
-
 def cubelet_of(feature_name: str) -> Cubelet | None:
-    """The cubelet that a column of a family's table stands for; None for any other feature."""
+    """The cubelet that a column name stands for, in a table read from a file; None for any other name."""
     if not (match := _CUBELET.fullmatch(feature_name)):
         return None
     tags = match[1].split("_") if match[1] else []
@@ -208,6 +209,20 @@ def cubelet_of(feature_name: str) -> Cubelet | None:
 def cubelet_names(axes: tuple[str, ...], bins: int) -> tuple[str, ...]:
     steps = ([f"{axis}{step}" for step in range(1, bins + 1)] for axis in axes)
     return tuple(map("_".join, itertools.product(*steps)))
+
+
+def box_label(signals: Sequence[str]) -> str:
+    return f"box of {', '.join(LABELS[signal] for signal in dict.fromkeys(signals))}"
+
+
+@functools.lru_cache(maxsize=16)
+def _cubelet_features(signals: tuple[str, ...], bins: int) -> tuple[Feature, ...]:
+    axes, title = tuple(signal.upper() for signal in signals), box_label(signals)
+    positions = itertools.product(range(1, bins + 1), repeat=3)
+    return tuple(
+        Feature(name, f"{title}: cubelet {at}", "%", "share", cubelet=Cubelet("_".join(axes), axes, at, bins))
+        for name, at in zip(cubelet_names(axes, bins), positions, strict=True)
+    )
 
 
 def plan_couplings(recordings: Recordings, options: Options) -> list[SPPA3]:
@@ -240,6 +255,7 @@ COARSE = Family(
     FINE.options,
     presets={"bins": _COARSE_BINS},
     tag="coarse",
+    contained_in=FINE.name,
 )
 UNIVARIATE = Family(
     "univariate",

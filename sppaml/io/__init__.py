@@ -1,6 +1,11 @@
 """Files to recordings, and tables out."""
 
-from sppaml.io._cohort import load_cohort, read_recordings, read_uploads as read_uploads
+from sppaml.io._cohort import (
+    list_cohort as list_cohort,
+    load_cohort,
+    read_recordings,
+    read_uploads as read_uploads,
+)
 from sppaml.io._options import ReadOptions
 from sppaml.io._read import read_recording, read_table
 from sppaml.io._write import table_csv as table_csv, write_table

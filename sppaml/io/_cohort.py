@@ -3,13 +3,15 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
 
+from sppaml._parallel import announce, run_threads
+from sppaml._text import listed
 from sppaml.errors import SppamlError
 from sppaml.io import _leaks
 from sppaml.io._entry import Entry, label_key
@@ -29,22 +31,48 @@ from sppaml.io._subject_tables import (
 from sppaml.recording import Cohort, Recording
 
 
+@dataclass(frozen=True)
+class Listing:
+    """The entries of a cohort, before any recording is opened."""
+
+    entries: Sequence[Entry]
+    source: str
+    options: ReadOptions
+
+    @property
+    def group_names(self) -> list[str]:
+        return list(dict.fromkeys(entry.group for entry in self.entries))
+
+    def read(self) -> Cohort:
+        with naming(self.source):
+            entries, recordings, skipped = _read_all(self.entries, self.options)
+            _leaks.check_copies(entries, recordings)
+        labels = np.array([[entry.group, entry.subject] for entry in entries])
+        return Cohort(recordings, labels[:, 0], labels[:, 1], self.source, skipped)
+
+
 def load_cohort(path: str | Path, options: ReadOptions | None = None, need_groups: bool = True) -> Cohort:
     """Read a cohort sheet, a folder of group folders, a long table of beats or a table of features.
 
     Every unreadable recording is named in one error, or left out if `options.skip_bad`. Without
     `need_groups`, what has no group is in the group "all", and a subject may be in several groups.
     """
+    return list_cohort(path, options, need_groups).read()
+
+
+def list_cohort(path: str | Path, options: ReadOptions | None = None, need_groups: bool = True) -> Listing:
     source = source_at(path, options)
     with naming(source.name):
         if source.is_folder:
             entries, stray = folder_entries(source, need_groups)
             if stray:
-                _announce(f"Not taken for recordings: {', '.join(stray[:10])}{', ...' * (len(stray) > 10)}")
+                announce(f"Ignored, as they are not recordings: {listed(stray, 10)}")
         elif format_of(source) is plain:
             entries = _table_entries(source, labelled=need_groups)
         else:
-            raise SppamlError("It is one recording, not a cohort.", "Give a sheet with 'file' and 'group'.")
+            raise SppamlError(
+                "The file is one recording, not a cohort.", "Give a sheet with 'file' and 'group'."
+            )
         entries = [
             replace(entry, group=entry.group or "all", subject=entry.subject or entry.name)
             for entry in entries
@@ -55,10 +83,7 @@ def load_cohort(path: str | Path, options: ReadOptions | None = None, need_group
             replace(entry, group=groups[entry.group], subject=subjects[entry.subject]) for entry in entries
         ]
         _leaks.check_listing(entries, one_group_each=need_groups)
-        entries, recordings, skipped = _read_all(entries, source.options)
-        _leaks.check_copies(entries, recordings)
-    labels = np.array([[entry.group, entry.subject] for entry in entries])
-    return Cohort(recordings, labels[:, 0], labels[:, 1], source.name, skipped)
+    return Listing(entries, source.name, source.options)
 
 
 def read_recordings(paths: Iterable[str | Path], options: ReadOptions | None = None) -> list[Recording]:
@@ -113,16 +138,16 @@ def _unlabelled_entries(source: Source) -> list[Entry]:
 def _table_entries(source: Source, labelled: bool) -> list[Entry]:
     table, options = source.table, source.options
     if source.guessed_encoding:
-        _announce(f"{source.name} was read as {source.guessed_encoding}; if that is wrong, give --encoding.")
+        announce(f"{source.name} was read as {source.guessed_encoding}; if that is wrong, give --encoding.")
     if is_long_table(table, options):
         return long_entries(source, labelled)
     file = table.find("file", options)
     if file is None or is_feature_table(source, file):
         entries = feature_entries(source, labelled)
-        _announce(f"{source.name} is read as a table of ready features; no recordings are opened.")
+        announce(f"{source.name} is read as a feature table; no recordings are opened.")
         return entries
     if source.upload is not None:
-        raise SppamlError("It is a sheet that names other files.", "Upload the recordings themselves.")
+        raise SppamlError("The file is a sheet that names other files.", "Upload the recordings themselves.")
     return sheet_entries(source, file, labelled)
 
 
@@ -130,8 +155,6 @@ def _read_all(
     entries: Sequence[Entry], options: ReadOptions
 ) -> tuple[list[Entry], list[Recording], tuple[str, ...]]:
     """The readable entries, their recordings, and what is wrong with the others."""
-    from sppaml._parallel import run_threads
-
     results = run_threads(_attempt, entries, "Reading" if len(entries) > 1 else "")
     errors = [result for result in results if isinstance(result, SppamlError)]
     if errors and not (options.skip_bad and len(errors) < len(entries)):
@@ -142,11 +165,11 @@ def _read_all(
         lines = [
             str(error) if last[error.remedy] is error else f"{error.file}: {error.cause}" for error in errors
         ]
-        listed = "".join(f"\n  {line}" for line in lines)
+        details = "".join(f"\n  {line}" for line in lines)
         go_on = "\nCorrect them, or go on without them with --skip-bad." if len(errors) < len(entries) else ""
-        raise SppamlError(f"{len(errors)} of {len(entries)} recordings cannot be read:{listed}{go_on}")
+        raise SppamlError(f"{len(errors)} of {len(entries)} recordings cannot be read:{details}{go_on}")
     for error in errors:
-        _announce(f"Skipped {error}")
+        announce(f"Skipped {error}")
     kept = [entry for entry, result in zip(entries, results, strict=True) if isinstance(result, Recording)]
     return kept, [result for result in results if isinstance(result, Recording)], tuple(map(str, errors))
 
@@ -169,9 +192,3 @@ def _one_spelling(labels: Sequence[str]) -> dict[str, str]:
     for label, _ in sorted(Counter(labels).items(), key=lambda item: (-item[1], item[0].endswith("."))):
         commonest.setdefault(label_key(label), " ".join(unicodedata.normalize("NFKC", label).split()))
     return {label: commonest[label_key(label)] for label in set(labels)}
-
-
-def _announce(message: str) -> None:
-    from sppaml._parallel import announce
-
-    announce(message)

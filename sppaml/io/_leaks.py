@@ -1,14 +1,11 @@
-"""Cohorts in which a held-out subject would also be in the training data."""
+"""Checks for cohorts in which a held-out subject would also be in the training data."""
 
-import hashlib
 import math
 from collections.abc import Hashable, Sequence
 
-import numpy as np
-
 from sppaml.errors import SppamlError
 from sppaml.io._entry import Entry
-from sppaml.recording import Recording
+from sppaml.recording import Recording, digest, fingerprint
 
 # Below these sizes, two subjects can be alike by chance.
 _FEWEST_BEATS = 20
@@ -30,17 +27,17 @@ def check_listing(entries: Sequence[Entry], one_group_each: bool) -> None:
             elif any(other.window == entry.window for other in earlier):
                 faults.append(f"{entry.name} is listed twice.")
             earlier.append(entry)
-    _refuse(faults, "List each recording once, and give each subject one group and a name of her own.")
+    _refuse(faults, "List each recording once, and give each subject one group and a unique name.")
 
 
 def check_copies(entries: Sequence[Entry], recordings: Sequence[Recording]) -> None:
     """Refuse one recording under two subjects, also in other units or formats."""
     faults = []
-    owners: dict[bytes, Entry] = {}
+    owners: dict[str, Entry] = {}
     for entry, recording in zip(entries, recordings, strict=True):
-        if (mark := _fingerprint(recording)) and (
-            first := owners.setdefault(mark, entry)
-        ).subject != entry.subject:
+        if not (content := _distinctive_content(recording)):
+            continue
+        if (first := owners.setdefault(content, entry)).subject != entry.subject:
             faults.append(
                 f"{first.name} ({first.subject}) and {entry.name} ({entry.subject}) hold the same data."
             )
@@ -49,15 +46,13 @@ def check_copies(entries: Sequence[Entry], recordings: Sequence[Recording]) -> N
     )
 
 
-def _fingerprint(recording: Recording) -> bytes | None:
+def _distinctive_content(recording: Recording) -> str | None:
+    """The digest of a recording's numbers; None if they are few enough to match by chance."""
     if recording.signals:
-        values = np.round(np.concatenate([recording.values(signal) for signal in recording.signals]), 3)
-        distinctive = len(recording.beats) >= _FEWEST_BEATS
-    else:
-        numbers = [value for value in recording.clinical.values() if isinstance(value, float)]
-        values = np.array(numbers)
-        distinctive = len({value for value in numbers if math.isfinite(value)}) >= _FEWEST_DIFFERENT_FEATURES
-    return hashlib.sha256(np.nan_to_num(values).tobytes()).digest() if distinctive else None
+        return fingerprint(recording) if len(recording.beats) >= _FEWEST_BEATS else None
+    numbers = [value for value in recording.clinical.values() if isinstance(value, float)]
+    different = {value for value in numbers if math.isfinite(value)}
+    return digest([], repr(numbers)) if len(different) >= _FEWEST_DIFFERENT_FEATURES else None
 
 
 def _refuse(faults: list[str], remedy: str) -> None:

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sppaml._arrays import Floats, Ints
+from sppaml._constants import THRESHOLDS
 from sppaml.errors import SppamlError
-
-THRESHOLDS = (20, 15, 10, 5, 3, 2)
 
 
 def check_thresholds(thresholds: Sequence[float]) -> None:

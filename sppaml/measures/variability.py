@@ -1,6 +1,7 @@
 """The standard indices of one series. NaN marks a missing value or a gap, and is what too few beats give."""
 
 import numpy as np
+from scipy.signal import welch
 
 from sppaml._arrays import Floats
 from sppaml.measures.resampling import RATE, even_times, stretches
@@ -52,9 +53,7 @@ def _welch(samples: Floats) -> Floats:
     size = min(_SEGMENT, len(samples))
     starts = np.linspace(0, len(samples) - size, int(np.ceil(2 * (len(samples) - size) / size)) + 1)
     segments = (samples - samples[0])[starts.astype(int)[:, None] + np.arange(size)]
-    taper = np.hanning(size + 1)[:-1]
-    spectra = np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * taper, _FFT_SIZE)
-    return 2 * np.mean(np.abs(spectra) ** 2, axis=0) / (_FFT_SIZE * np.sum(taper**2))
+    return welch(segments, RATE, "hann", size, nfft=_FFT_SIZE)[1].mean(axis=0) * RATE / _FFT_SIZE
 
 
 def dfa_alpha1(x: Floats) -> float:

@@ -1,4 +1,4 @@
-"""The final fit on all subjects, stripped of whatever would hold their rows."""
+"""The final fit on all subjects, without any step that would store their rows."""
 
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
@@ -11,8 +11,9 @@ from imblearn.pipeline import Pipeline
 from threadpoolctl import threadpool_limits
 
 from sppaml._arrays import Floats
+from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix, fit_pipeline, leading_columns
 from sppaml.evaluation.decision import DecisionRule
-from sppaml.evaluation.heldout import Configuration, Rows, chosen_inputs, fit_pipeline, leading_columns
+from sppaml.model.pipeline import selected_inputs
 from sppaml.model.ranges import summarise_training
 from sppaml.model.recipe import Recipe
 from sppaml.model.scoring import Model
@@ -29,7 +30,7 @@ def library_versions() -> dict[str, str]:
 def build_model(
     configuration: Configuration,
     recipe: Recipe,
-    rows: Rows,
+    data: FeatureMatrix,
     cleaned: Sequence[Recording],
     *,
     class_groups: tuple[tuple[str, ...], ...],
@@ -38,16 +39,15 @@ def build_model(
     fingerprints: Sequence[str],
 ) -> Model:
     """`recipe` holds just the configuration's families, in its order; `rule` comes from held-out scores."""
-    X, columns = rows.joined(configuration.families)
-    y = rows.labels[rows.subjects]
+    X, columns = data.joined(configuration.families)
     with threadpool_limits(1):
-        fitted = fit_pipeline(configuration, X, y, rows.subjects)
+        fitted = fit_pipeline(configuration, data)
     # A fitted SMOTE holds patients' rows, and scoring has no use for a sampler.
     pipeline = Pipeline([step for step in fitted.steps if step[0] != "sample"])
-    inputs, names = chosen_inputs(pipeline, X, columns)
-    leading = leading_columns(pipeline, len(names))
-    indices = pd.DataFrame(inputs[:, leading], columns=names[leading])
-    ranges = summarise_training(cleaned, recipe.signals, indices, y)
+    inputs, names = selected_inputs(pipeline, X, columns)
+    leading = leading_columns(pipeline[-1], len(names))
+    features = pd.DataFrame(inputs[:, leading], columns=names[leading])
+    ranges = summarise_training(cleaned, recipe.signals, features, data.labels[data.subjects])
     card = {**card, "versions": library_versions()}
     return Model(
         card, class_groups, recipe, columns, pipeline, rule, ranges, _probes(X), tuple(sorted(fingerprints))
@@ -55,7 +55,7 @@ def build_model(
 
 
 def _probes(X: Floats) -> Floats:
-    """Made-up rows from the columns' means and SDs, whose scores show at load that nothing has shifted."""
+    """Synthetic rows from the columns' means and SDs, whose scores show at load that nothing has shifted."""
     table = pd.DataFrame(X)
     noise = np.random.default_rng(0).normal(size=(_PROBES, X.shape[1]))
     return table.mean().to_numpy() + noise * table.std(ddof=0).to_numpy()

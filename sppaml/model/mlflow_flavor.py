@@ -1,10 +1,6 @@
 """A model's folder as an MLflow model. Saved `MLmodel` files name this module, so it cannot move."""
 
-import json
-import uuid
 from collections.abc import Mapping
-from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,39 +8,10 @@ import pandas as pd
 from sppaml.errors import SppamlError
 from sppaml.model.inputs import clinical_inputs, read_frame, with_clinical
 from sppaml.model.scoring import Model
+from sppaml.model.storage import load_model
 from sppaml.recording import Recording
 
 _NAME = "input"
-
-
-def write_flavor(model: Model, folder: Path) -> None:
-    """MLflow's own files, as JSON, which is YAML too. Importing MLflow for them would take seconds."""
-    versions = dict(model.card["versions"])
-    python = versions.pop("python")
-    pinned = [f"{name}=={version}" for name, version in versions.items()]
-    environments = {"conda": "conda.yaml", "virtualenv": "python_env.yaml"}
-    flavor = {"loader_module": __name__, "python_version": python, "env": environments}
-    files = {
-        "MLmodel": {
-            "flavors": {"python_function": flavor},
-            "model_uuid": uuid.uuid4().hex,
-            "utc_time_created": f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S.%f}",
-            "metadata": {"classes": model.classes, "simulated": model.card["simulated"]},
-        },
-        "conda.yaml": {
-            "name": "sppaml-model",
-            "channels": ["conda-forge"],
-            "dependencies": [f"python={python}", "pip", {"pip": pinned}],
-        },
-        "python_env.yaml": {
-            "python": python,
-            "build_dependencies": ["pip"],
-            "dependencies": ["-r requirements.txt"],
-        },
-    }
-    for name, content in files.items():
-        (folder / name).write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-    (folder / "requirements.txt").write_text("\n".join(pinned) + "\n", encoding="utf-8")
 
 
 class _Scorer:
@@ -55,7 +22,7 @@ class _Scorer:
         return self._model
 
     def predict(self, data: Any, params: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """A row a recording, for a beat table, a long table, a feature table or a list of beat tables."""
+        """One row per recording, for a beat table, a long table, a feature table or a list of beat tables."""
         is_several = isinstance(data, list) and all(isinstance(one, pd.DataFrame) for one in data)
         tables = {f"{_NAME} {n}": one for n, one in enumerate(data, 1)} if is_several else {_NAME: data}
         recordings = [one for name, table in tables.items() for one in self._read(table, name)]
@@ -75,6 +42,4 @@ class _Scorer:
 
 def _load_pyfunc(path: str) -> _Scorer:
     """MLflow's entry point."""
-    from sppaml.model.storage import load_model
-
     return _Scorer(load_model(path))

@@ -1,4 +1,4 @@
-"""What the training data looked like, in summary, and how a new recording departs from it."""
+"""Summaries of the training data, and warnings for a recording that lies outside them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,12 +18,16 @@ _CORRECTED_BOUNDS = (0.2, 0.5)
 class TrainingRanges:
     """Summaries only: no value in here is one patient's row.
 
-    Attributes:
-        minutes: A recording outside this range is far shorter or longer than those in training. It is
-            empty for a model without signals.
-        unusable: The share of corrected or missing beats above which to warn.
-        means: Per signal, the range in which a recording's mean is unremarkable.
-        indices: Per leading index, and per class, its mean and SD; None where no subject had it.
+    Attributes
+    ----------
+    minutes : pair of float
+        The range of unremarkable durations; empty for a model without signals.
+    unusable : float
+        The share of corrected or missing beats above which to warn.
+    means : mapping of str to pair of float
+        Per signal, the range of unremarkable means.
+    indices : mapping of str to sequence
+        Per leading feature and class, the mean and SD; None where no subject had a value.
     """
 
     minutes: Sequence[float]
@@ -31,8 +35,8 @@ class TrainingRanges:
     means: Mapping[str, Sequence[float]]
     indices: Mapping[str, Sequence[Sequence[float | None]]]
 
-    def warnings(self, cleaned: Recording, indices: pd.Series) -> list[str]:
-        """`indices` holds the recording's values of the leading indices."""
+    def warnings(self, cleaned: Recording, features: pd.Series) -> list[str]:
+        """`features` holds the recording's values of the leading features."""
         found = []
         minutes = cleaned.duration / 60
         if self.minutes and not self.minutes[0] <= minutes <= self.minutes[1]:
@@ -43,34 +47,34 @@ class TrainingRanges:
                 found.append(f"{share:.0%} of the {signal} values were corrected or are missing.")
             if signal in cleaned.signals and not low <= (mean := np.nanmean(cleaned.values(signal))) <= high:
                 found.append(f"The mean {signal}, {mean:.4g} {UNITS[signal]}, is outside the training range.")
-        return found + self._index_warnings(indices)
+        return found + self._feature_warnings(features)
 
-    def _index_warnings(self, indices: pd.Series) -> list[str]:
-        means, spreads = np.array([self.indices[name] for name in indices.index], dtype=float).T
-        values = indices.to_numpy()
+    def _feature_warnings(self, features: pd.Series) -> list[str]:
+        means, spreads = np.array([self.indices[name] for name in features.index], dtype=float).T
+        values = features.to_numpy()
         far = (np.abs(values - means) > _FAR_IN_SDS * np.fmax.reduce(spreads)).all(axis=0)
         faults = {
             "could not be computed, so training means stand in": int(np.isnan(values).sum()),
             "lie far outside the range of every training group": int(far.sum()),
         }
         return [
-            f"{count} of the model's {len(values)} leading indices {fault}."
+            f"{count} of the model's {len(values)} leading features {fault}."
             for fault, count in faults.items()
             if count > len(values) / 3
         ]
 
 
 def summarise_training(
-    cleaned: Sequence[Recording], signals: Sequence[str], indices: pd.DataFrame, labels: Ints
+    cleaned: Sequence[Recording], signals: Sequence[str], features: pd.DataFrame, labels: Ints
 ) -> TrainingRanges:
-    """`signals` are those that the model uses; `indices` has a row for each of `labels`."""
+    """`signals` are those that the model uses; `features` has a row for each of `labels`."""
     minutes = [recording.duration / 60 for recording in cleaned]
     means, worst = {}, 0.0
     for signal in (signal for signal in SIGNALS if signal in signals):
         own = pd.Series([np.nanmean(one.values(signal)) for one in cleaned if signal in one.signals])
         means[signal] = [round(own.min() - own.std(), 1), round(own.max() + own.std(), 1)]
         worst = max(worst, *(_unusable_share(recording, signal) for recording in cleaned))
-    by_class = indices.groupby(labels).agg(["mean", "std"])
+    by_class = features.groupby(labels).agg(["mean", "std"])
     by_class = by_class.astype(object).where(by_class.notna(), None)
     return TrainingRanges(
         [min(float(np.median(minutes)) / 2, 0.9 * float(np.quantile(minutes, 0.1))), 4 * max(minutes)]
@@ -78,7 +82,7 @@ def summarise_training(
         else [],
         float(np.clip(worst, *_CORRECTED_BOUNDS)),
         means,
-        {name: by_class[name].to_numpy().tolist() for name in indices},
+        {name: by_class[name].to_numpy().tolist() for name in features},
     )
 
 

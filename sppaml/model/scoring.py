@@ -1,4 +1,4 @@
-"""A trained model, and what it says of new recordings."""
+"""A trained model and its predictions."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from sppaml._arrays import Floats, Ints
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.errors import SppamlError
+from sppaml.evaluation.cross_validation import leading_columns, pool_scores
 from sppaml.evaluation.decision import DecisionRule
-from sppaml.evaluation.heldout import chosen_inputs, leading_columns, pool_rows
+from sppaml.model.pipeline import selected_inputs
 from sppaml.model.ranges import TrainingRanges
 from sppaml.model.recipe import Recipe
 from sppaml.recording import Recording, as_recordings
@@ -23,12 +24,18 @@ SIMULATED_MODEL = "The model was trained on simulated data; its score says nothi
 
 @dataclass(frozen=True)
 class Driver:
-    """One index's part in a score.
+    """The contribution of one feature to a score.
 
-    Attributes:
-        value: The recording's own; None if it could not be computed.
-        effect: How far it moves the log odds of the scored class, against an average value in its place.
-        groups: Per class, the index's mean and SD in training.
+    Attributes
+    ----------
+    index : str
+        The feature's name.
+    value : float or None
+        None if it could not be computed.
+    effect : float
+        The change in the log odds of the scored class, against the training mean in its place.
+    groups : mapping of str to (float, float)
+        Per class, the feature's mean and SD in training.
     """
 
     index: str
@@ -39,14 +46,20 @@ class Driver:
 
 @dataclass(frozen=True)
 class Prediction:
-    """What a model says of one recording.
+    """A model's output for one recording.
 
-    Attributes:
-        probability: Of the positive class; with more than two classes, of `label`.
-        probabilities: Of each class.
-        members: Each member's verdict, if the classifier is a vote.
-        drivers: The leading indices, the most influential first, if they were asked for.
-        recording: The recording as it was scored, that is, cleaned.
+    Attributes
+    ----------
+    probability : float
+        Of the positive class; with more than two classes, of `label`.
+    probabilities : dict of str to float
+        Of each class.
+    members : dict of str to str
+        Each member's prediction, if the classifier is a vote.
+    drivers : list of Driver
+        The leading features, the most influential first, if they were asked for.
+    recording : Recording
+        The cleaned recording that was scored.
     """
 
     file: str
@@ -63,15 +76,16 @@ class Prediction:
 
     def to_json(self) -> dict[str, Any]:
         keys = ["file", "probability", "label", "warnings", "probabilities", "threshold", "simulated"]
-        return {key: getattr(self, key) for key in keys + ["members"] * bool(self.members)}
+        return {key: getattr(self, key) for key in ([*keys, "members"] if self.members else keys)}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """Everything between a recording and its score. Get one from `load_model`.
+    """A fitted model, from raw recording to calibrated score. Get one from `load_model`.
 
-    `card` describes it: `name`, `classifier`, the honest `figures`, the `baseline`'s, the `subjects` per
-    class, the `validation` behind the figures, whether it is `simulated`, and library `versions`.
+    `card` describes it: `name`, `classifier`, its cross-validated metrics (`figures`), the
+    `baseline`'s, the `subjects` per class, the `validation` scheme, whether it is `simulated`, and library
+    `versions`.
     """
 
     card: Mapping[str, Any]
@@ -114,7 +128,7 @@ class Model:
     def rules(self) -> str | None:
         """The tree or the rules as text, if the classifier has any."""
         describe = CLASSIFIERS[self.card["classifier"]].describe
-        names = chosen_inputs(self._pipeline, self._probes, self._columns)[1].tolist()
+        names = selected_inputs(self._pipeline, self._probes, self._columns)[1].tolist()
         return describe(self._pipeline[-1], names, list(self.classes)) if describe else None
 
     def predict_proba(self, X: Iterable[Any]) -> Floats:
@@ -126,8 +140,8 @@ class Model:
 
     def score_recordings(self, X: Iterable[Any], explain: bool = False) -> list[Prediction]:
         """A full `Prediction` for each recording, with its warnings and, if asked for, its drivers."""
-        cleaned, rows, owners = self._rows(X)
-        return [self._prediction(one, rows[owners == number], explain) for number, one in enumerate(cleaned)]
+        cleaned, rows, sources = self._rows(X)
+        return [self._prediction(one, rows[sources == number], explain) for number, one in enumerate(cleaned)]
 
     def _rows(self, X: Iterable[Any]) -> tuple[list[Recording], Floats, Ints]:
         recordings = as_recordings(X)
@@ -135,28 +149,29 @@ class Model:
             raise SppamlError("There is no recording to score.", "Give at least one.")
         self._recipe.check(recordings)
         cleaned = self._recipe.clean(recordings)
-        tables, owners = self._recipe.tables(cleaned)
+        tables, sources = self._recipe.tables(cleaned)
         table = pd.concat(tables.values(), axis=1)
         positions = table.columns.get_indexer(self._columns)
         if (positions < 0).any():
             raise SppamlError(
-                f"The model needs the index {self._columns[positions.argmin()]!r}, which was not computed.",
+                f"The model needs the feature {self._columns[positions.argmin()]!r}, which was not computed.",
                 f"Score with sppaml {self.card['versions']['sppaml']}, which trained it, or train it again.",
             )
-        return cleaned, table.to_numpy(float)[:, positions], owners
+        return cleaned, table.to_numpy(float)[:, positions], sources
 
     def _scores(self, X: Iterable[Any]) -> Floats:
-        _, rows, owners = self._rows(X)
-        return pool_rows(owners, self._pipeline.predict_proba(rows), self._recipe.per_pulse)
+        _, rows, sources = self._rows(X)
+        return pool_scores(sources, self._pipeline.predict_proba(rows), self._recipe.voting)
 
     def _prediction(self, cleaned: Recording, rows: Floats, explain: bool) -> Prediction:
-        inputs, names = chosen_inputs(self._pipeline, rows, self._columns)
+        inputs, names = selected_inputs(self._pipeline, rows, self._columns)
         scores = self._pooled(inputs)
         probabilities, label = self._rule.probabilities(scores)[0], int(self._rule.labels(scores)[0])
         scored = label if self.threshold is None else 1
-        leading = leading_columns(self._pipeline, len(names))
-        indices = pd.DataFrame(inputs[:, leading], columns=names[leading]).mean()
-        warnings = [SIMULATED_MODEL] * self.card["simulated"] + self._ranges.warnings(cleaned, indices)
+        leading = leading_columns(self._pipeline[-1], len(names))
+        features = pd.DataFrame(inputs[:, leading], columns=names[leading]).mean()
+        warnings = [SIMULATED_MODEL] if self.card["simulated"] else []
+        warnings += self._ranges.warnings(cleaned, features)
         if cleaned.simulated and not self.card["simulated"]:
             warnings.append("The recording is simulated.")
         return Prediction(
@@ -168,34 +183,34 @@ class Model:
             threshold=self.threshold,
             simulated=self.card["simulated"] or cleaned.simulated,
             members=self._members(inputs),
-            drivers=self._drivers(inputs, leading, indices, scored) if explain else [],
+            drivers=self._drivers(inputs, leading, features, scored) if explain else [],
             recording=cleaned,
             _scores=scores[0],
         )
 
     def _prepared(self, inputs: Floats) -> Floats:
-        """The chosen inputs as the classifier takes them."""
+        """The selected inputs as the classifier takes them."""
         for name, step in self._pipeline.steps:
             inputs = step.transform(inputs) if name in ("impute", "scale") else inputs
         return inputs
 
     def _pooled(self, inputs: Floats) -> Floats:
         scores = self._pipeline[-1].predict_proba(self._prepared(inputs))
-        return pool_rows(np.zeros(len(inputs), dtype=np.intp), scores, self._recipe.per_pulse)
+        return pool_scores(np.zeros(len(inputs), dtype=np.intp), scores, self._recipe.voting)
 
     def _members(self, inputs: Floats) -> dict[str, str]:
         if not hasattr(self._pipeline[-1], "member_predictions"):
             return {}
-        verdicts = self._pipeline[-1].member_predictions(self._prepared(inputs))
-        return {name: self.classes[np.bincount(labels).argmax()] for name, labels in verdicts.items()}
+        predictions = self._pipeline[-1].member_predictions(self._prepared(inputs))
+        return {name: self.classes[np.bincount(labels).argmax()] for name, labels in predictions.items()}
 
-    def _drivers(self, inputs: Floats, leading: Ints, indices: pd.Series, scored: int) -> list[Driver]:
+    def _drivers(self, inputs: Floats, leading: Ints, features: pd.Series, scored: int) -> list[Driver]:
         def log_odds(values: Floats) -> float:
             probability = np.clip(self._rule.probabilities(self._pooled(values))[0, scored], 1e-12, 1 - 1e-12)
             return float(np.log(probability / (1 - probability)))
 
         drivers, whole = [], log_odds(inputs)
-        for column, (name, value) in zip(leading, indices.items(), strict=True):
+        for column, (name, value) in zip(leading, features.items(), strict=True):
             without = inputs.copy()
             without[:, column] = np.nan
             groups = {

@@ -7,10 +7,12 @@ import hashlib
 import io
 import json
 import tempfile
+import uuid
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +31,6 @@ from sppaml.evaluation.decision import DecisionRule
 from sppaml.evaluation.lda import BestIndices
 from sppaml.features import LEARNER_TYPES
 from sppaml.model.building import library_versions
-from sppaml.model.mlflow_flavor import write_flavor
 from sppaml.model.ranges import TrainingRanges
 from sppaml.model.recipe import Recipe
 from sppaml.model.scoring import Model
@@ -76,7 +77,37 @@ def write_model(model: Model, folder: Path) -> None:
         manifest, *((folder / name).read_bytes() for name in (_PIPELINE, _PROBES))
     )
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=1, allow_nan=False), encoding="utf-8")
-    write_flavor(model, folder)
+    _write_mlflow_files(model, folder)
+
+
+def _write_mlflow_files(model: Model, folder: Path) -> None:
+    """MLflow's own files, as JSON, which is YAML too. Importing MLflow for them would take seconds."""
+    versions = dict(model.card["versions"])
+    python = versions.pop("python")
+    pinned = [f"{name}=={version}" for name, version in versions.items()]
+    environments = {"conda": "conda.yaml", "virtualenv": "python_env.yaml"}
+    flavor = {"loader_module": "sppaml.model.mlflow_flavor", "python_version": python, "env": environments}
+    files = {
+        "MLmodel": {
+            "flavors": {"python_function": flavor},
+            "model_uuid": uuid.uuid4().hex,
+            "utc_time_created": f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S.%f}",
+            "metadata": {"classes": model.classes, "simulated": model.card["simulated"]},
+        },
+        "conda.yaml": {
+            "name": "sppaml-model",
+            "channels": ["conda-forge"],
+            "dependencies": [f"python={python}", "pip", {"pip": pinned}],
+        },
+        "python_env.yaml": {
+            "python": python,
+            "build_dependencies": ["pip"],
+            "dependencies": ["-r requirements.txt"],
+        },
+    }
+    for name, content in files.items():
+        (folder / name).write_text(json.dumps(content, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+    (folder / "requirements.txt").write_text("\n".join(pinned) + "\n", encoding="utf-8")
 
 
 def find_model(place: Path) -> Path | None:
@@ -99,7 +130,7 @@ def _read_model(place: Path, source: str | Path) -> Model:
     folder = find_model(place)
     if folder is None:
         cause = (
-            f"It holds no {MANIFEST}: it is no model, or a damaged one."
+            f"The folder holds no {MANIFEST}: it is not a model, or a damaged one."
             if place.exists()
             else "It does not exist."
         )
@@ -161,7 +192,7 @@ def _checksum(manifest: Mapping[str, Any], *files: bytes) -> str:
 
 
 def _check_types(packed: bytes) -> list[str]:
-    """Our list alone decides; skops by itself would also trust every estimator of scikit-learn."""
+    """Only our own list counts; skops by itself would also trust every estimator of scikit-learn."""
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _LARGEST_FILE:
             raise SppamlError("The model is damaged: it unpacks to over 1 GiB.", _RESTORE)

@@ -1,1 +1,46 @@
-"""Figures and HTML from results."""
+"""What all reports share: the record of an analysis's outputs, the page, and plots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from sppaml.model import Model
+    from sppaml.tracking import Run
+
+
+@dataclass(frozen=True)
+class Report:
+    """All outputs of an analysis, before any is written.
+
+    Attributes
+    ----------
+    summary : str
+        For the terminal.
+    json : mapping
+        For `--json`.
+    context : mapping
+        For `report.html`, which also gets `title`, `simulated` and `figures`.
+    figures, tables : mapping
+        By file name, without the suffix.
+    extras : iterable of (str, Figure or DataFrame)
+        Further outputs by relative path, which a generator can make one at a time.
+    model, run : optional
+        The model to save, and what to track in MLflow.
+    """
+
+    title: str
+    simulated: bool
+    summary: str
+    json: Mapping[str, Any]
+    context: Mapping[str, Any] = field(default_factory=dict)
+    figures: Mapping[str, Figure] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    extras: Iterable[tuple[str, Figure | pd.DataFrame]] = ()
+    model: Model | None = None
+    run: Run | None = None

@@ -1,4 +1,4 @@
-"""The figures of a model's performance."""
+"""Plots of a model's performance."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,29 +8,27 @@ from matplotlib.figure import Figure
 
 from sppaml.evaluation.curves import calibration_points, net_benefit, roc_band, roc_curve
 from sppaml.evaluation.estimate import Estimate
-from sppaml.evaluation.heldout import target_classes
-from sppaml.report._page import COLOURS, figure_style, new_figure
-
-_GREY = "#9aa5ad"
+from sppaml.evaluation.metrics import target_classes
+from sppaml.report.page import COLOURS, GREY, figure_style, new_figure
 
 
 @figure_style()
 def roc_figure(estimate: Estimate, others: Mapping[str, Estimate], simulated: bool) -> Figure:
-    """The model's curve with its band, and the others' by their labels; a curve a class if there are more."""
+    """The model's curve with its band, beside the `others`; with more than two classes, one per class."""
     figure = new_figure(5, 4.6, simulated)
     axes = figure.subplots()
     binary = len(estimate.classes) == 2
     lines, labels = [], []
-    for target, found in zip(target_classes(len(estimate.classes)), estimate.placements, strict=True):
+    for target, placements in zip(target_classes(len(estimate.classes)), estimate.placements, strict=True):
         is_case, scores = estimate.labels == target, estimate.scores[:, target]
         lines += axes.plot(*roc_curve(is_case, scores), linewidth=2, zorder=3, clip_on=False)
-        labels.append(f"{'The model' if binary else estimate.classes[target]}, AUC {found.auc:.2f}")
-        band = roc_band(is_case, scores, estimate.inflation)
+        labels.append(f"{'The model' if binary else estimate.classes[target]}, AUC {placements.auc:.2f}")
+        band = roc_band(is_case, scores, estimate.variance_factor)
         axes.fill_between(*band, color=lines[-1].get_color(), alpha=0.15 if binary else 0.06, linewidth=0)
     if binary:
-        figures = estimate.to_json()
+        metrics = estimate.to_json()
         axes.plot(
-            1 - figures["specificity"], figures["sensitivity"], "o", color="black", zorder=4, clip_on=False
+            1 - metrics["specificity"], metrics["sensitivity"], "o", color="black", zorder=4, clip_on=False
         )
         for label, other in others.items():
             lines += axes.plot(*roc_curve(other.labels == 1, other.scores[:, 1]), linewidth=1)
@@ -52,7 +50,7 @@ def all_curves_figure(estimates: Sequence[Estimate], simulated: bool) -> Figure:
             "zorder": 3,
         }
         if rank >= 5:
-            style = {"color": _GREY, "linewidth": 0.5, "alpha": 0.6}
+            style = {"color": GREY, "linewidth": 0.5, "alpha": 0.6}
         axes.plot(*roc_curve(estimate.labels == 1, estimate.scores[:, 1]), **style)
     _unit_square(axes, "1 − specificity", "Sensitivity")
     axes.legend(loc="lower right", frameon=True, edgecolor="none")
@@ -66,11 +64,18 @@ def calibration_figure(estimate: Estimate, prevalence: float | None, simulated: 
     targets, lines = target_classes(len(estimate.classes)), []
     for target in targets:
         assumed = prevalence or 1 / len(estimate.classes)
-        said, seen, low, high = calibration_points(
+        predicted, observed, low, high = calibration_points(
             estimate.labels == target, estimate.probabilities[:, target], assumed
         ).T
         lines.append(
-            axes.errorbar(said, seen, [seen - low, high - seen], marker="o", elinewidth=0.8, clip_on=False)
+            axes.errorbar(
+                predicted,
+                observed,
+                [observed - low, high - observed],
+                marker="o",
+                elinewidth=0.8,
+                clip_on=False,
+            )
         )
     _unit_square(axes, "Probability given", "Share who were cases")
     if len(targets) > 1:
@@ -91,7 +96,7 @@ def net_benefit_figure(models: Mapping[str, Estimate], prevalence: float, simula
         risks,
         net_benefit(is_case, np.ones(len(is_case)), prevalence, risks),
         "--",
-        color=_GREY,
+        color=GREY,
         label="Act on all",
     )
     axes.axhline(0, color="black", linewidth=0.8, label="Act on none")
@@ -105,7 +110,7 @@ def net_benefit_figure(models: Mapping[str, Estimate], prevalence: float, simula
 def permutation_figure(shuffled: Sequence[float], observed: float, simulated: bool) -> Figure:
     figure = new_figure(5, 3, simulated)
     axes = figure.subplots()
-    axes.hist(shuffled, bins=40, range=(0, 1), color=_GREY, label="Shuffled labels")
+    axes.hist(shuffled, bins=40, range=(0, 1), color=GREY, label="Shuffled labels")
     axes.axvline(observed, color=COLOURS[0], linewidth=2, label="True labels")
     axes.set(xlabel="AUC of the whole procedure", ylabel="Permutations", xlim=(0, 1))
     axes.legend(loc="upper left")
@@ -113,5 +118,5 @@ def permutation_figure(shuffled: Sequence[float], observed: float, simulated: bo
 
 
 def _unit_square(axes: Any, across: str, up: str) -> None:
-    axes.plot([0, 1], [0, 1], ":", color=_GREY, linewidth=1)
+    axes.plot([0, 1], [0, 1], ":", color=GREY, linewidth=1)
     axes.set(xlabel=across, ylabel=up, xlim=(0, 1), ylim=(0, 1), aspect="equal")

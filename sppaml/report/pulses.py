@@ -1,15 +1,11 @@
-"""The picture of a recording's pulses."""
-
-from pathlib import Path
+"""The plot of a recording's pulses."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from sppaml._atomic import atomic_file
-from sppaml.errors import unknown_name
 from sppaml.features.pulse import pulse_analysis
 from sppaml.recording import Recording
-from sppaml.report._page import COLOURS, figure_bytes, figure_style, new_figure
+from sppaml.report.page import COLOURS, figure_style, new_figure
 
 _MOST_DRAWN = 150
 _MARKS = {"sp": ("systolic peak", "^"), "rp": ("reflection point", "o"), "dw": ("dicrotic wave", "s")}
@@ -17,7 +13,7 @@ _MARKS = {"sp": ("systolic peak", "^"), "rp": ("reflection point", "o"), "dw": (
 
 @figure_style()
 def pulse_figure(recording: Recording, integrate: bool = False) -> Figure:
-    """The accepted pulses, their mean and their landmarks; of many pulses, an evenly spread choice."""
+    """The accepted pulses, their mean and their landmarks; of many pulses, an evenly spaced sample."""
     analysis = pulse_analysis(recording, integrate)
     figure = new_figure(6.5, 4.2, recording.simulated)
     axes = figure.subplots()
@@ -33,12 +29,3 @@ def pulse_figure(recording: Recording, integrate: bool = False) -> Figure:
     axes.set(xlabel="Time from the onset (ms)", ylabel="Height (share of the peak)", title=analysis.summary())
     axes.legend(loc="upper right")
     return figure
-
-
-def save_pulse_figure(recording: Recording, path: Path, integrate: bool = False) -> None:
-    """Write the figure in the format of the path's suffix."""
-    kind, kinds = path.suffix.lower().lstrip("."), ("png", "svg", "pdf")
-    if kind not in kinds:
-        raise unknown_name("figure format", kind, kinds, path)
-    with atomic_file(path) as draft:
-        draft.write_bytes(figure_bytes(pulse_figure(recording, integrate), kind))

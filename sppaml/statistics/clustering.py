@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -13,9 +13,8 @@ from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.mixture import GaussianMixture
 
 from sppaml._arrays import Floats, Ints
+from sppaml._constants import ClusterMethod
 from sppaml.statistics.multiplicity import permutation_p
-
-Method = Literal["kmeans", "em"]
 
 RESAMPLES = 10
 SHUFFLES = 9999
@@ -51,7 +50,7 @@ def standardise(X: Floats) -> Floats:
     return np.nan_to_num((X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0))
 
 
-def find_clusters(Z: Floats, method: Method, count: int, subjects: Ints, seed: int) -> Clusters:
+def find_clusters(Z: Floats, method: ClusterMethod, count: int, subjects: Ints, seed: int) -> Clusters:
     """At most `count` clusters of the standardised rows; `subjects` numbers each row's subject from 0."""
     model = _fit(Z, method, count, seed)
     _, found, sizes = np.unique(model.predict(Z), return_inverse=True, return_counts=True)
@@ -77,7 +76,7 @@ def _silhouette(Z: Floats, labels: Ints) -> float:
     return float(silhouette_score(Z, labels)) if 1 < len(np.unique(labels)) < len(Z) else np.nan
 
 
-def _chance_silhouette(Z: Floats, method: Method, count: int, random: np.random.Generator) -> float:
+def _chance_silhouette(Z: Floats, method: ClusterMethod, count: int, random: np.random.Generator) -> float:
     """One bell curve cut in two has a silhouette of 0.55, and correlated indices are much like one."""
     spreads = np.linalg.svd(Z - Z.mean(axis=0), compute_uv=False) / np.sqrt(len(Z))
     samples = (random.normal(size=(len(Z), len(spreads))) * spreads for _ in range(RESAMPLES))
@@ -86,7 +85,7 @@ def _chance_silhouette(Z: Floats, method: Method, count: int, random: np.random.
     )
 
 
-def _fit(Z: Floats, method: Method, count: int, seed: int) -> Any:
+def _fit(Z: Floats, method: ClusterMethod, count: int, seed: int) -> Any:
     if method == "kmeans":
         model = KMeans(count, n_init=10, random_state=seed)
     else:

@@ -2,15 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal
 
 import numpy as np
 from scipy import stats
 
 from sppaml._arrays import Floats, Ints, Mask
+from sppaml._constants import GroupTest
 from sppaml.statistics.mann_whitney import rank_columns
-
-GroupTest = Literal["auto", "anova", "kruskal"]
 
 
 @dataclass(frozen=True)

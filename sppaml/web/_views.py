@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Floats
-from sppaml.experiment.levels import Levels
+from sppaml.analyses.levels.compute import Levels
+from sppaml.analyses.levels.plots import LEVEL_COLOURS
 from sppaml.features import FAMILIES
-from sppaml.jobs._tables import records
-from sppaml.jobs.explore import Choice, Exploration
 from sppaml.measures.levels import cubelet_levels
 from sppaml.recording import UNITS
-from sppaml.report.boxes import LEVEL_COLOURS
+from sppaml.report.text import records
 from sppaml.signals import quality
+from sppaml.web._exploration import Exploration, ViewState
 
 Plain = dict[str, Any]
 _MOST_ROWS = 500
 _MOST_COLUMNS = 200
 
 
-def overview(exploration: Exploration, choice: Choice) -> Plain:
-    cohort = exploration.cohort(choice)
+def overview(exploration: Exploration, state: ViewState) -> Plain:
+    cohort = exploration.cohort(state)
     rows = zip(cohort.recordings, cohort.subjects.tolist(), cohort.groups.tolist(), strict=True)
     columns = list(cohort.recordings[0].clinical.items())[:_MOST_COLUMNS]
     return {
@@ -31,7 +31,7 @@ def overview(exploration: Exploration, choice: Choice) -> Plain:
         "skipped": cohort.skipped,
         "groups": cohort.group_names,
         "boxes": exploration.box_names,
-        "ready": bool(exploration.ready),
+        "ready": bool(exploration.precomputed),
         "columns": [name for name, _ in columns],
         "families": list(FAMILIES),
         "colours": LEVEL_COLOURS,
@@ -48,9 +48,9 @@ def overview(exploration: Exploration, choice: Choice) -> Plain:
     }
 
 
-def series(exploration: Exploration, choice: Choice) -> Plain:
+def series(exploration: Exploration, state: ViewState) -> Plain:
     """Each signal as it is analysed, and the values that cleaning replaced."""
-    raw, used = exploration.recording(choice), exploration.recording(choice, choice.clean)
+    raw, used = exploration.recording(state), exploration.recording(state, state.clean)
     signals = []
     for name in raw.signals:
         changed = np.flatnonzero(used.corrected.get(name, []))
@@ -72,16 +72,16 @@ def series(exploration: Exploration, choice: Choice) -> Plain:
     }
 
 
-def subject(exploration: Exploration, choice: Choice) -> Plain:
-    table, levels = exploration.table("box", choice), exploration.levels(choice)
-    cubelets = _cubelets(levels, levels.boxes.values[choice.row])
+def subject(exploration: Exploration, state: ViewState) -> Plain:
+    table, levels = exploration.table("box", state), exploration.levels(state)
+    cubelets = _cubelets(levels, levels.boxes.values[state.row])
     return _frame(levels) | {"cubelets": cubelets, "table": records(table)}
 
 
-def groups(exploration: Exploration, choice: Choice) -> Plain:
-    levels = exploration.levels(choice)
+def groups(exploration: Exploration, state: ViewState) -> Plain:
+    levels = exploration.levels(state)
     boxes = dict(zip(levels.group_names, levels.group_values, strict=True))
-    reference = levels.boxes.cohort.group_named(choice.reference or levels.group_names[0])
+    reference = levels.boxes.cohort.group_named(state.reference or levels.group_names[0])
     return _frame(levels) | {
         "groups": [
             {"title": f"{name} (n = {len(levels.members(name))})", "cubelets": _cubelets(levels, values)}
@@ -96,12 +96,12 @@ def groups(exploration: Exploration, choice: Choice) -> Plain:
     }
 
 
-def interest(exploration: Exploration, choice: Choice) -> Plain:
-    return _rows(exploration.table("interest", choice))
+def interest(exploration: Exploration, state: ViewState) -> Plain:
+    return _rows(exploration.table("interest", state))
 
 
-def agreement(exploration: Exploration, choice: Choice) -> Plain:
-    found = exploration.agreements(choice.pairing)
+def agreement(exploration: Exploration, state: ViewState) -> Plain:
+    found = exploration.agreements(state.pairing)
     return _rows(found.statistics) | {"names": found.names, "notes": found.notes, "methods": found.methods}
 
 

@@ -11,10 +11,10 @@ from fastapi.responses import Response
 from sppaml.errors import SppamlError
 from sppaml.io import ReadOptions, read_uploads, table_csv
 from sppaml.io._source import is_litter, visible_entries
-from sppaml.jobs.explore import Choice, Exploration, explore_path, explore_recordings
-from sppaml.report._page import figure_bytes
+from sppaml.report.page import figure_bytes
 from sppaml.web._access import Access
 from sppaml.web._app import in_turn, installed_file, new_app
+from sppaml.web._exploration import Exploration, ViewState, explore_path, explore_recordings
 from sppaml.web._guard import Json, Refusal
 from sppaml.web._requests import Reading, Text, gather, read_form
 from sppaml.web._views import VIEWS
@@ -76,26 +76,26 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
     async def view(key: str, name: str, controls: Controls) -> Response:
         if name not in VIEWS:
             raise Refusal(404, "There is no such view.")
-        exploration, choice = opened[key], Choice.parse(controls)
-        return await in_turn(lambda: Json(VIEWS[name](exploration, choice)))
+        exploration, state = opened[key], ViewState.parse(controls)
+        return await in_turn(lambda: Json(VIEWS[name](exploration, state)))
 
     @app.post("/api/{key}/figure/{name}")
     async def figure(key: str, name: str, controls: Controls) -> Response:
-        exploration, choice = opened[key], Choice.parse(controls)
-        picture = await in_turn(lambda: figure_bytes(exploration.figure(name, choice), choice.figures))
-        return Response(picture, media_type="image/svg+xml" if choice.figures == "svg" else "image/png")
+        exploration, state = opened[key], ViewState.parse(controls)
+        picture = await in_turn(lambda: figure_bytes(exploration.figure(name, state), state.figures))
+        return Response(picture, media_type="image/svg+xml" if state.figures == "svg" else "image/png")
 
     @app.post("/api/{key}/table/{name}")
     async def table(key: str, name: str, controls: Controls) -> Response:
-        exploration, choice = opened[key], Choice.parse(controls)
-        text = await in_turn(lambda: table_csv(exploration.table(name, choice)))
+        exploration, state = opened[key], ViewState.parse(controls)
+        text = await in_turn(lambda: table_csv(exploration.table(name, state)))
         # Excel takes CSV without a byte-order mark for the local code page.
         return Response(text.encode("utf-8" if text.isascii() else "utf-8-sig"), media_type="text/csv")
 
     @app.post("/api/{key}/batch")
     async def batch(key: str, controls: Controls) -> Response:
-        exploration, choice = opened[key], Choice.parse(controls)
-        return Response(await in_turn(lambda: exploration.batch(choice)), media_type="application/zip")
+        exploration, state = opened[key], ViewState.parse(controls)
+        return Response(await in_turn(lambda: exploration.batch(state)), media_type="application/zip")
 
     return app
 

@@ -7,7 +7,6 @@ from scipy.special import logsumexp, softmax
 from sppaml.classifiers import Blend
 from sppaml.classifiers.blend import _PAIR_RATIO, _SIGNAL_RATIOS, _pairs, _ridge
 from sppaml.evaluation import auc
-from sppaml.experiment.blend_views import blend_views
 
 
 def centred(rows, columns):
@@ -69,22 +68,3 @@ def test_copies_of_a_subjects_row_are_no_further_evidence():
     y, subjects = targets[:, 1] > 0, np.tile(np.arange(24), 3)
     copied = Blend().fit(X[subjects], y[subjects], subjects)
     np.testing.assert_allclose(copied.predict_proba(X), Blend().fit(X, y).predict_proba(X))
-
-
-def test_views_take_logarithms_for_their_twins_and_cubelets_as_shares():
-    views = blend_views(
-        {
-            "sppa3": ["BBI1_SBP1_DBP1"],
-            "sppa3-coarse": ["coarse:BBI1_SBP1_DBP1"],
-            "variability": ["bbi_rmssd", "bbi_ln_rmssd", "bbi_pip", "jsd_bbi000_sbp000"],
-            "clinical": ["clinical:age"],
-            "means": ["bbi_mean"],
-        }
-    )
-    assert [(kind, columns.tolist()) for kind, columns in views] == [
-        ("shares", [0]),
-        ("standard", [3, 4, 6]),
-        ("shares", [5]),
-        ("standard", [3]),
-        ("indices", [7]),
-    ]

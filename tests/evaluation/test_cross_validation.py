@@ -1,20 +1,23 @@
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import rankdata
 from sklearn.dummy import DummyClassifier
+from sklearn.impute import SimpleImputer
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut, cross_val_predict
+from sklearn.model_selection import LeaveOneGroupOut, LeaveOneOut, PredefinedSplit, cross_val_predict
+from sklearn.preprocessing import StandardScaler
 
 from sppaml import computing
-from sppaml.classifiers import CLASSIFIERS
+from sppaml.classifiers import KeepBest
 from sppaml.evaluation import RebalancedLeaveOneOut
-from sppaml.evaluation.decision import Preferences
-from sppaml.evaluation.heldout import Configuration, Rows
-from sppaml.evaluation.nested import Plan, cross_validate
+from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix, cross_validate
+from sppaml.evaluation.nested import Plan, nested_cross_validate
 from sppaml.evaluation.permutation import permutation_test
 from sppaml.evaluation.splitters import SCHEMES
-from sppaml.experiment.pipelines import build_pipeline
+from sppaml.model.pipeline import build_pipeline
 
 LABELS = (np.arange(24) < 10).astype(np.intp)
 CLASSES = ("control", "case")
@@ -35,8 +38,8 @@ def noise(families=1, labels=LABELS, copies=1, shift=0.0, seed=0):
         for family in range(families)
     }
     names = {family: np.array([f"{family}.{n}" for n in range(30)], dtype=object) for family in values}
-    pipeline = build_pipeline(CLASSIFIERS["lda"], [], [], keep=3)
-    return [Configuration(family, (family,), pipeline) for family in values], Rows(
+    pipeline = build_pipeline("lda", keep=3)
+    return [Configuration(family, (family,), pipeline) for family in values], FeatureMatrix(
         values, names, subjects, labels
     )
 
@@ -68,62 +71,116 @@ def test_the_splitter_keeps_a_subjects_rows_together():
 
 
 def test_held_out_scores_equal_scikit_learns():
-    configurations, rows = noise(copies=2, shift=0.3)
-    ours = cross_validate(configurations, rows, CLASSES, Plan("loo")).scored[0].outer.scores
+    configurations, data = noise(copies=2, shift=0.3)
+    ours = nested_cross_validate(configurations, data, CLASSES, Plan("loo")).results[0].outer.scores
     theirs = cross_val_predict(
         configurations[0].pipeline,
-        rows.values["0"],
-        LABELS[rows.subjects],
-        groups=rows.subjects,
+        data.values["0"],
+        LABELS[data.subjects],
+        groups=data.subjects,
         cv=LeaveOneGroupOut(),
         method="predict_proba",
     )
     np.testing.assert_allclose(ours, theirs.reshape(24, 2, 2).mean(axis=1))
 
 
-def test_a_subjects_label_changes_nothing_that_is_said_of_her(monkeypatch):
-    configurations, rows = noise(families=3, shift=0.2)
+def test_a_subjects_label_does_not_affect_its_own_prediction(monkeypatch):
+    configurations, data = noise(families=3, shift=0.2)
     blocks = Plan().blocks(LABELS)
     monkeypatch.setattr(Plan, "blocks", lambda self, labels: blocks)
     said = []
     for label in (0, 1):
-        found = cross_validate(
-            configurations, replace(rows, labels=np.append(label, LABELS[1:])), CLASSES, Plan("loo")
+        found = nested_cross_validate(
+            configurations, replace(data, labels=np.append(label, LABELS[1:])), CLASSES, Plan("loo")
         )
-        pick = found.picks()[blocks[0]]
+        winner = found.block_winners[blocks[0]]
         said.append(
-            (pick.name, found.rule(pick.inner[blocks[0]], Preferences()), pick.outer.scores[0].tolist())
+            (
+                winner.configuration.name,
+                Plan().rule(winner.inner[blocks[0]], found.labels),
+                winner.outer.scores[0].tolist(),
+            )
         )
     assert said[0] == said[1]
 
 
-def test_choosing_among_noise_is_corrected_to_chance_even_with_repeated_recordings():
-    best, selected, covered = [], [], 0
-    for seed in range(12):
-        found = cross_validate(*noise(families=5, copies=2, seed=seed), CLASSES, Plan(seed=seed))
-        figures = found.selected(Preferences()).to_json()
-        assert figures["auc"] == pytest.approx(found.selected_auc())
-        best.append(max(scored.outer.auc(LABELS) for scored in found.scored))
-        selected.append(figures["auc"])
-        covered += figures["auc_ci"][0] < 0.5 < figures["auc_ci"][1]
-    assert np.mean(best) > 0.62
-    assert np.mean(selected) == pytest.approx(0.5, abs=0.1)
-    assert covered >= 10
+def test_selecting_among_noise_is_corrected_to_chance_even_with_repeated_recordings():
+    labels, best, selected, covered = (np.arange(60) < 25).astype(np.intp), [], [], []
+    for seed in range(30):
+        plan = Plan("kfold", repeats=1, seed=seed)
+        found = nested_cross_validate(*noise(families=5, labels=labels, copies=2, seed=seed), CLASSES, plan)
+        metrics = found.selected().to_json()
+        assert metrics["auc"] == pytest.approx(found.selected_auc())
+        best.append(max(result.outer.auc(labels) for result in found.results))
+        selected.append(metrics["auc"])
+        covered.append(metrics["auc_ci"][0] < 0.5 < metrics["auc_ci"][1])
+    assert np.mean(best) > 0.58
+    assert np.mean(selected) == pytest.approx(0.5, abs=0.05)
+    assert np.mean(covered) >= 0.9
+
+
+def test_the_selected_auc_equals_a_plain_nested_cross_validation():
+    (configurations, data), plan = noise(families=4, seed=1), Plan("loo")
+    pipeline, blocks, ranks = configurations[0].pipeline, plan.blocks(LABELS), np.empty(24)
+
+    def scores(X, rows, cv):
+        return cross_val_predict(pipeline, X[rows], LABELS[rows], cv=cv, method="predict_proba")[:, 1]
+
+    outer = [scores(X, slice(None), LeaveOneOut()) for X in data.values.values()]
+    for block in np.unique(blocks):
+        rest = blocks != block
+        inner = [scores(X, rest, PredefinedSplit(blocks[rest])) for X in data.values.values()]
+        winner = np.argmax([round(roc_auc_score(LABELS[rest], one), 12) for one in inner])
+        ranks[~rest] = rankdata(outer[winner])[~rest]
+    expected = roc_auc_score(LABELS, ranks)
+    assert expected < max(roc_auc_score(LABELS, one) for one in outer) - 0.05
+    assert nested_cross_validate(configurations, data, CLASSES, plan).selected().auc == pytest.approx(
+        expected
+    )
+
+
+def test_the_folds_replace_the_default_by_the_same_rule_as_the_final_selection():
+    _, data = noise()
+    narrow = Configuration("narrow", ("0",), build_pipeline("lda", keep=2))
+    (result,) = nested_cross_validate([narrow], data, CLASSES, Plan("kfold")).results
+    assert {scores.variance_factor for scores in (result.outer, *result.inner)} == {4}
+
+
+def test_classifiers_share_a_folds_preprocessing_and_score_as_their_own_pipelines_do(monkeypatch):
+    _, data = noise(shift=0.5)
+    X = data.values["0"]
+    X[np.random.default_rng(0).random(X.shape) < 0.1] = np.nan
+    pipelines = [
+        build_pipeline(name, keep=keep) for name, keep in (("lda", 3), ("forest", 12), ("logistic", 7))
+    ]
+    configurations = [Configuration(str(n), ("0",), pipeline) for n, pipeline in enumerate(pipelines)]
+    folds, fits = Plan("kfold", folds=3, repeats=1).outer_folds(LABELS), Counter()
+    with monkeypatch.context() as patch:
+        for step in (KeepBest, SimpleImputer, StandardScaler):
+            patch.setattr(
+                step, "fit", lambda self, *data, fit=step.fit: fits.update([type(self)]) or fit(self, *data)
+            )
+        results = cross_validate(configurations, data, folds)
+    assert fits == {KeepBest: 3, SimpleImputer: 3, StandardScaler: 3}
+    for pipeline, by_fold in zip(pipelines, results, strict=True):
+        for fold, held_out in zip(folds, by_fold, strict=True):
+            expected = pipeline.fit(X[fold.train], LABELS[fold.train]).predict_proba(X[fold.test])
+            np.testing.assert_allclose(held_out.scores, expected)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_scheme_finds_a_clear_effect_in_three_groups(scheme):
-    found = cross_validate(*noise(labels=np.arange(12) % 3, shift=5), "abc", Plan(scheme, folds=4))
-    figures = found.selected(Preferences()).to_json()
-    assert figures["auc"] == pytest.approx(np.mean([own["auc"] for own in figures["groups"].values()]))
-    assert figures["auc"] > 0.95
-    assert figures["accuracy"] > 0.9
+    found = nested_cross_validate(*noise(labels=np.arange(12) % 3, shift=5), "abc", Plan(scheme, folds=4))
+    metrics = found.selected().to_json()
+    assert metrics["auc"] == pytest.approx(np.mean([own["auc"] for own in metrics["groups"].values()]))
+    assert metrics["auc"] > 0.95
+    assert metrics["accuracy"] > 0.9
 
 
 def test_shuffled_labels_do_not_reach_a_real_effect():
-    configurations, rows = noise(shift=2)
+    configurations, data = noise(shift=2)
     plan = Plan("kfold", repeats=1)
-    observed = cross_validate(configurations, rows, CLASSES, plan).selected_auc()
-    test = permutation_test(observed, configurations, rows, plan, 9)
+    observed = nested_cross_validate(configurations, data, CLASSES, plan).selected_auc()
+    test = permutation_test(observed, configurations, data, plan, 9)
     assert test.p_value == 0.1
     assert len(set(test.shuffled)) > 5

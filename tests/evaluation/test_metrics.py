@@ -6,7 +6,7 @@ from sklearn.metrics import roc_auc_score, roc_curve
 
 from sppaml.evaluation import auc, auc_interval, nearest_corner_threshold
 from sppaml.evaluation.curves import calibration_points, net_benefit, predictive_values
-from sppaml.evaluation.decision import Preferences, fit_rule
+from sppaml.evaluation.decision import fit_rule
 from sppaml.evaluation.metrics import placements, sensitivity_threshold, share_interval
 
 tied_scores = st.lists(st.integers(0, 6).map(float), min_size=2, max_size=15)
@@ -68,7 +68,7 @@ def test_calibration_recovers_the_true_risks_from_distorted_scores(prevalence):
     evidence = np.random.default_rng(0).normal(size=6000) + labels - 0.5
     score = 1 / (1 + np.exp(-0.4 * evidence - 0.3))
     scores = np.column_stack([1 - score, score])
-    rule = fit_rule(labels, scores, Preferences(prevalence))
+    rule = fit_rule(labels, scores, prevalence)
     assumed = prevalence or 0.3
     truth = 1 / (1 + np.exp(-evidence) * (1 - assumed) / assumed)
     probabilities = rule.probabilities(scores)[:, 1]

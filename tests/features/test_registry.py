@@ -147,3 +147,20 @@ def test_a_ready_table_and_clinical_columns():
         plan_block("clinical", rows, {"columns": "name"})
     with pytest.raises(SppamlError, match="row 0: There is no value for 'age'"):
         block.table([replace(rows[0], clinical={"smokes": "no"})])
+
+
+@pytest.mark.parametrize("family", [name for name in FAMILIES if name not in ("pulse", "table")])
+def test_every_feature_has_a_label_of_its_own_and_names_its_base(cohort, family):
+    block = plan_block(family, cohort.recordings)
+    features = {feature.name: feature for feature in block.features}
+    assert list(features) == block.columns.tolist()
+    assert len({feature.label for feature in features.values()}) == len(features)
+    table = block.table(cohort.recordings)
+    for feature in features.values():
+        if feature.log_of in features:
+            np.testing.assert_allclose(np.exp(table[feature.name]), table[feature.log_of].replace(0, np.nan))
+
+
+def test_features_carry_their_units(cohort):
+    units = {feature.name: feature.unit for feature in plan_block("variability", cohort.recordings).features}
+    assert [units[name] for name in ("bbi_rmssd", "sbp_lf", "ln_brs")] == ["ms", "mmHg²", "ln ms/mmHg"]

@@ -5,15 +5,16 @@ import json
 import re
 import shutil
 import tempfile
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
 import typer
 
 from sppaml import TrainSettings, computing, read_recording, simulate_cohort
+from sppaml.analyses.train.compute import compute as train
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.cli import app
-from sppaml.experiment.train import train
 from sppaml.io import write_table
 from sppaml.model.storage import FORMAT_VERSION, write_model
 
@@ -30,28 +31,33 @@ MODELS = {name: {"features": "means", "classifiers": name} for name in CLASSIFIE
 }
 
 
+def arguments(path, thing):
+    with suppress(TypeError, ValueError):
+        yield from (
+            f"{path}({name})"
+            for name in inspect.signature(thing).parameters
+            if name[0] != "_" and name != "self"
+        )
+
+
 def interface():
-    """A line for each public name, argument, method, command and flag."""
+    """A line for each public name, argument, method (inherited ones too), command and flag."""
     for package in map(import_module, PACKAGES):
         for name in package.__all__:
             thing, path = getattr(package, name), f"{package.__name__}.{name}"
             yield path
-            if callable(thing):
-                yield from (
-                    f"{path}({argument})"
-                    for argument in inspect.signature(thing).parameters
-                    if argument[0] != "_"
-                )
-            if inspect.isclass(thing) and thing is not TrainSettings:
-                yield from (
-                    f"{path}.{member}"
-                    for member in vars(thing)
-                    if not re.fullmatch(r"_.*|set_\w+_request", member)
-                )
+            yield from arguments(path, thing)
+            for member in dir(thing) if inspect.isclass(thing) and thing is not TrainSettings else ():
+                if not re.fullmatch(r"_.*|set_\w+_request", member):
+                    yield f"{path}.{member}"
+                    # The arguments of other libraries' methods are not ours to keep.
+                    if str(getattr(getattr(thing, member), "__module__", "")).startswith("sppaml"):
+                        yield from arguments(f"{path}.{member}", getattr(thing, member))
     for name, command in typer.main.get_command(app).commands.items():
-        yield from (
-            f"sppaml {name} {flag}" for option in command.params for flag in option.opts if flag[0] == "-"
-        )
+        for option in command.params:
+            yield from (
+                f"sppaml {name} {flag}" for flag in option.opts + option.secondary_opts if flag[0] == "-"
+            )
 
 
 def freeze_models(folder):

@@ -6,8 +6,8 @@ import httpx
 import pytest
 
 from sppaml import computing, load_cohort
-from sppaml.experiment.train import train
-from sppaml.experiment.train_settings import TrainSettings
+from sppaml.analyses.train.compute import compute as train
+from sppaml.analyses.train.settings import TrainSettings
 from sppaml.io import ReadOptions
 from sppaml.model import load_model
 from sppaml.model.storage import write_model

@@ -6,9 +6,9 @@ import pytest
 from playwright.sync_api import expect
 
 from sppaml.io import ReadOptions
-from sppaml.jobs.explore import explore_path
 from sppaml.model import load_model
 from sppaml.web._access import Access
+from sppaml.web._exploration import explore_path
 from sppaml.web.explorer import explorer_app
 from sppaml.web.scoring import scoring_app
 

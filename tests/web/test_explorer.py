@@ -9,8 +9,8 @@ import pytest
 from sppaml import load_cohort
 from sppaml.features import SPPA3, CleanBeats
 from sppaml.io import ReadOptions
-from sppaml.jobs.explore import explore_path
 from sppaml.web._access import Access
+from sppaml.web._exploration import explore_path
 from sppaml.web.explorer import explorer_app
 
 
@@ -90,7 +90,7 @@ def test_what_is_saved_is_what_levels_writes(explorer, cli, small_cohort):
         assert explorer.post(f"/api/first/{route}", json=controls).content in written.values(), route
 
 
-def test_ready_boxes_have_their_own_subjects(opened):
+def test_boxes_from_rows_have_their_own_subjects(opened):
     cells = np.random.default_rng(0).poisson(0.5, (3, 1728))
     labels = pd.DataFrame({"Filename": list("abc"), "Idgroup": [1, 2, 1], "Idsignal": [1, 1, 2]})
     labels.join(pd.DataFrame(cells).add_prefix("c")).to_csv("boxes.csv", index=False)

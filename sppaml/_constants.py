@@ -1,0 +1,14 @@
+"""Names and choices that the command line needs before any heavy library has loaded."""
+
+from typing import Literal
+
+SIGNALS = ("bbi", "sbp", "dbp", "resp")
+# Garcia's, as multiples of the mean non-empty cubelet.
+THRESHOLDS = (20, 15, 10, 5, 3, 2)
+
+Scheme = Literal["rebalanced", "loo", "kfold", "lpo"]
+Selection = Literal["anova", "gain-ratio", "best-index", "best-pair", "none"]
+Balance = Literal["weights", "smote", "undersample", "none"]
+FigureFormat = Literal["svg", "png"]
+GroupTest = Literal["auto", "anova", "kruskal"]
+ClusterMethod = Literal["kmeans", "em"]

@@ -1,0 +1,212 @@
+"""Agreement of features between two visits, sites or trials, or of two columns."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+
+import numpy as np
+import pandas as pd
+
+from sppaml._text import listed
+from sppaml.analyses.contrast import cohort_notes
+from sppaml.analyses.feature_table import chosen_features, families_text, pulse_attributes
+from sppaml.errors import SppamlError, match_name
+from sppaml.features import CleanBeats
+from sppaml.recording import Cohort, Recording
+from sppaml.statistics.agreement import FEWEST_PAIRS, SampleTest, agreement, compare_samples
+from sppaml.statistics.multiplicity import false_discovery
+
+from .occasions import Occasions, find_occasions
+from .settings import AgreeSettings
+
+_MOST_SUBJECT_TESTS = 50_000
+
+
+@dataclass(frozen=True)
+class Agreements:
+    """Two measurements of each subject, compared feature by feature.
+
+    Attributes
+    ----------
+    names : pair of str
+        Of the first and the second measurement.
+    first, second : DataFrame
+        One row per subject, indexed by name, and one column per feature.
+    statistics : DataFrame
+        One row per feature, the highest intraclass correlation first: the fields of `Agreement`, and `q`,
+        the false-discovery rate of its test of no bias.
+    subject_tests : DataFrame
+        One row per subject and measure that has repeated values on both occasions.
+    """
+
+    cohort: Cohort
+    names: tuple[str, str]
+    first: pd.DataFrame
+    second: pd.DataFrame
+    statistics: pd.DataFrame
+    subject_tests: pd.DataFrame
+    methods: str
+    notes: Sequence[str]
+
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """One row per feature and subject with both values, and whether it is outside the limits."""
+        statistics = self.statistics.set_index("index")
+        sides = {"first": self.first[statistics.index], "second": self.second[statistics.index]}
+        pairs = pd.DataFrame({name: side.T.stack() for name, side in sides.items()}).dropna()
+        pairs = pairs.rename_axis(["index", "subject"]).reset_index()
+        difference = pairs["second"] - pairs["first"]
+        lower, upper, sd = (pairs["index"].map(statistics[name]) for name in ("lower", "upper", "sd"))
+        outside = ~difference.between(lower, upper) & (sd > 0)
+        return pairs.assign(mean=pairs["first"] + difference / 2, difference=difference, outside=outside)
+
+
+def compute(cohort: Cohort, settings: AgreeSettings) -> Agreements:
+    cohort = cohort.select(settings.groups) if settings.groups else cohort
+    if columns := settings.columns or _only_two_columns(cohort, settings):
+        return _between_columns(cohort, columns, settings)
+    occasions = find_occasions(cohort, settings.between, settings.levels)
+    paired = occasions.cohort
+    table, families, notes = chosen_features(paired, settings)
+    if "table" in families:
+        # A table's text columns become one column per value.
+        indicators = [name for name in table if name.partition("=")[0] == occasions.column]
+        table = table.drop(columns=indicators)
+    first, second = (
+        table[rows].groupby(paired.subjects[rows]).mean()
+        for rows in (~occasions.is_second, occasions.is_second)
+    )
+    notes += [*occasions.notes, *cohort_notes(cohort, averaged=False)]
+    if len(paired) > 2 * len(first):
+        notes.append(
+            f"Several rows of a subject at one {occasions.column} count by their mean, so the limits are "
+            "those of such means; single measurements agree less."
+        )
+    # A table repeats a subject's age or sex on each row, which is no agreement.
+    copied = ((second - first).abs().max() == 0) & (first.nunique() > 1)
+    if copied.any() and not copied.all() and not settings.indices:
+        notes.append(f"Left out as the same both times: {listed(first.columns[copied].tolist())}.")
+        first, second = first.loc[:, ~copied], second.loc[:, ~copied]
+    statistics = _statistics(first, second, notes, cohort.source)
+    tests = _subject_tests(occasions, table[statistics["index"]], families, settings, notes)
+    names = tuple(
+        level if level[0].isalpha() else f"{occasions.column} {level}" for level in occasions.levels
+    )
+    opening = f"The indices ({families_text(families)}) were compared between {names[0]} and {names[1]}"
+    methods = _methods(opening, len(first), len(tests) > 0)
+    return Agreements(paired, (names[0], names[1]), first, second, statistics, tests, methods, notes)
+
+
+def _sheet_numbers(cohort: Cohort) -> pd.DataFrame:
+    sheet = pd.DataFrame([dict(recording.clinical) for recording in cohort.recordings], dtype=object)
+    return sheet.apply(pd.to_numeric, errors="coerce").astype(float).dropna(axis=1, how="all")
+
+
+def _only_two_columns(cohort: Cohort, settings: AgreeSettings) -> list[str]:
+    """The columns of a table that leaves no doubt: one row per subject, with two numbers."""
+    if settings.between or settings.levels or settings.indices or len(set(cohort.subjects)) < len(cohort):
+        return []
+    columns = [] if cohort.has_signals else _sheet_numbers(cohort).columns.tolist()
+    return columns if len(columns) == 2 else []
+
+
+def _between_columns(cohort: Cohort, wanted: Sequence[str], settings: AgreeSettings) -> Agreements:
+    table, notes = _sheet_numbers(cohort), cohort_notes(cohort)
+    on_sheet = {name.casefold() for name in wanted} <= {name.casefold() for name in table}
+    if not on_sheet and cohort.has_signals:
+        computed = chosen_features(cohort, settings)[0]
+        table = table.rename(columns={name: f"{name} (sheet)" for name in computed}).join(computed)
+    a, b = (match_name("numeric column", name, table.columns, cohort.source) for name in wanted)
+    # A subject's two means must come from the same rows.
+    both = table[[a, b]].replace([np.inf, -np.inf], np.nan).set_axis(cohort.subjects).dropna()
+    if len(both) < len(table):
+        notes.append(f"Left out for a missing value: {len(table) - len(both)} of the rows.")
+    means = both.groupby(level=0, sort=False).mean()
+    first, second = (means[name].to_frame(f"{a} and {b}") for name in (a, b))
+    statistics = _statistics(first, second, notes, cohort.source)
+    methods = _methods(f"The columns {a} and {b} were compared", len(first), False)
+    return Agreements(cohort, (a, b), first, second, statistics, _test_table([]), methods, notes)
+
+
+def _statistics(first: pd.DataFrame, second: pd.DataFrame, notes: list[str], source: str) -> pd.DataFrame:
+    complete = first.notna() & second.notna()
+    values = pd.concat([first.where(complete), second.where(complete)])
+    usable = (complete.sum() >= FEWEST_PAIRS) & (values.max() > values.min())
+    if not usable.any():
+        raise SppamlError(
+            f"Nothing can be compared: values are constant, or under {FEWEST_PAIRS} subjects have both.",
+            "Choose other features or columns, or add subjects.",
+            source,
+        )
+    if dropped := first.columns[~usable].tolist():
+        notes.append(f"Left out as constant or missing: {len(dropped):,} of the indices ({listed(dropped)}).")
+    table = pd.DataFrame(
+        {"index": name} | asdict(agreement(first[name], second[name])) for name in first.columns[usable]
+    )
+    table["q"] = false_discovery(table["t_p"].where(table["normality_p"] >= 0.05, table["wilcoxon_p"]))
+    return table.sort_values("icc", ascending=False, kind="stable", ignore_index=True)
+
+
+def _subject_tests(
+    occasions: Occasions,
+    features: pd.DataFrame,
+    families: Sequence[str],
+    settings: AgreeSettings,
+    notes: list[str],
+) -> pd.DataFrame:
+    """Per-subject tests of repeated rows, of beats where the means were asked for, and of pulses."""
+    cohort, is_second = occasions.cohort, occasions.is_second
+    sources = {}
+    if len(cohort) > 2 * len(set(cohort.subjects)):
+        if len(set(cohort.subjects)) * features.shape[1] <= _MOST_SUBJECT_TESTS:
+            sources["rows"] = [features.iloc[[row]] for row in range(len(cohort))]
+        else:
+            notes.append("The indices are too many to test each subject's rows; name fewer with --indices.")
+    if "means" in families:
+        sources["beats"] = [
+            one.beats.drop(columns="time") for one in CleanBeats().transform(cohort.recordings)
+        ]
+    if "pulse" in families:
+        sources["pulses"] = [_pulses_if_any(one, settings) for one in cohort.recordings]
+    rows = []
+    compared = "".join(f"_{name}_" for name in features).casefold()
+    for sample, tables in sources.items():
+        for subject in np.unique(cohort.subjects).tolist():
+            first, second = (
+                pd.concat([tables[row] for row in np.flatnonzero((cohort.subjects == subject) & side)])
+                for side in (~is_second, is_second)
+            )
+            for measure in first.columns.intersection(second.columns):
+                wanted = f"_{measure}_".casefold() in compared
+                if wanted and (test := compare_samples(first[measure], second[measure])):
+                    rows.append({"subject": subject, "measure": measure, "sample": sample} | asdict(test))
+    return _test_table(rows)
+
+
+def _pulses_if_any(recording: Recording, settings: AgreeSettings) -> pd.DataFrame:
+    # The feature table has already named a recording without usable pulses; the others can still be tested.
+    try:
+        return pulse_attributes([recording], settings)[0]
+    except SppamlError:
+        return pd.DataFrame()
+
+
+def _test_table(rows: list[dict[str, object]]) -> pd.DataFrame:
+    columns = ["subject", "measure", "sample", *(field.name for field in fields(SampleTest))]
+    table = pd.DataFrame(rows, columns=columns)
+    return table.assign(q=false_discovery(table["p"]))
+
+
+def _methods(opening: str, subjects: int, tested_subjects: bool) -> str:
+    text = (
+        f"{opening} in {subjects} subjects by Bland and Altman's method: the bias (second minus first), "
+        "limits of agreement at 1.96 SD of the differences, and 1.96 SD as the repeatability, each "
+        "with its exact 95 % interval under normality. The intraclass correlation is for absolute agreement "
+        "of single measurements in a two-way model, ICC(A,1). The bias was tested by the paired t test where "
+        "Shapiro-Wilk's test found the differences normal (p ≥ 0.05), else by Wilcoxon's signed-rank test, "
+        "and corrected by Benjamini and Hochberg's method."
+    )
+    per_subject = (
+        " Each subject's repeated values were compared by Welch's t test where both samples were normal, "
+        "else by Mann-Whitney's U test."
+    )
+    return text + per_subject if tested_subjects else text

@@ -1,0 +1,98 @@
+"""The report of `sppaml agree`."""
+
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from sppaml._text import counted
+from sppaml.analyses.settings import cohort_name
+from sppaml.recording import Cohort
+from sppaml.report import Report
+from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.text import label, mean_text, records
+from sppaml.statistics.agreement import agreement, complete_pairs
+
+from .compute import Agreements
+from .settings import AgreeSettings
+
+_TABLE_ROWS = 120
+_SUMMARY_ROWS = 12
+
+
+def report(agreements: Agreements, cohort: Cohort, settings: AgreeSettings) -> Report:
+    rows, simulated = agreements.statistics.head(_TABLE_ROWS).to_dict("records"), agreements.cohort.simulated
+    figures = {
+        f"bland-altman-{number}": bland_altman_figure(
+            agreements.first[index], agreements.second[index], agreements.names, index, simulated
+        )
+        for number, index in enumerate(agreements.statistics["index"].head(settings.plots), start=1)
+    }
+    tests, pairs = agreements.subject_tests, agreements.pairs
+    differing = (
+        (tests["q"] < 0.05).groupby([tests["sample"], tests["measure"]], sort=False).agg(["sum", "size"])
+    )
+    normal = tests["test"].eq("Welch").groupby([tests["sample"], tests["measure"]], sort=False).sum()
+    return Report(
+        title=f"Agreement of {agreements.names[0]} and {agreements.names[1]} in {cohort_name(cohort.source)}",
+        simulated=simulated,
+        summary=_summary(agreements),
+        json={
+            "first": agreements.names[0],
+            "second": agreements.names[1],
+            "subjects": len(agreements.first),
+            "agreement": records(agreements.statistics),
+            "subject_tests": records(tests),
+            "methods": agreements.methods,
+            "notes": list(agreements.notes),
+        },
+        context={
+            "agreements": agreements,
+            "rows": rows,
+            "outside": pairs.query("outside").groupby("index")["subject"].agg(list).to_dict(),
+            "measures": differing.assign(normal=normal).reset_index().head(_TABLE_ROWS).to_dict("records"),
+        },
+        figures=figures,
+        tables={"agreement": agreements.statistics, "pairs": pairs, "subjects": tests},
+    )
+
+
+def _summary(agreements: Agreements) -> str:
+    subjects = counted(len(agreements.first), "subject", agreements.cohort.simulated)
+    correlations = ["icc", "icc_low", "icc_high"]
+    shown = agreements.statistics[["index", "n", "bias", "lower", "upper", "repeatability", *correlations]]
+    lines = [
+        f"{agreements.names[1]} minus {agreements.names[0]}, in {subjects}",
+        shown.head(_SUMMARY_ROWS).to_string(
+            index=False, float_format=mean_text, formatters=dict.fromkeys(correlations, "{:.2f}".format)
+        ),
+    ]
+    if len(shown) > _SUMMARY_ROWS:
+        lines.append(f"These agree best of {len(shown):,} indices; all are in agreement.csv.")
+    return "\n".join([*lines, *agreements.notes])
+
+
+@figure_style()
+def bland_altman_figure(
+    first: ArrayLike, second: ArrayLike, names: tuple[str, str], title: str = "", simulated: bool = False
+) -> Figure:
+    """Differences against means, with the bias, the limits and their intervals. Shapes: (subjects,)."""
+    a, b = complete_pairs(first, second)
+    limits = agreement(a, b)
+    figure = new_figure(5.0, 3.7, simulated)
+    axes = figure.subplots()
+    axes.axhline(0, color="#999", linewidth=0.7)
+    lines = (
+        ("+1.96 SD", limits.upper, limits.upper_low, limits.upper_high, COLOURS[1], "--"),
+        ("bias", limits.bias, limits.bias_low, limits.bias_high, COLOURS[0], "-"),
+        ("−1.96 SD", limits.lower, limits.lower_low, limits.lower_high, COLOURS[1], "--"),
+    )
+    for text, value, low, high, colour, style in lines if limits.sd else lines[1:2]:
+        axes.axhspan(low, high, color=colour, alpha=0.1, linewidth=0)
+        axes.axhline(value, color=colour, linestyle=style, linewidth=1.1)
+        place = axes.get_yaxis_transform()
+        axes.text(1.01, value, f"{text}\n{mean_text(value)}", transform=place, va="center", fontsize=8)
+    axes.plot((a + b) / 2, b - a, "o", color="#1f2933", markersize=4, alpha=0.75)
+    axes.locator_params(axis="x", nbins=6)
+    axes.set_xlabel(label(f"mean of {names[0]} and {names[1]}", 55))
+    axes.set_ylabel(label(f"{names[1]} − {names[0]}", 40))
+    axes.set_title(label(title, 55), fontsize=10)
+    return figure

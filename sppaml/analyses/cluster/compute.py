@@ -1,0 +1,252 @@
+"""Unsupervised clustering of subjects, or of their single pulses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sppaml._arrays import Floats, Ints
+from sppaml._constants import ClusterMethod
+from sppaml._parallel import run_tasks
+from sppaml._text import listed
+from sppaml.analyses.contrast import Contrast, cohort_notes
+from sppaml.analyses.feature_table import chosen_features, families_text, matching, pulse_attributes
+from sppaml.analyses.settings import match_groups
+from sppaml.classifiers import gain_ratio
+from sppaml.errors import SppamlError, match_name
+from sppaml.features.pulse import PULSE_ATTRIBUTES
+from sppaml.recording import Cohort
+from sppaml.statistics.clustering import (
+    RESAMPLES,
+    SHUFFLES,
+    Clusters,
+    association,
+    cross_table,
+    find_clusters,
+    principal_plane,
+    standardise,
+)
+
+from .settings import ClusterSettings
+
+METHOD_NAMES = {"kmeans": "k-means", "em": "EM"}
+_MOST_SOLUTIONS = 24
+_MOST_GROUPS = 50
+_SMALLEST_CLUSTER = 3
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One method at one number of clusters. Clusters count from 1 in the tables.
+
+    Attributes
+    ----------
+    subject_clusters : ndarray of shape (subjects,)
+        The cluster of most of each subject's rows, from 0.
+    centres : DataFrame
+        One row per feature, the highest gain ratio first: `index`, `gain_ratio`, and each cluster's mean.
+    table : ndarray of shape (clusters, groups)
+        Counts of subjects.
+    rand, p : float
+        The adjusted Rand index between clusters and groups, and the p-value of their independence.
+    """
+
+    method: ClusterMethod
+    count: int
+    clusters: Clusters
+    subject_clusters: Ints
+    centres: pd.DataFrame
+    table: Ints
+    rand: float
+    p: float
+
+    @property
+    def key(self) -> str:
+        return f"{self.method}-{self.count}"
+
+    @property
+    def title(self) -> str:
+        return f"{METHOD_NAMES[self.method]}, {self.count} clusters"
+
+    @property
+    def sizes(self) -> list[int]:
+        return np.bincount(self.clusters.labels).tolist()
+
+    @property
+    def verdict(self) -> str:
+        """By Kaufman and Rousseeuw's bands for the silhouette, which must also beat chance."""
+        if min(self.sizes) < _SMALLEST_CLUSTER:
+            return "splits off outliers"
+        if not self.clusters.silhouette > max(0.25, self.clusters.chance):
+            return "no clear structure"
+        return "clear structure" if self.clusters.silhouette > 0.5 else "weak structure"
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """All solutions for the same rows.
+
+    Attributes
+    ----------
+    unit : {"subjects", "pulses"}
+        What a row of `values` is.
+    subjects : ndarray of shape (rows,)
+        The subject number of each row.
+    plane : DataFrame
+        The two columns to plot.
+    ranking : DataFrame
+        The features by their gain ratio against the groups; empty for a single group.
+    """
+
+    contrast: Contrast
+    unit: str
+    values: pd.DataFrame
+    subjects: Ints
+    plane: pd.DataFrame
+    solutions: Sequence[Solution]
+    ranking: pd.DataFrame
+    methods: str
+    notes: Sequence[str]
+
+
+def compute(cohort: Cohort, settings: ClusterSettings) -> Clustering:
+    wanted = [
+        (one, count) for one in dict.fromkeys(settings.method) for count in sorted(set(settings.clusters))
+    ]
+    groups = match_groups(settings.groups, cohort.group_names, cohort.source) or cohort.group_names
+    if len(wanted) > _MOST_SOLUTIONS or len(groups) > _MOST_GROUPS:
+        raise SppamlError(
+            f"There are {len(wanted)} clusterings to make, of {len(groups)} group(s).",
+            f"Keep to {_MOST_SOLUTIONS} with --clusters and --method, and to {_MOST_GROUPS} with --groups.",
+        )
+    contrast = Contrast.of(cohort, [[group] for group in groups])
+    values, subjects, source, notes = (_pulse_rows if settings.per_pulse else _subject_rows)(
+        contrast, settings
+    )
+    values = _usable(values, notes, cohort.source)
+    Z, unit = standardise(values.to_numpy()), "pulses" if settings.per_pulse else "subjects"
+    if (distinct := len(np.unique(Z, axis=0))) <= max(settings.clusters):
+        raise SppamlError(
+            f"{max(settings.clusters)} clusters need more than the {distinct} different {unit} here.",
+            "Ask for fewer with --clusters, or add subjects or indices.",
+            cohort.source,
+        )
+    plane = _plane(values, Z, settings.axes)
+    fits = run_tasks(_find, (Z, subjects, settings.seed), wanted, "Clustering")
+    solutions = [
+        _solution(*task, clusters, values, subjects, contrast, settings.seed)
+        for task, clusters in zip(wanted, fits, strict=True)
+    ]
+    ranking = _ranked(values, contrast.labels[subjects]).head(None if len(groups) > 1 else 0)
+    methods = _methods(unit, source, values.shape[1], settings, len(groups) > 1)
+    return Clustering(contrast, unit, values, subjects, plane, solutions, ranking, methods, notes)
+
+
+_Rows = tuple[pd.DataFrame, Ints, str, list[str]]
+
+
+def _subject_rows(contrast: Contrast, settings: ClusterSettings) -> _Rows:
+    table, families, notes = chosen_features(contrast.cohort, settings)
+    values = pd.DataFrame(contrast.subject_means(table.to_numpy(dtype=float)), columns=table.columns)
+    if empty := contrast.subject_table()["subject"][values.isna().all(axis=1)].tolist():
+        notes.append(f"Without any value, and so placed at the mean: {listed(empty)}.")
+    return values, np.arange(len(values)), families_text(families), notes + cohort_notes(contrast.cohort)
+
+
+def _pulse_rows(contrast: Contrast, settings: ClusterSettings) -> _Rows:
+    if settings.features not in ([], ["pulse"]) or set(settings.feature_options) - {"pulse"}:
+        raise SppamlError(
+            "Single pulses have only their own attributes.", "Leave out --features or --per-pulse."
+        )
+    columns = matching(PULSE_ATTRIBUTES, [pattern.removeprefix("pulse_") for pattern in settings.indices])
+    pulses, sources = pulse_attributes(contrast.cohort.recordings, settings)
+    notes = cohort_notes(contrast.cohort, averaged=False)
+    return pulses[columns], contrast.subjects[sources], "attributes of single pulses", notes
+
+
+def _usable(values: pd.DataFrame, notes: list[str], source: str) -> pd.DataFrame:
+    """Drop the features that are constant or mostly missing, and say so in `notes`."""
+    useful = (values.max() > values.min()) & (values.isna().mean() <= 0.5)
+    if not useful.any():
+        raise SppamlError(
+            "Every index is constant, or missing in more than half of the rows.",
+            "Choose other features, or check that the recordings are long enough for these.",
+            source,
+        )
+    if dropped := values.columns[~useful].tolist():
+        notes.append(
+            f"Left out as constant or mostly missing: {len(dropped):,} of the indices ({listed(dropped)})."
+        )
+    values = values.loc[:, useful]
+    if missing := values.isna().to_numpy().mean():
+        notes.append(f"{100 * missing:.2g} % of the values are missing, and count as their index's mean.")
+    return values
+
+
+def _plane(values: pd.DataFrame, Z: Floats, axes: Sequence[str]) -> pd.DataFrame:
+    if len(axes) not in (0, 2):
+        raise SppamlError(f"--axes names {len(axes)} indices.", "Give two, with a comma between them.")
+    if axes:
+        return values[[match_name("index in --axes", name, values.columns) for name in axes]]
+    if values.shape[1] == 1:
+        return values.reset_index(names="row number").iloc[:, ::-1]
+    if values.shape[1] == 2:
+        return values
+    points, shares = principal_plane(Z)
+    names = [
+        f"principal component {number} ({share:.0%} of variance)" for number, share in enumerate(shares, 1)
+    ]
+    return pd.DataFrame(points, columns=names)
+
+
+def _find(shared: tuple[Floats, Ints, int], task: tuple[ClusterMethod, int]) -> Clusters:
+    Z, subjects, seed = shared
+    return find_clusters(Z, *task, subjects, seed)
+
+
+def _ranked(values: pd.DataFrame, labels: Ints) -> pd.DataFrame:
+    ranking = pd.DataFrame({"index": values.columns, "gain_ratio": gain_ratio(values, labels)})
+    return ranking.sort_values("gain_ratio", ascending=False, kind="stable", ignore_index=True)
+
+
+def _solution(
+    method: ClusterMethod,
+    count: int,
+    clusters: Clusters,
+    values: pd.DataFrame,
+    subjects: Ints,
+    contrast: Contrast,
+    seed: int,
+) -> Solution:
+    means = values.groupby(clusters.labels + 1).mean().T.add_prefix("cluster_")
+    centres = _ranked(values, clusters.labels).join(means, on="index")
+    subject_clusters = cross_table(subjects, clusters.labels).argmax(axis=1)
+    table = cross_table(subject_clusters, contrast.labels)
+    # A cluster of pulses need not be any subject's main one.
+    table = np.pad(table, ((0, means.shape[1] - len(table)), (0, 0)))
+    rand, p = association(subject_clusters, contrast.labels, seed)
+    return Solution(method, count, clusters, subject_clusters, centres, table, rand, p)
+
+
+def _methods(unit: str, source: str, width: int, settings: ClusterSettings, has_groups: bool) -> str:
+    algorithms = {
+        "kmeans": "k-means (the best of 10 starts)",
+        "em": "expectation maximisation of Gaussians with diagonal covariance (the best of 5 starts)",
+    }
+    sentences = [
+        f"The {unit} were clustered on {width:,} standardised indices ({source}), with missing values "
+        f"at the mean, by {' and by '.join(algorithms[one] for one in dict.fromkeys(settings.method))}.",
+        f"Stability is the mean adjusted Rand index with the clusters of {RESAMPLES} random 80 % of "
+        "the subjects.",
+        f"Silhouettes were compared with the highest in {RESAMPLES} samples from a matched Gaussian.",
+        "Indices were ranked by the gain ratio of their most informative threshold.",
+    ]
+    if settings.per_pulse:
+        sentences.append("A subject's cluster is that of most of the subject's pulses.")
+    if has_groups:
+        sentences.append(
+            "The groups took no part in the clustering; their association with the subjects' clusters was "
+            f"tested by Pearson's chi-square over {SHUFFLES:,} permutations."
+        )
+    return " ".join(sentences)

@@ -1,0 +1,144 @@
+"""The report of `sppaml cluster`."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from sppaml._text import counted
+from sppaml.analyses.settings import cohort_name
+from sppaml.recording import Cohort
+from sppaml.report import Report
+from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.text import label, records
+
+from .compute import Clustering, Solution
+from .settings import ClusterSettings
+
+_MARKERS = "o^sDvPX*"
+_TABLE_ROWS = 12
+_MOST_DOTS = 3000
+
+
+def report(clustering: Clustering, cohort: Cohort, settings: ClusterSettings) -> Report:
+    contrast, overview = clustering.contrast, _overview(clustering)
+    return Report(
+        title=f"Clusters in {cohort_name(cohort.source)}",
+        simulated=contrast.cohort.simulated,
+        summary=_summary(clustering, overview),
+        json=_json(clustering, overview),
+        context={
+            "clustering": clustering,
+            "groups": contrast.classes,
+            "rows": _TABLE_ROWS,
+            "most_dots": _MOST_DOTS,
+        },
+        figures={solution.key: _scatter_figure(clustering, solution) for solution in clustering.solutions},
+        tables={"solutions": overview, **_tables(clustering)},
+    )
+
+
+def _overview(clustering: Clustering) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "method": one.method,
+            "clusters": one.count,
+            "sizes": " + ".join(map(str, one.sizes)),
+            "reading": one.verdict,
+            **{key: getattr(one.clusters, key) for key in ("silhouette", "chance", "stability", "bic_gain")},
+            "rand": one.rand,
+            "p": one.p,
+        }
+        for one in clustering.solutions
+    )
+
+
+def _summary(clustering: Clustering, overview: pd.DataFrame) -> str:
+    rows, width = clustering.values.shape
+    size = counted(rows, clustering.unit.removesuffix("s"), clustering.contrast.cohort.simulated)
+    shown = overview.drop(columns="bic_gain").dropna(axis=1, how="all")
+    lines = [
+        f"{size}, {width:,} indices",
+        shown.to_string(index=False, float_format="{:.2f}".format, formatters={"p": "{:.2g}".format}),
+    ]
+    if len(clustering.ranking):
+        leaders = ", ".join(f"{name} {ratio:.2f}" for name, ratio in clustering.ranking.head(5).to_numpy())
+        lines.append(f"rand and p compare clusters and groups. Gain ratio for the groups: {leaders}")
+    return "\n".join([*lines, *clustering.notes])
+
+
+def _json(clustering: Clustering, overview: pd.DataFrame) -> dict[str, Any]:
+    classes, names = clustering.contrast.classes, clustering.contrast.subject_table()["subject"]
+    solutions = [
+        {
+            **row,
+            "sizes": one.sizes,
+            "groups": dict(zip(classes, one.table.T.tolist(), strict=True)),
+            "centres": records(one.centres),
+            "subjects": dict(zip(names, (one.subject_clusters + 1).tolist(), strict=True)),
+        }
+        for one, row in zip(clustering.solutions, records(overview), strict=True)
+    ]
+    return {
+        "unit": clustering.unit,
+        "solutions": solutions,
+        "ranking": records(clustering.ranking),
+        "methods": clustering.methods,
+        "notes": list(clustering.notes),
+    }
+
+
+def _tables(clustering: Clustering) -> dict[str, pd.DataFrame]:
+    subjects = clustering.contrast.subject_table()
+    rows = subjects.iloc[clustering.subjects].reset_index(drop=True)
+    for one in clustering.solutions:
+        subjects[one.key], rows[one.key] = one.subject_clusters + 1, one.clusters.labels + 1
+        if one.method == "em":
+            rows[f"{one.key}_probability"] = one.clusters.certainty
+    centres = pd.concat({one.key: one.centres for one in clustering.solutions}, names=["clustering"])
+    return {
+        "clusters": subjects,
+        "centres": centres.reset_index(level="clustering"),
+        "ranking": clustering.ranking,
+        "values": rows.join(clustering.values.rename(columns={name: f"{name}_" for name in rows})),
+    }
+
+
+@figure_style()
+def _scatter_figure(clustering: Clustering, solution: Solution) -> Figure:
+    contrast, labels = clustering.contrast, solution.clusters.labels
+    figure = new_figure(5.6, 4.0, contrast.cohort.simulated)
+    axes, points = figure.subplots(), clustering.plane.to_numpy()
+    drawn = np.random.default_rng(0).permutation(len(points))[:_MOST_DOTS]
+    colours = np.array(COLOURS)[labels % len(COLOURS)]
+    shapes = contrast.classes if 1 < len(contrast.classes) <= len(_MARKERS) else ()
+    groups = contrast.labels[clustering.subjects] if shapes else np.zeros(len(points), dtype=int)
+    size = 26 if len(points) < 500 else 5
+    for group in np.unique(groups):
+        rows = drawn[groups[drawn] == group]
+        axes.scatter(
+            points[rows, 0],
+            points[rows, 1],
+            size,
+            colours[rows],
+            marker=_MARKERS[group],
+            alpha=0.75,
+            linewidths=0,
+        )
+    for cluster, centre in clustering.plane.groupby(labels).mean().iterrows():
+        if centre.notna().all() and solution.sizes[cluster] > 1:
+            box = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "alpha": 0.85}
+            axes.annotate(str(cluster + 1), tuple(centre), ha="center", va="center", weight="bold", bbox=box)
+    entries = [
+        (f"cluster {number} ({count:,})", "o", colour)
+        for number, count, colour in zip(range(1, len(COLOURS) + 1), solution.sizes, cycle(COLOURS))
+    ]
+    entries += [(label(group, 16), marker, "#999") for group, marker in zip(shapes, _MARKERS, strict=False)]
+    handles = [Line2D([], [], linestyle="", marker=marker, color=colour) for _, marker, colour in entries]
+    figure.legend(handles, [entry[0] for entry in entries], loc="outside right center")
+    across, up = (label(name, 50) for name in clustering.plane.columns)
+    axes.set(xlabel=across, ylabel=up, title=solution.title)
+    return figure

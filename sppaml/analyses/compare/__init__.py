@@ -1,0 +1,1 @@
+"""Test indices between several groups, and correlate them with clinical columns."""

@@ -1,0 +1,214 @@
+"""Several groups compared feature by feature, and the features' correlations with clinical columns."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from sppaml._constants import GroupTest
+from sppaml._text import listed
+from sppaml.analyses.contrast import Contrast, cohort_notes
+from sppaml.analyses.feature_table import chosen_features, families_text
+from sppaml.analyses.settings import match_groups
+from sppaml.errors import SppamlError, match_name
+from sppaml.recording import Cohort
+from sppaml.statistics.correlation import correlate
+from sppaml.statistics.groups import compare_groups, group_moments
+from sppaml.statistics.multiplicity import false_discovery, holm
+
+from .settings import CompareSettings
+
+_MOST_GROUPS = 20
+_MOST_CORRELATIONS = 2_000_000
+EVERYONE = "(all)"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The tables, each with its lowest p first.
+
+    Attributes
+    ----------
+    values, clinical : DataFrame
+        One row per subject; one column per feature, or per clinical variable.
+    tests : DataFrame
+        One row per feature.
+    groups, pairs : DataFrame
+        One row per feature and group, or pair of groups.
+    correlations : DataFrame
+        One row per feature, clinical variable and group, or `EVERYONE`.
+    """
+
+    contrast: Contrast
+    values: pd.DataFrame
+    clinical: pd.DataFrame
+    tests: pd.DataFrame
+    groups: pd.DataFrame
+    pairs: pd.DataFrame
+    correlations: pd.DataFrame
+    methods: str
+    notes: Sequence[str]
+
+    @property
+    def tally(self) -> dict[str, int]:
+        """How many features were tested, and how many pass at 0.05 before and after each correction."""
+        passed = {name: int((self.tests[name] < 0.05).sum()) for name in ("p", "q", "p_holm")}
+        return {"tested": int(self.tests["p"].notna().sum()), **passed}
+
+
+def compute(cohort: Cohort, settings: CompareSettings) -> Comparison:
+    contrast = _class_per_group(cohort, settings.groups)
+    clinical = _clinical_table(contrast.cohort, settings.clinical)
+    table, families, notes = chosen_features(contrast.cohort, settings)
+    notes += table.attrs.get("notes", ())
+    if "table" in families:
+        table = table.drop(columns=clinical.columns, errors="ignore")
+    values, clinical = (
+        pd.DataFrame(contrast.subject_means(part.to_numpy(dtype=float)), columns=part.columns)
+        for part in (table, clinical)
+    )
+    tests, groups, pairs = _group_tables(values, contrast, settings.test)
+    if tests["p"].isna().all():
+        raise SppamlError(
+            "No index can be tested: each is constant, or missing in all groups but one.",
+            "Choose other features, or check that the recordings are long enough for these.",
+            cohort.source,
+        )
+    if untested := tests["index"][tests["p"].isna()].tolist():
+        notes.append(
+            f"Not tested, being constant or missing: {len(untested):,} indices ({listed(untested)})."
+        )
+    correlations = _correlations(values, clinical, contrast)
+    methods = _methods(families, settings.test, bool(len(correlations)))
+    notes += cohort_notes(contrast.cohort)
+    return Comparison(contrast, values, clinical, tests, groups, pairs, correlations, methods, notes)
+
+
+def _class_per_group(cohort: Cohort, wanted: Sequence[str]) -> Contrast:
+    groups = match_groups(wanted, cohort.group_names, cohort.source) or cohort.group_names
+    if not 2 <= len(groups) <= _MOST_GROUPS:
+        raise SppamlError(
+            f"There are {len(groups)} group(s) to compare.",
+            f"Give 2 to {_MOST_GROUPS}, in the group column or with --groups.",
+            cohort.source,
+        )
+    return Contrast.of(cohort, [[group] for group in groups])
+
+
+def _clinical_table(cohort: Cohort, wanted: Sequence[str] | None) -> pd.DataFrame:
+    """The wanted columns; by default a sheet's numeric ones, and none of a ready feature table."""
+    if wanted == [] or (wanted is None and not cohort.has_signals):
+        return pd.DataFrame(index=range(len(cohort)))
+    sheet = pd.DataFrame([dict(recording.clinical) for recording in cohort.recordings]).replace("", np.nan)
+    numbers = sheet.apply(pd.to_numeric, errors="coerce")
+    # A stray "unknown" among numbers is a missing value.
+    numeric = [name for name in sheet if numbers[name].count() > sheet[name].count() / 2]
+    if wanted is None:
+        return numbers[numeric]
+    return numbers[
+        list(
+            dict.fromkeys(
+                match_name("numeric clinical column", name, numeric, cohort.source) for name in wanted
+            )
+        )
+    ]
+
+
+def _group_tables(
+    values: pd.DataFrame, contrast: Contrast, test: GroupTest
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    X, labels, classes = values.to_numpy(), contrast.labels, np.array(contrast.classes)
+    results, moments = compare_groups(X, labels, test), group_moments(X, labels)
+    order = np.argsort(results.p, kind="stable")
+    names = values.columns.to_numpy()[order]
+    tests = pd.DataFrame(
+        {
+            "index": values.columns,
+            "normality_p": results.normality_p,
+            "test": np.where(results.parametric, "ANOVA", "Kruskal-Wallis"),
+            "statistic": results.statistic,
+            "effect": results.effect,
+            "p": results.p,
+            "q": false_discovery(results.p),
+            "p_holm": holm(results.p),
+        }
+    ).iloc[order]
+    quartiles = np.array(
+        [values[labels == label].quantile([0.25, 0.5, 0.75]) for label in range(len(classes))]
+    ).swapaxes(0, 1)
+    statistics = (moments.count.astype(int), moments.mean, moments.sd, *quartiles)
+    groups = pd.DataFrame(
+        {"index": np.repeat(names, len(classes)), "group": np.tile(classes, len(names))}
+        | {
+            column: statistic.T[order].ravel()
+            for column, statistic in zip(("n", "mean", "sd", "q1", "median", "q3"), statistics, strict=True)
+        }
+    )
+    first, second = np.transpose(results.pairs)
+    pair_p = results.pair_p[order]
+    pairs = pd.DataFrame(
+        {
+            "index": np.repeat(names, len(first)),
+            "first": np.tile(classes[first], len(names)),
+            "second": np.tile(classes[second], len(names)),
+            "test": np.repeat(np.where(results.parametric[order], "LSD", "Dunn"), len(first)),
+            "mean_difference": (moments.mean[second] - moments.mean[first]).T[order].ravel(),
+            "p": pair_p.ravel(),
+            "p_holm": holm(pair_p).ravel(),
+            "q": false_discovery(pair_p).ravel(),
+        }
+    )
+    return tests.reset_index(drop=True), groups, pairs
+
+
+def _correlations(values: pd.DataFrame, clinical: pd.DataFrame, contrast: Contrast) -> pd.DataFrame:
+    labels = contrast.labels
+    members = {EVERYONE: labels >= 0} | {
+        group: labels == label for label, group in enumerate(contrast.classes)
+    }
+    if values.shape[1] * clinical.shape[1] * len(members) > _MOST_CORRELATIONS:
+        raise SppamlError(
+            f"{values.shape[1]:,} indices and {clinical.shape[1]} clinical columns make more than "
+            f"{_MOST_CORRELATIONS:,} correlations.",
+            "Name fewer with --indices or --clinical.",
+        )
+    parts = [
+        pd.DataFrame(
+            {"index": values.columns, "clinical": name, "group": group}
+            | asdict(correlate(values.to_numpy()[rows], clinical[name].to_numpy()[rows]))
+        )
+        for name in clinical
+        for group, rows in members.items()
+    ]
+    columns = ["index", "clinical", "group", "n", "pearson", "pearson_p", "spearman", "spearman_p"]
+    table = pd.concat(parts).set_axis(columns, axis=1) if parts else pd.DataFrame(columns=columns)
+    # The `clinical` family's own columns would correlate perfectly with themselves.
+    itself = table["index"].str.removeprefix("clinical:") == table["clinical"]
+    table = table[table["pearson"].notna() & ~itself].sort_values(
+        "spearman_p", kind="stable", ignore_index=True
+    )
+    return table.assign(
+        pearson_q=false_discovery(table["pearson_p"]), spearman_q=false_discovery(table["spearman_p"])
+    )
+
+
+def _methods(families: Sequence[str], test: GroupTest, correlated: bool) -> str:
+    anova = "one-way ANOVA with Fisher's least significant difference"
+    kruskal = "the Kruskal-Wallis test with Dunn's test"
+    how = {
+        "auto": f"{anova} where Shapiro-Wilk's test gave p > 0.05 in every group, and else by {kruskal}",
+        "anova": anova,
+        "kruskal": kruskal,
+    }[test]
+    correlations = (
+        " Pearson's and Spearman's correlations with the clinical variables were computed over all subjects "
+        "and within each group, with q-values across all correlations of a kind."
+    )
+    return (
+        f"The indices were {families_text(families)}. Groups were compared "
+        f"by {how}, on the subjects who had the index. P-values are two-sided, and are given unadjusted, as "
+        "Benjamini-Hochberg q-values across all indices, and with Holm's correction: across all indices for "
+        "the overall test, and across an index's pairs for the post-hoc tests."
+        + (correlations if correlated else "")
+    )

@@ -1,0 +1,128 @@
+"""The report of `sppaml compare`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sppaml.analyses.settings import cohort_name
+from sppaml.recording import Cohort
+from sppaml.report import Report
+from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.text import label, p_text, records
+
+from .compute import EVERYONE, Comparison
+from .settings import CompareSettings
+
+_SUMMARY_ROWS = 10
+_TABLE_ROWS = 60
+_MOST_BRACKETS = 6
+_SCATTER_PLOTS = 4
+
+
+def report(comparison: Comparison, cohort: Cohort, settings: CompareSettings) -> Report:
+    contrast, plots = comparison.contrast, settings.plots
+    tests = comparison.tests.dropna(subset="p").head(max(plots, _TABLE_ROWS))
+    groups, pairs = (
+        {
+            index: rows.to_dict("records")
+            for index, rows in table[table["index"].isin(tests["index"])].groupby("index")
+        }
+        for table in (comparison.groups, comparison.pairs)
+    )
+    rows = tests.to_dict("records")
+    overall = comparison.correlations[comparison.correlations["group"] == EVERYONE]
+    boxes = {
+        f"box-{number}": _box_figure(comparison, row, pairs[row["index"]])
+        for number, row in enumerate(rows[:plots], start=1)
+    }
+    scatters = {
+        f"correlation-{number}": _scatter_figure(comparison, row)
+        for number, row in enumerate(overall.head(min(plots, _SCATTER_PLOTS)).to_dict("records"), start=1)
+    }
+    tables = {name: getattr(comparison, name) for name in ("tests", "groups", "pairs", "correlations")}
+    described = {"subjects": contrast.sizes, "methods": comparison.methods, "notes": list(comparison.notes)}
+    return Report(
+        title=f"Groups compared: {cohort_name(cohort.source)}",
+        simulated=contrast.cohort.simulated,
+        summary=_summary(comparison),
+        json=described | {name: records(table) for name, table in tables.items()},
+        context={
+            "comparison": comparison,
+            "tests": rows,
+            "groups": groups,
+            "pairs": pairs,
+            "boxes": boxes,
+            "scatters": scatters,
+            "most_brackets": _MOST_BRACKETS,
+        },
+        figures=boxes | scatters,
+        tables=tables | {"values": pd.concat([contrast.subject_table(), comparison.values], axis=1)},
+    )
+
+
+def _summary(comparison: Comparison) -> str:
+    contrast, tally, correlations = comparison.contrast, comparison.tally, comparison.correlations
+    sizes = ", ".join(f"{group} {size}" for group, size in contrast.sizes.items())
+    lowest = comparison.tests.dropna(subset="p").head(_SUMMARY_ROWS)[["index", "test", "p", "q", "p_holm"]]
+    lines = [
+        f"{'Simulated subjects' if contrast.cohort.simulated else 'Subjects'}: {sizes}",
+        f"Of {tally['tested']:,} indices, {tally['p']:,} have p < 0.05, {tally['q']:,} pass the "
+        f"false-discovery correction (q) and {tally['p_holm']:,} Holm's.",
+        lowest.to_string(index=False, float_format="{:.2g}".format),
+    ]
+    if len(correlations):
+        passed = (correlations["spearman_q"] < 0.05).sum()
+        lines.append(f"Of {len(correlations):,} clinical correlations, {passed:,} have q < 0.05.")
+    return "\n".join([*lines, *comparison.notes])
+
+
+@figure_style()
+def _box_figure(comparison: Comparison, test: dict[Any, Any], pairs: list[dict[Any, Any]]) -> Figure:
+    contrast, values = comparison.contrast, comparison.values[test["index"]]
+    figure = new_figure(max(4.8, 0.7 * len(contrast.classes)), 3.5, contrast.cohort.simulated)
+    axes, random = figure.subplots(), np.random.default_rng(0)
+    samples = [values[contrast.labels == place].dropna() for place in range(len(contrast.classes))]
+    for place, sample in enumerate(samples):
+        if len(sample):
+            axes.boxplot(
+                sample, positions=[place], widths=0.55, showfliers=False, medianprops={"color": "black"}
+            )
+        across = place + random.uniform(-0.17, 0.17, len(sample))
+        axes.plot(across, sample, "o", markersize=3.5, alpha=0.65, color=COLOURS[place % len(COLOURS)])
+    width = max(9, 44 // len(samples))
+    names = [
+        f"{label(name, width)}\nn = {len(one)}" for name, one in zip(contrast.classes, samples, strict=True)
+    ]
+    axes.set_xticks(range(len(samples)), names)
+    axes.set_xlim(-0.6, len(samples) - 0.4)
+    axes.set_title(label(test["index"].replace(":", ": "), 50), fontsize=10)
+    _draw_brackets(axes, contrast.classes, pairs, float(values.max()), float(values.max() - values.min()))
+    return figure
+
+
+def _draw_brackets(
+    axes: Axes, groups: tuple[str, ...], pairs: list[dict[Any, Any]], top: float, spread: float
+) -> None:
+    passed = sorted((pair for pair in pairs if pair["p_holm"] < 0.05), key=lambda pair: pair["p_holm"])
+    for level, pair in enumerate(passed[:_MOST_BRACKETS], start=1):
+        left, right = groups.index(pair["first"]), groups.index(pair["second"])
+        height, tick = top + 0.13 * level * spread, 0.025 * spread
+        axes.plot([left, left, right, right], [height - tick, height, height, height - tick], "#555", lw=0.8)
+        axes.text((left + right) / 2, height, p_text(pair["p_holm"]), ha="center", va="bottom", fontsize=8)
+        axes.set_ylim(top=height + 0.12 * spread)
+
+
+@figure_style()
+def _scatter_figure(comparison: Comparison, row: dict[Any, Any]) -> Figure:
+    contrast = comparison.contrast
+    figure = new_figure(4.8, 3.5, contrast.cohort.simulated)
+    axes, x, y = figure.subplots(), comparison.clinical[row["clinical"]], comparison.values[row["index"]]
+    members = [contrast.labels == place for place in range(len(contrast.classes))]
+    dots = [axes.plot(x[rows], y[rows], "o", markersize=4, alpha=0.7)[0] for rows in members]
+    figure.legend(dots, [label(name, 14) for name in contrast.classes], loc="outside right center")
+    axes.set(xlabel=label(row["clinical"], 40), ylabel=label(row["index"].replace(":", ": "), 42))
+    axes.set_title(f"Spearman {row['spearman']:.2f}, q = {p_text(row['spearman_q'])}", fontsize=10)
+    return figure

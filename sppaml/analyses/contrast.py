@@ -1,0 +1,89 @@
+"""The groups that an analysis compares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sppaml._arrays import Floats, Ints, mean_by
+from sppaml.analyses.settings import ClassGroups, match_groups
+from sppaml.errors import SppamlError
+from sppaml.evaluation.splitters import number_subjects
+from sppaml.recording import Cohort
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The recordings that take part, and their classes.
+
+    Attributes
+    ----------
+    cohort : Cohort
+        Only the groups that take part.
+    class_groups : tuple of tuple of str
+        The groups in each class. Of two classes, the second is the positive one.
+    subjects : ndarray of shape (recordings,)
+        The subject number of each recording, from 0.
+    labels : ndarray of shape (subjects,)
+        The class number of each subject.
+    """
+
+    cohort: Cohort
+    class_groups: tuple[tuple[str, ...], ...]
+    subjects: Ints
+    labels: Ints
+
+    @classmethod
+    def of(cls, cohort: Cohort, class_groups: ClassGroups) -> "Contrast":
+        """One class for each list of groups."""
+        named = tuple(
+            tuple(match_groups(groups, cohort.group_names, cohort.source)) for groups in class_groups
+        )
+        label_of = {group: label for label, groups in enumerate(named) for group in groups}
+        cohort = cohort.select(label_of)
+        try:
+            return cls(
+                cohort, named, *number_subjects([label_of[one] for one in cohort.groups], cohort.subjects)
+            )
+        except SppamlError as error:
+            raise SppamlError(error.cause, error.remedy, cohort.source) from None
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return tuple("+".join(groups) for groups in self.class_groups)
+
+    @property
+    def name(self) -> str:
+        return " against ".join(self.classes[::-1]) if len(self.classes) == 2 else ", ".join(self.classes)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The number of subjects in each class."""
+        return dict(zip(self.classes, np.bincount(self.labels).tolist(), strict=True))
+
+    def subject_table(self) -> pd.DataFrame:
+        """The `subject` and `group` of each subject number."""
+        first = np.unique(self.subjects, return_index=True)[1]
+        return pd.DataFrame({"subject": self.cohort.subjects[first], "group": self.cohort.groups[first]})
+
+    def subject_means(self, values: Floats) -> Floats:
+        """From one row per recording to one per subject. Missing and infinite values are skipped."""
+        return mean_by(self.subjects, np.where(np.isfinite(values), values, np.nan))
+
+    def require_subjects(self, fewest: int) -> None:
+        for name, count in self.sizes.items():
+            if count < fewest:
+                raise SppamlError(
+                    f"Too few subjects: {name!r} has {count}, and an estimate needs {fewest} per class.",
+                    "Add subjects, or join or leave out groups with --positive and --negative.",
+                    self.cohort.source,
+                )
+
+
+def cohort_notes(cohort: Cohort, averaged: bool = True) -> list[str]:
+    """Notes on skipped files and, if each subject's recordings are `averaged`, on that."""
+    recordings, subjects = len(cohort), len(set(cohort.subjects))
+    notes = [f"Skipped: {message}" for message in cohort.skipped]
+    if averaged and recordings > subjects:
+        notes.append(f"{recordings} recordings are of {subjects} subjects; each counts once, by the mean.")
+    return notes

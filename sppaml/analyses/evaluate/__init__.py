@@ -1,0 +1,1 @@
+"""Test a saved model on a second cohort."""

@@ -1,0 +1,141 @@
+"""Experiment files: a cohort and the analyses to run on it, in TOML."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, create_model, field_validator, model_validator
+
+from sppaml._parallel import announce
+from sppaml.analyses import ANALYSES, settings_class
+from sppaml.analyses.output import check_output
+from sppaml.analyses.runner import Outcome, run_analysis
+from sppaml.analyses.settings import ModelSettings, Settings
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.io import ReadOptions, list_cohort
+from sppaml.io._decode import decode
+from sppaml.simulation import PUBLISHED_SIZES, simulate_cohort
+
+FORMAT_VERSION = 1
+_LARGEST_FILE = 1 << 20
+
+
+# In the order of running: those that save a model take longest, and come last. `evaluate` needs a model.
+_TABLES = {
+    name: settings_class(name)
+    for name in sorted(ANALYSES, key=lambda name: issubclass(settings_class(name), ModelSettings))
+    if name != "evaluate"
+}
+
+
+class _Simulation(Settings):
+    groups: dict[str, int] = PUBLISHED_SIZES
+    minutes: float = 30
+    effect: float = 1
+    seed: int = Field(default=0, ge=0)
+
+
+class _CohortSource(Settings):
+    path: str | None = None
+    simulate: _Simulation | None = None
+    reading: ReadOptions = ReadOptions()
+
+    @field_validator("reading", mode="before")
+    @classmethod
+    def _name_unknown_options(cls, options: Any) -> Any:
+        known = [field.name for field in fields(ReadOptions)]
+        for key in options if isinstance(options, Mapping) else ():
+            if key not in known:
+                raise unknown_name("key", key, known)
+        return options
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.path is None) == (self.simulate is None):
+            raise SppamlError("Give either `path` or a [cohort.simulate] table.")
+        return self
+
+
+_FIELDS: dict[str, Any] = {name: (settings | None, None) for name, settings in _TABLES.items()}
+_Experiment: Any = create_model(
+    "Experiment",
+    __base__=Settings,
+    version=(int, 1),
+    name=(str, ""),
+    cohort=(_CohortSource, ...),
+    **_FIELDS,
+)
+
+
+@dataclass(frozen=True)
+class ExperimentOutcome:
+    name: str
+    outcomes: Mapping[str, Outcome]
+
+    def to_json(self) -> Any:
+        """The JSON of a single analysis; of several, each under its name."""
+        by_name = {name: outcome.to_json() for name, outcome in self.outcomes.items()}
+        return by_name if len(by_name) > 1 else next(iter(by_name.values()))
+
+    def summary(self) -> str:
+        return "\n\n".join(
+            filter(None, [self.name, *(outcome.summary() for outcome in self.outcomes.values())])
+        )
+
+
+def run_experiment(
+    path: str | Path, cohort: str | Path | None = None, out: Path | None = None, overwrite: bool = False
+) -> ExperimentOutcome:
+    """Run the file's analyses, on `cohort` if one is given. Its paths are relative to its folder."""
+    path = Path(path)
+    experiment = read_experiment(path)
+    analyses = {name: settings for name in _TABLES if (settings := getattr(experiment, name))}
+    for name, settings in analyses.items():
+        if settings.out and not out:
+            folder = path.parent / settings.out
+        else:
+            folder = (out or Path("models") / path.stem) / (name if len(analyses) > 1 else "")
+        changes = {"overwrite": True} if overwrite and isinstance(settings, ModelSettings) else {}
+        analyses[name] = settings.model_copy(update={"out": folder, **changes})
+        check_output(folder, analyses[name])
+    source = experiment.cohort
+    if cohort is None and source.simulate:
+        loaded = simulate_cohort(**source.simulate.model_dump())
+    else:
+        listing = list_cohort(cohort or path.parent / source.path.replace("\\", "/"), source.reading)
+        for settings in analyses.values():
+            settings.check_groups(listing.group_names, listing.source)
+        loaded = listing.read()
+    outcomes = {name: run_analysis(loaded, settings) for name, settings in analyses.items()}
+    return ExperimentOutcome(experiment.name, outcomes)
+
+
+def read_experiment(path: Path) -> Any:
+    """The validated file: `name`, `cohort`, and the settings of each analysis or None."""
+    try:
+        if path.stat().st_size > _LARGEST_FILE:
+            raise SppamlError("It is over 1 MB.")
+        text, guessed = decode(path.read_bytes(), None)
+        values = tomllib.loads(text)
+    except OSError as error:
+        raise SppamlError(f"It cannot be read: {error.strerror}.", "Check the path.", path) from None
+    except SppamlError:
+        raise SppamlError(
+            "It is not text of at most 1 MB.", "Give an experiment's TOML file.", path
+        ) from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        remedy = "Correct that line. Text needs quotes, and a Windows path needs 'single' ones."
+        raise SppamlError(f"It is not valid TOML: {error}.", remedy, path) from None
+    if guessed:
+        announce(f"{path} is not UTF-8; it was read as {guessed}.")
+    if isinstance(version := values.get("version"), int) and version > FORMAT_VERSION:
+        cause = f"It has the newer format {version}; this sppaml reads up to {FORMAT_VERSION}."
+        raise SppamlError(cause, "Upgrade sppaml.", path)
+    experiment = _Experiment.parse(values, path)
+    if not any(getattr(experiment, name) for name in _TABLES):
+        raise SppamlError(
+            "It names no analysis.", f"Add a table: {', '.join(f'[{name}]' for name in _TABLES)}.", path
+        )
+    return experiment

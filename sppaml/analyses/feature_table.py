@@ -1,0 +1,65 @@
+"""The feature table of the analyses that describe a few dozen features."""
+
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sppaml._arrays import Ints
+from sppaml.analyses.settings import FeatureSettings
+from sppaml.errors import unknown_name
+from sppaml.features import FAMILIES, default_families, expand_sets, feature_table, plan_block
+from sppaml.features.pulse import pulse_rows
+from sppaml.recording import Cohort, Recording
+
+# Families of a few dozen features each; the thousands of cubelets are for `screen`.
+_DEFAULT_FAMILIES = ("means", "variability", "entropy", "pulse", "table")
+
+
+def _families(
+    cohort: Cohort, features: Sequence[str], feature_options: Mapping[str, Any]
+) -> tuple[list[str], list[str]]:
+    """The families to compute, and a note on each that is left out."""
+    if features:
+        sets, left_out = expand_sets(features, cohort.recordings)
+        families = list(dict.fromkeys(family for members in sets.values() for family in members))
+    else:
+        allowed, left_out = default_families(cohort.recordings)
+        families = [family for family in allowed if family in _DEFAULT_FAMILIES]
+        left_out = {family: why for family, why in left_out.items() if family in _DEFAULT_FAMILIES}
+    for family in feature_options:
+        if family not in families:
+            raise unknown_name("family in feature_options", family, families)
+    return families, [f"The {family} family is left out: {why}" for family, why in left_out.items()]
+
+
+def matching(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
+    """The names that match a pattern, in which * stands for any text; all if there is no pattern."""
+
+    def matches(name: str, pattern: str) -> bool:
+        return name == pattern or fnmatchcase(name.casefold(), pattern.casefold())
+
+    for pattern in patterns:
+        if not any(matches(name, pattern) for name in names):
+            raise unknown_name("index", pattern, names)
+    return [name for name in names if not patterns or any(matches(name, pattern) for pattern in patterns)]
+
+
+def chosen_features(cohort: Cohort, settings: FeatureSettings) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """The table of shape (recordings, features), its families, and notes."""
+    families, notes = _families(cohort, settings.features, settings.feature_options)
+    table = feature_table(cohort.recordings, families, settings.feature_options).reset_index(drop=True)
+    table = table[matching(table.columns.tolist(), settings.indices)]
+    return table.where(np.isfinite(table)), families, notes
+
+
+def pulse_attributes(recordings: Sequence[Recording], settings: FeatureSettings) -> tuple[pd.DataFrame, Ints]:
+    """`pulse_rows` with the options of the `pulse` family."""
+    (summary,) = plan_block("pulse", recordings, settings.feature_options.get("pulse")).extractors
+    return pulse_rows(recordings, **summary.get_params())
+
+
+def families_text(families: Sequence[str]) -> str:
+    return "; ".join(FAMILIES[family].summary for family in families)

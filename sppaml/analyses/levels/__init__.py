@@ -1,0 +1,1 @@
+"""Tabulate and draw the levels of each subject's and each group's cubic box."""

@@ -1,0 +1,95 @@
+"""The report of `sppaml levels`."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sppaml._parallel import announce
+from sppaml.analyses.settings import cohort_name
+from sppaml.recording import Cohort
+from sppaml.report import Report
+from sppaml.report.text import records
+
+from . import plots
+from .boxes import chosen_rows
+from .compute import TABLES, Levels
+from .settings import LevelsSettings
+
+_MOST_ROWS = 60
+
+
+def report(results: Sequence[Levels], cohort: Cohort, settings: LevelsSettings) -> Report:
+    view = plots.View(settings.azimuth, settings.elevation, settings.labels)
+    rows = [chosen_rows(levels.boxes.cohort, settings.subjects) for levels in results]
+    drawn = [(levels, level_figures(levels, view, settings.reference)) for levels in results]
+    names = [f"{number}-{_file_name(levels.boxes.title)}" for number, levels in enumerate(results, start=1)]
+    notes = list(
+        dict.fromkeys([*cohort.skipped, *(note for levels in results for note in levels.boxes.notes)])
+    )
+
+    def subject_outputs() -> Iterator[tuple[str, Figure | pd.DataFrame]]:
+        for levels, box, wanted in zip(results, names, rows, strict=True):
+            if wanted:
+                announce(f"Drawing {levels.boxes.title} for {len(wanted)} recordings")
+            for row in wanted:
+                folder = f"subjects/{row + 1:03d}-{_file_name(levels.boxes.cohort.subjects[row])}"
+                yield f"{folder}/{box}", levels.subject_cubelets[levels.subject_cubelets.index == row]
+                yield f"{folder}/{box}", plots.box_figure(levels, row, view)
+                recording = levels.boxes.cohort.recordings[row]
+                for signal in recording.signals if levels is results[0] else ():
+                    yield (
+                        f"{folder}/poincare-{signal}",
+                        plots.poincare_figure(recording, signal, settings.lag or 1),
+                    )
+
+    return Report(
+        title=f"Levels of the cubic box: {cohort_name(cohort.source)}",
+        simulated=cohort.simulated,
+        summary="\n".join([*_summary(results, cohort.simulated), *notes]),
+        json={
+            "thresholds": list(settings.thresholds),
+            "groups": [row for levels in results for row in records(levels.groups)],
+            "notes": notes,
+        },
+        context={"drawn": drawn, "notes": notes, "rows": _MOST_ROWS},
+        figures={
+            f"{box}-{name}": figure
+            for box, (_, figures) in zip(names, drawn, strict=True)
+            for name, figure in figures.items()
+        },
+        tables={
+            name: pd.concat([getattr(one, name) for one in results], ignore_index=True) for name in TABLES
+        },
+        extras=subject_outputs(),
+    )
+
+
+def level_figures(levels: Levels, view: plots.View, reference: str | None = None) -> dict[str, Figure]:
+    """The figures of one kind of box over all groups."""
+    figures = {"groups": plots.group_boxes_figure(levels, view)}
+    if len(levels.group_names) > 1:
+        figures["difference"] = plots.difference_figure(levels, reference, view)
+    return figures | {
+        "interest": plots.interest_figure(levels),
+        "appearances": plots.appearances_figure(levels),
+        "counts": plots.level_counts_figure(levels),
+    }
+
+
+def _summary(results: Sequence[Levels], simulated: bool) -> Iterator[str]:
+    thresholds = ", ".join(f"{threshold:g}" for threshold in results[0].thresholds)
+    group = "simulated group" if simulated else "group"
+    yield f"Cubelets per level of each {group} box (thresholds {thresholds})"
+    for levels in results:
+        yield levels.boxes.title
+        width = max(map(len, levels.group_names))
+        for row in records(levels.groups):
+            counts = (count for name, count in row.items() if name.endswith("_cubelets"))
+            cells = "".join(f"{'-' if count is None else count:>5}" for count in counts)
+            yield f"  {row['group']:<{width}}{cells}   ({row['recordings']} recordings)"
+
+
+def _file_name(text: str) -> str:
+    return re.sub(r"\W+", "-", text).strip("-")[:50]

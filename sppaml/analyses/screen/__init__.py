@@ -1,0 +1,1 @@
+"""Run the published SPPA3 analysis, and show what its AUCs are worth."""

@@ -1,0 +1,260 @@
+"""The published analysis of a cohort's cubelets, beside what its AUCs are worth."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sppaml._arrays import Floats, Ints, Mask
+from sppaml._parallel import announce, core_count
+from sppaml._text import counted, duration_text
+from sppaml.analyses.contrast import Contrast, cohort_notes
+from sppaml.errors import SppamlError
+from sppaml.evaluation.metrics import NARROW_SELECTION_VARIANCE, auc, auc_interval, nearest_corner_threshold
+from sppaml.recording import Cohort
+from sppaml.statistics.multiplicity import permutation_p
+
+from .boxes import BoxFeatures, box_features
+from .contrasts import paper_numeral, plan_contrasts
+from .group_tests import mann_whitney_tables
+from .selection import (
+    NO_COLUMN,
+    Protocol,
+    published_scores,
+    select,
+    select_in_folds,
+    select_under_shuffles,
+    shuffle_labels,
+)
+from .settings import ScreenSettings
+
+_VERDICTS = ("not shown to beat chance", "unclear", "better than chance")
+_FEATURE_COLUMNS = [
+    "index",
+    "box",
+    "positive_mean",
+    "positive_sd",
+    "negative_mean",
+    "negative_sd",
+    "p",
+    "mark",
+]
+
+
+@dataclass(frozen=True)
+class ScreenedContrast:
+    """One contrast's tables, and the scores behind the first row of `best`.
+
+    Attributes
+    ----------
+    tests : DataFrame
+        One row per feature that could be tested, the lowest p first.
+    counts : DataFrame
+        One row per box.
+    best : DataFrame
+        The best pairs, the best single features of each kind, and the best of each box.
+    published_scores, nested_scores : ndarray of shape (subjects,)
+        With the features selected on all subjects, and in each fold.
+    shuffled_aucs : ndarray of shape (permutations,)
+    """
+
+    title: str
+    contrast: Contrast
+    tests: pd.DataFrame
+    counts: pd.DataFrame
+    best: pd.DataFrame
+    published_scores: Floats
+    nested_scores: Floats
+    shuffled_aucs: Floats
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """The number of positive and of negative subjects."""
+        negative, positive = np.bincount(self.contrast.labels).tolist()
+        return positive, negative
+
+    @property
+    def numeral(self) -> str | None:
+        return paper_numeral(self.contrast)
+
+    @property
+    def verdict(self) -> str:
+        """Whether the best pair beats chance by neither check, by one, or by both."""
+        lead = self.best.iloc[0]
+        return _VERDICTS[int(lead["nested_low"] > 0.5) + int(lead["shuffled_p"] <= 0.05)]
+
+    @property
+    def beats_chance(self) -> bool:
+        return self.verdict == _VERDICTS[-1]
+
+
+@dataclass(frozen=True)
+class Screening:
+    """All contrasts, with a paragraph that says how they were screened."""
+
+    contrasts: Sequence[ScreenedContrast]
+    methods: str
+    notes: Sequence[str]
+    simulated: bool
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The `tests`, `counts` or `best` of all contrasts in one table."""
+        parts = {one.title: getattr(one, name) for one in self.contrasts}
+        return pd.concat(parts, names=["contrast"]).reset_index(level=0).reset_index(drop=True)
+
+
+def compute(cohort: Cohort, settings: ScreenSettings) -> Screening:
+    contrasts, notes = plan_contrasts(cohort, settings)
+    used = cohort.select({group for one in contrasts.values() for group in one.cohort.group_names})
+    features = box_features(used, settings)
+    protocol, rules = _protocol(features, settings)
+
+    def subjects_of(contrast: Contrast) -> tuple[Floats, Mask]:
+        rows = np.isin(used.groups, contrast.cohort.group_names)
+        return contrast.subject_means(features.values[rows]), contrast.labels == 1
+
+    # The first selection also loads the compiled code, so it says nothing of how long the others take.
+    select(*subjects_of(next(iter(contrasts.values()))), Protocol([], protocol.first[:2], None, 1, None))
+    published, seconds = [], 0.0
+    for contrast in contrasts.values():
+        X, is_case = subjects_of(contrast)
+        start = time.process_time()
+        published.append(select(X, is_case, protocol))
+        seconds += (time.process_time() - start) * (len(X) + settings.permutations)
+    announce(
+        f"Screening {counted(len(features.names), 'feature', cohort.simulated)} in "
+        f"{counted(len(contrasts), 'contrast')}, again in every fold and under {settings.permutations} "
+        f"shuffles: about {duration_text(seconds / core_count())} on {counted(core_count(), 'core')}."
+    )
+    screened = [
+        _screen_contrast(
+            title, contrast, subjects_of(contrast)[0], features, protocol, rules, selection, settings
+        )
+        for (title, contrast), selection in zip(contrasts.items(), published, strict=True)
+    ]
+    notes += cohort_notes(used)
+    return Screening(
+        screened, _methods(features, protocol, settings), [*notes, *features.notes], cohort.simulated
+    )
+
+
+def _protocol(features: BoxFeatures, settings: ScreenSettings) -> tuple[Protocol, pd.DataFrame]:
+    """The protocol, and for each of its rows what it selects `among` and its `rank` there."""
+    kinds: dict[str, Ints] = {box.kind: features.columns_of(box.kind) for box in features.boxes}
+    singles = {kind: (columns, settings.top) for kind, columns in kinds.items()}
+    if len(features.boxes) > 1:
+        for number, box in enumerate(features.boxes):
+            singles[box.name] = (np.flatnonzero(features.box_numbers == number), 1)
+    first, *others = kinds.values()
+    candidates = None if settings.candidates == "all" else settings.candidates
+    protocol = Protocol(
+        list(singles.values()), first, others[0] if others else None, settings.top, candidates
+    )
+    wanted = {among: count for among, (_, count) in singles.items()} | {"pairs": settings.top}
+    rules = [(among, rank) for among, count in wanted.items() for rank in range(1, count + 1)]
+    return protocol, pd.DataFrame(rules, columns=["among", "rank"])
+
+
+def _screen_contrast(
+    title: str,
+    contrast: Contrast,
+    X: Floats,
+    features: BoxFeatures,
+    protocol: Protocol,
+    rules: pd.DataFrame,
+    published: tuple[Ints, Floats],
+    settings: ScreenSettings,
+) -> ScreenedContrast:
+    announce(title)
+    is_case = contrast.labels == 1
+    shuffles = shuffle_labels(is_case, settings.permutations, settings.seed)
+    tests, counts = mann_whitney_tables(features, X, is_case, shuffles)
+    columns, aucs = published
+    nested_scores, nested_columns = select_in_folds(X, is_case, protocol, settings.seed)
+    shuffled = select_under_shuffles(X, shuffles, protocol)
+    scores = published_scores(X, is_case, columns)
+    again = (np.sort(nested_columns) == np.sort(columns)).all(axis=2).mean(axis=0)
+
+    made = np.flatnonzero(columns[:, 0] != NO_COLUMN)
+    if not len(made):
+        raise SppamlError(f"No index varies in {title}.", "Check the files.", contrast.cohort.source)
+    rows = sorted(made, key=lambda row: rules["among"][row] != "pairs")
+    metrics = [
+        _published_metrics(is_case, scores[:, row], aucs[row])
+        | _nested_metrics(is_case, nested_scores[:, row])
+        | {"chosen_again": again[row]}
+        | _shuffled_metrics(aucs[row], shuffled[:, row])
+        for row in rows
+    ]
+    first, second = (tests[_FEATURE_COLUMNS].reindex(side[rows]) for side in columns.T)
+    parts = [rules.iloc[rows], first, second.add_prefix("second_"), pd.DataFrame(metrics)]
+    best = pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    # Close candidates swap ranks between folds, so the metrics of one lower rank alone are unstable.
+    honest = best.filter(like="nested_")
+    best[honest.columns] = honest.groupby(best["among"]).cumsum().div(best["rank"], axis=0)
+    tests = tests[tests["p"].notna()].sort_values("p", kind="stable", ignore_index=True)
+    behind = (table[:, rows[0]] for table in (scores, nested_scores, shuffled))
+    return ScreenedContrast(title, contrast, tests, counts, best, *behind)
+
+
+def _published_metrics(is_case: Mask, scores: Floats, area: float) -> dict[str, Any]:
+    called = scores >= nearest_corner_threshold(is_case, scores)
+    return {
+        "published_auc": area,
+        "published_sensitivity": called[is_case].mean(),
+        "published_specificity": 1 - called[~is_case].mean(),
+    }
+
+
+def _nested_metrics(is_case: Mask, scores: Floats) -> dict[str, Any]:
+    low, high = auc_interval(is_case, scores, NARROW_SELECTION_VARIANCE)
+    # At LDA's own boundary, which no held-out label helped to place.
+    called = scores > 0
+    return {
+        "nested_auc": auc(is_case, scores),
+        "nested_low": low,
+        "nested_high": high,
+        "nested_sensitivity": called[is_case].mean(),
+        "nested_specificity": 1 - called[~is_case].mean(),
+    }
+
+
+def _shuffled_metrics(observed: float, shuffled: Floats) -> dict[str, Any]:
+    return {
+        "shuffled_auc": shuffled.mean(),
+        "shuffled_95th": np.quantile(shuffled, 0.95),
+        "shuffled_p": float(permutation_p(observed, shuffled)),
+    }
+
+
+def _methods(features: BoxFeatures, protocol: Protocol, settings: ScreenSettings) -> str:
+    if features.boxes[0].kind == "table":
+        source = f"Of the table's {features.boxes[0].size:,} indices, {len(features.names):,} varied."
+    else:
+        source = (
+            f"Beat series were {'cleaned with an adaptive filter' if settings.clean else 'used uncleaned'} "
+            f"and segmented into {len(features.boxes)} boxes (SPPA3; Fischer and Voss 2014, "
+            f"doi:10.3389/fbioe.2014.00051), in which {len(features.names):,} cubelets varied."
+        )
+    two_kinds = protocol.second is not None
+    largest = max(len(protocol.first), 0 if protocol.second is None else len(protocol.second))
+    pair = "a multivariate and a univariate index" if two_kinds else "two indices"
+    pool = "all indices"
+    if protocol.candidates is not None and protocol.candidates < largest:
+        pool = f"the {protocol.candidates} best single indices{' of each kind' if two_kinds else ''}"
+    return (
+        f"{source} Each index was compared between the sides with the Mann-Whitney U test (two-sided, "
+        "normal approximation, corrected for ties and continuity). Bonferroni's correction was made within "
+        "each box; the Benjamini-Hochberg and the permutation (maximum statistic) corrections across all "
+        "indices of a contrast. Indices were ranked by the AUC of leave-one-out linear discriminant analysis "
+        f"with equal priors, and so was every pair of {pair} "
+        f"among {pool}. As published, this selection was made on all subjects. For an honest estimate, the "
+        "steps were repeated inside every fold of rebalanced leave-one-subject-out cross-validation (95 % "
+        "interval: DeLong's, with twice the standard error, as the selection is unstable; a runner-up's "
+        "metrics are the mean over the ranks down to its own); for the "
+        f"level of chance, on all subjects under {settings.permutations} shuffles of the labels (seed "
+        f"{settings.seed}). Nothing was corrected for the number of contrasts."
+    )

@@ -1,0 +1,195 @@
+"""The nested search: a study inside each outer fold gives the estimate, and one on all subjects the model."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import optuna
+import pandas as pd
+
+from sppaml._parallel import announce, computing, in_order, worker_pool
+from sppaml._text import counted
+from sppaml.analyses.candidates import (
+    CandidateSet,
+    cleaning_recipe,
+    estimate_baselines,
+    model_contrast,
+    plan_of,
+)
+from sppaml.analyses.contrast import Contrast
+from sppaml.analyses.output import SEARCH_ID, check_model_folder, search_id
+from sppaml.analyses.training import Training, data_fingerprint, final_model, methods_paragraph
+from sppaml.classifiers import CLASSIFIERS
+from sppaml.evaluation.cross_validation import HeldOut
+from sppaml.evaluation.estimate import Estimate
+from sppaml.evaluation.nested import nested_cross_validate
+from sppaml.features import FAMILIES, Block
+from sppaml.recording import Cohort, Recording, digest
+
+from .settings import SearchSettings
+from .space import Space
+from .store import Store, quiet_optuna
+from .studies import Study, run_studies
+from .trials import FeatureCache, score_candidate
+from .winners import nested_estimate
+
+_VALIDATION = "nested stratified k-fold cross-validation by subject"
+
+
+@dataclass(frozen=True)
+class Search:
+    """The result of a search.
+
+    Attributes
+    ----------
+    training : Training
+        Its `selected` is the nested estimate; its `results` also hold the default segmentation's.
+    studies : sequence of Study
+        One for each outer fold, then the final one.
+    outer_aucs : sequence of float
+        Per outer fold, its winner's AUC on the held-out subjects; NaN if they are of one class.
+    """
+
+    training: Training
+    studies: Sequence[Study]
+    outer_aucs: Sequence[float]
+
+    @property
+    def final(self) -> Study:
+        return self.studies[-1]
+
+
+class Problem:
+    """What is to be searched. Making it checks the data and the settings, before any study is stored."""
+
+    def __init__(self, cohort: Cohort, settings: SearchSettings) -> None:
+        self.settings, self.plan, self.recipe = settings, plan_of(settings), cleaning_recipe(settings)
+        self.contrast = contrast = model_contrast(cohort, settings)
+        self.cleaned = self.recipe.clean(contrast.cohort.recordings)
+        self.space = Space(settings, self.cleaned)
+        # Workers get a copy, and a pulse waveform is a hundred times the size of its beats.
+        light = [
+            replace(one, waveforms={key: one.waveforms[key] for key in self.space.waveforms})
+            for one in self.cleaned
+        ]
+        self.cache = FeatureCache(light, contrast.subjects, contrast.labels, settings.seed, settings.cache_mb)
+
+    def identity(self) -> dict[str, Any]:
+        """All that a trial's result depends on, in plain JSON. Stored studies hold it."""
+        return {
+            "data": data_fingerprint(self.contrast) + _timing_digest(self.cache.cleaned),
+            "groups": [list(groups) for groups in self.contrast.class_groups],
+            "cleaning": repr(self.recipe.cleaning),
+            **{key: getattr(self.settings, key) for key in ("seed", "folds", "repeats", "inner_folds")},
+            **{f"space.{name}": repr(dimension) for name, dimension in self.space.dimensions.items()},
+        }
+
+
+def _timing_digest(recordings: Sequence[Recording]) -> str:
+    """The digest of what features depend on besides the beats' values: times, gaps and waveforms."""
+    return digest(
+        values
+        for one in recordings
+        for values in (
+            one.values("time"),
+            one.gap_before,
+            *(one.waveforms[name].values for name in sorted(one.waveforms)),
+        )
+    )
+
+
+def compute(cohort: Cohort, settings: SearchSettings) -> Search:
+    """The search with its studies stored, from which it resumes."""
+    problem, folder = Problem(cohort, settings), settings.folder(cohort.source)
+    identity = problem.identity()
+    own_id = digest([], json.dumps(identity, sort_keys=True))
+    with closing(Store(folder, settings.storage)) as store:
+        store.claim(identity, settings.overwrite)
+        check_model_folder(folder, settings.overwrite or search_id(folder) == own_id)
+        return search(problem, store, {SEARCH_ID: own_id})
+
+
+def search(problem: Problem, store: Store | None = None, card: Mapping[str, Any] | None = None) -> Search:
+    """Run the studies and fit the final model, to whose card `card` is added."""
+    contrast, settings, plan, cache = problem.contrast, problem.settings, problem.plan, problem.cache
+    labels, outer = contrast.labels, plan.outer_folds(contrast.labels)
+    members = {f"fold {number}": fold.train for number, fold in enumerate(outer, start=1)}
+    members["final"] = np.arange(len(labels))
+    _announce(problem, len(outer))
+
+    with quiet_optuna(), worker_pool(cache, len(members)) as workers:
+        studies = [
+            Study(name, own, labels, problem.space, settings.inner_folds, settings.seed)
+            for name, own in members.items()
+        ]
+        run_studies(studies, workers, store, settings.trial_limit, settings.timeout)
+        tasks = [study.winner_task(outer[number : number + 1]) for number, study in enumerate(studies)]
+        *by_fold, final = in_order(workers, score_candidate, tasks)
+
+    winner, inner = tasks[-1].candidate, HeldOut.concatenate(final)
+    selected = nested_estimate(f"search: {winner.name}", contrast.classes, labels, by_fold, plan)
+    selected = replace(selected, selection_rates=inner.selection_rates)
+    # These need few fits, which take less time than starting processes would.
+    with computing(jobs=1):
+        baselines = estimate_baselines(contrast, problem.cleaned, plan, {})
+        default_block, default = _default_segmentation(problem)
+
+    block, data = cache.extract(winner)
+    configuration = cache.configuration(winner, block, tasks[-1].folds)
+    notes = block.notes(problem.cleaned, pd.DataFrame(data.values[block.family], columns=block.columns))
+    # The default's block only describes its features; of two blocks of one family, the model takes the last.
+    recipe = replace(problem.recipe, blocks=(default_block, block))
+    candidates = CandidateSet(
+        contrast, problem.cleaned, recipe, data, [configuration], problem.space.left_out, notes
+    )
+    description = {"validation": _VALIDATION, **(card or {})}
+    model = final_model(
+        candidates, configuration, plan.rule(inner, labels), selected, baselines[0], description
+    )
+    training = Training(
+        candidates, [selected, default], selected, baselines, model, _methods(contrast, settings, studies)
+    )
+    outer_aucs = [folds[0].auc(labels) if np.ptp(labels[folds[0].subjects]) else np.nan for folds in by_fold]
+    return Search(training, studies, outer_aucs)
+
+
+def _default_segmentation(problem: Problem) -> tuple[Block, Estimate]:
+    """LDA on the default segmentation, on the same outer folds and without a search."""
+    cache, plan, candidate = problem.cache, problem.plan, problem.space.default
+    block, data = cache.extract(candidate)
+    configuration = cache.configuration(candidate, block, plan.outer_folds(cache.labels))
+    named = replace(configuration, name=f"default: {candidate.name}")
+    return block, nested_cross_validate([named], data, problem.contrast.classes, plan).estimates()[0]
+
+
+def _announce(problem: Problem, folds: int) -> None:
+    contrast, settings = problem.contrast, problem.settings
+    limits = [f"{settings.trial_limit:,} trials each"] if settings.trial_limit else []
+    limits += [f"{settings.timeout:g} seconds in all"] if settings.timeout else []
+    announce(
+        f"{contrast.name}: {counted(len(contrast.labels), 'subject', contrast.cohort.simulated)}; "
+        f"a study in each of {folds} folds and one on all subjects, for {' or '.join(limits)}."
+    )
+    for family, reason in problem.space.left_out.items():
+        announce(f"Left out {family}: {reason}")
+
+
+def _methods(contrast: Contrast, settings: SearchSettings, studies: Sequence[Study]) -> str:
+    counts, final = sorted({len(study.trials) for study in studies}), studies[-1]
+    trials = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
+    repeats = f", {settings.repeats} repeats" if settings.repeats > 1 else ""
+    procedure = [
+        f"The segmentation, the number of features and the classifier were tuned with Optuna "
+        f"{optuna.__version__} (fixed initial trials, then a tree-structured Parzen estimator, with "
+        f"median pruning; {trials} trials per study) for the mean AUC of {len(final.folds)} "
+        "stratified folds.",
+        f"Performance was estimated by {_VALIDATION} ({len(studies[:-1]) // settings.repeats} outer "
+        f"folds{repeats}), with a separate study inside each outer fold. Held-out scores were pooled as "
+        "percentiles of their study's inner scores.",
+        f"A last study on all subjects gave the final model: {CLASSIFIERS[final.winner.classifier].summary} "
+        f"on {FAMILIES[final.winner.family].summary} ({final.best_settings}).",
+    ]
+    return methods_paragraph(contrast, settings, procedure)

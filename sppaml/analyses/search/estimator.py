@@ -1,0 +1,123 @@
+"""The search as a scikit-learn classifier."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_consistent_length, check_is_fitted
+
+from sppaml._arrays import Floats
+from sppaml._parallel import computing, worker_pool
+from sppaml.errors import SppamlError
+from sppaml.evaluation.cross_validation import HeldOut, fit_pipeline
+from sppaml.evaluation.nested import Plan
+from sppaml.evaluation.splitters import number_subjects
+from sppaml.recording import as_recordings
+
+from .settings import StudySettings
+from .space import Space
+from .store import quiet_optuna
+from .studies import Study, run_studies
+from .trials import FeatureCache, score_candidate
+
+
+class SegmentationSearch(ClassifierMixin, BaseEstimator):
+    """Search for a segmentation and a classifier, with one Optuna study on the training recordings.
+
+    Cross-validate it to learn what the search is worth. Like the transformers it does not clean: put
+    `CleanBeats` before it.
+
+    Parameters
+    ----------
+    features : sequence of str, optional
+        The families to try; by default the segmentations that the signals allow.
+    classifiers : sequence of str, optional
+        By default `lda`, `forest` and `mlp`.
+    space : mapping, optional
+        The values of their settings, as in the `[search.space]` table of an experiment file.
+    trials : int, optional
+        By default 60, unless there is a `timeout`.
+    timeout : float, optional
+        Seconds after which no further trial starts.
+    inner_folds : int
+        The folds that score a trial.
+    cache_mb : float
+        The memory limit for features.
+    random_state : int
+        Seeds the folds, the sampler and the classifiers.
+
+    Attributes
+    ----------
+    best_params_ : dict
+        The best trial's settings.
+    optimistic_auc_ : float
+        Its own AUC, which is biased upwards as the best of many.
+    study_ : optuna.Study
+    """
+
+    def __init__(
+        self,
+        features: Sequence[str] | None = None,
+        classifiers: Sequence[str] | None = None,
+        space: Mapping[str, Any] | None = None,
+        trials: int | None = None,
+        timeout: float | None = None,
+        inner_folds: int = 5,
+        cache_mb: float = 256,
+        random_state: int = 0,
+    ) -> None:
+        self.features = features
+        self.classifiers = classifiers
+        self.space = space
+        self.trials = trials
+        self.timeout = timeout
+        self.inner_folds = inner_folds
+        self.cache_mb = cache_mb
+        self.random_state = random_state
+
+    def fit(self, X: Iterable[Any], y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """`groups` names each recording's subject, where a subject has several."""
+        settings = StudySettings.parse({key: getattr(self, key) for key in StudySettings.model_fields})
+        recordings = as_recordings(X)
+        check_consistent_length(recordings, y, groups)
+        check_classification_targets(y)
+        subjects, labels = number_subjects(y, groups)
+        if labels.max() < 1 or np.bincount(labels).min() < 2:
+            raise SppamlError("A search needs two classes, with two subjects each at least.", "Add subjects.")
+        cache = FeatureCache(recordings, subjects, labels, self.random_state, settings.cache_mb)
+        space, everyone = Space(settings, recordings), np.arange(len(labels))
+        # One study has one trial under way at a time, so other processes would not speed it up.
+        with quiet_optuna(), computing(jobs=1), worker_pool(cache, 1) as workers:
+            study = Study("final", everyone, labels, space, settings.inner_folds, self.random_state)
+            run_studies([study], workers, None, settings.trial_limit, settings.timeout)
+            task = study.winner_task()
+            self._rule = Plan().rule(HeldOut.concatenate(score_candidate(cache, task)), labels)
+            self._block, data = cache.extract(task.candidate)
+            self._pipeline = fit_pipeline(cache.configuration(task.candidate, self._block, task.folds), data)
+        self.classes_, self.study_ = np.unique(np.asarray(y)), study.optuna
+        self.best_params_, self.optimistic_auc_ = study.best.params, study.best.value
+        return self
+
+    def predict_proba(self, X: Iterable[Any]) -> Floats:
+        """Shape (recordings, classes); calibrated on the study's held-out scores."""
+        scores = self._scores(X)
+        return self._rule.probabilities(scores)
+
+    def predict(self, X: Iterable[Any]) -> NDArray[Any]:
+        """By the threshold nearest the corner of the ROC curve, which need not be a probability of 0.5."""
+        scores = self._scores(X)
+        return self.classes_[self._rule.labels(scores)]
+
+    def _scores(self, X: Iterable[Any]) -> Floats:
+        check_is_fitted(self)
+        return self._pipeline.predict_proba(self._block.table(as_recordings(X)).to_numpy(float))
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.non_deterministic = self.timeout is not None
+        return tags

@@ -1,0 +1,141 @@
+"""Where studies are kept: a journal file or a database.
+
+Only finished trials are written, each in one step, so a kill leaves nothing half done. A trial holds
+settings and metrics, and nothing of any subject.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import optuna
+from filelock import FileLock
+from optuna.storages import BaseStorage, JournalStorage, RDBStorage
+from optuna.storages.journal import JournalFileBackend
+from optuna.trial import FrozenTrial
+from sqlalchemy.exc import SQLAlchemyError
+
+from sppaml._atomic import cannot_write
+from sppaml.errors import SppamlError
+
+# Raise it too when a release changes what a trial's settings mean.
+FORMAT_VERSION = 1
+JOURNAL = "studies.journal"
+POSITION = "position"
+_IDENTITY = "sppaml"
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    before = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(before)
+
+
+class Store:
+    """The studies of one search: in the `folder`'s journal, or under its name in the database at `url`."""
+
+    def __init__(self, folder: Path, url: str | None = None) -> None:
+        # A URL can hold a password, so no message shows it.
+        self._place = None if url else folder / JOURNAL
+        self._prefix = f"{folder.resolve().name}/" if url else ""
+        self._studies: dict[str, optuna.Study] = {}
+        self._identity: Mapping[str, Any] = {}
+        with self._explained():
+            self._storage: BaseStorage = RDBStorage(url) if url else _open_journal(folder / JOURNAL)
+
+    def claim(self, identity: Mapping[str, Any], overwrite: bool) -> None:
+        """Go on only with studies of the same `identity`; with `overwrite`, others are deleted."""
+        self._identity = {"format": FORMAT_VERSION, **identity}
+        with self._explained():
+            own = [one for one in self._storage.get_all_studies() if one.study_name.startswith(self._prefix)]
+            stored = [one.user_attrs[_IDENTITY] for one in own if _IDENTITY in one.user_attrs]
+            other = next((found for found in stored if found != self._identity), None)
+            if other is not None and overwrite:
+                for study in own:
+                    optuna.delete_study(study_name=study.study_name, storage=self._storage)
+        if other is not None and not overwrite:
+            raise self._refusal(other)
+
+    def trials(self, name: str, start: int) -> list[FrozenTrial]:
+        """The trials from position `start` on. Of two that machines wrote at once, the first counts."""
+        with self._explained():
+            stored = self._study(name).get_trials(deepcopy=False)
+        by_position = {trial.user_attrs.get(POSITION): trial for trial in reversed(stored)}
+        found: list[FrozenTrial] = []
+        while start + len(found) in by_position:
+            found.append(by_position[start + len(found)])
+        return found
+
+    def add(self, name: str, trial: FrozenTrial) -> None:
+        with self._explained():
+            self._study(name).add_trial(trial)
+
+    def close(self) -> None:
+        if isinstance(self._storage, RDBStorage):
+            self._storage.remove_session()
+            self._storage.engine.dispose()
+
+    def _study(self, name: str) -> optuna.Study:
+        if name not in self._studies:
+            self._studies[name] = optuna.create_study(
+                storage=self._storage,
+                study_name=self._prefix + name,
+                direction="maximize",
+                load_if_exists=True,
+            )
+            if _IDENTITY not in self._studies[name].user_attrs:
+                self._studies[name].set_user_attr(_IDENTITY, self._identity)
+        return self._studies[name]
+
+    def _refusal(self, other: Mapping[str, Any]) -> SppamlError:
+        if other.get("format", 0) > FORMAT_VERSION:
+            cause = (
+                f"The studies have the newer format {other['format']}; this sppaml reads {FORMAT_VERSION}."
+            )
+            return SppamlError(cause, "Upgrade sppaml, or give another --out.", self._place)
+        changed = [key for key in {**self._identity, **other} if other.get(key) != self._identity.get(key)]
+        return SppamlError(
+            f"The stored search differs from this one in: {', '.join(changed)}. Trials are never mixed.",
+            "Repeat its command on its data, give another --out, or add --overwrite to start anew.",
+            self._place,
+        )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (
+            SQLAlchemyError,
+            optuna.exceptions.OptunaError,
+            OSError,
+            ImportError,
+            RuntimeError,
+            AssertionError,
+            LookupError,
+            TypeError,
+            ValueError,
+        ) as error:
+            if self._place is None:
+                raise SppamlError(
+                    f"The studies' database cannot be used ({type(error).__name__}).",
+                    "Check --storage, a URL such as sqlite:///studies.db, and that its driver is installed.",
+                ) from None
+            if isinstance(error, OSError):
+                raise cannot_write(self._place, error) from None
+            raise SppamlError("The journal is damaged.", "Delete it to start anew.", self._place) from None
+
+
+def _open_journal(path: Path) -> JournalStorage:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # Optuna's own lock outlives a killed process; the system releases this one.
+    lock = FileLock(path.with_name(f".{path.name}.lock"))
+    with lock, path.open("a+b") as journal:
+        # A kill in the middle of a line would otherwise spoil the next one too.
+        journal.seek(0)
+        journal.truncate(journal.read().rfind(b"\n") + 1)
+    return JournalStorage(JournalFileBackend(str(path), lock))  # type: ignore[arg-type]

@@ -1,0 +1,181 @@
+"""A worker's part of a trial: the features of a candidate, and their cross-validation."""
+
+import threading
+import time
+import warnings
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import optuna
+
+from sppaml._arrays import Ints
+from sppaml.errors import SppamlError
+from sppaml.evaluation.cross_validation import (
+    Configuration,
+    FeatureMatrix,
+    HeldOut,
+    nonzero_columns,
+    score_folds,
+)
+from sppaml.evaluation.metrics import operating_points, target_classes
+from sppaml.evaluation.splitters import Fold, smallest_class
+from sppaml.features import Block, plan_block
+from sppaml.model.pipeline import build_pipeline
+from sppaml.recording import Recording
+
+from .space import BLEND, Candidate
+
+
+class FeatureCache:
+    """The cleaned recordings, with the features that all trials and folds share.
+
+    Sharing leaks nothing, because these features come from one recording each and from no label. Each
+    process has its own least-recently-used cache of at most `cache_mb`.
+    """
+
+    def __init__(
+        self, cleaned: Sequence[Recording], subjects: Ints, labels: Ints, seed: int, cache_mb: float
+    ) -> None:
+        self.cleaned, self.subjects, self.labels, self.seed = cleaned, subjects, labels, seed
+        self._cache_mb = cache_mb
+        self._cache: OrderedDict[str, tuple[Block, FeatureMatrix]] = OrderedDict()
+        self._lock = threading.Lock()
+        self.cached_bytes = 0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FeatureCache, (self.cleaned, self.subjects, self.labels, self.seed, self._cache_mb)
+
+    def extract(self, candidate: Candidate) -> tuple[Block, FeatureMatrix]:
+        """All columns, as a saved model computes them."""
+        block = plan_block(candidate.family, self.cleaned, candidate.feature_options)
+        return block, FeatureMatrix.of({block.family: block.table(self.cleaned)}, self.subjects, self.labels)
+
+    def get(self, candidate: Candidate) -> tuple[Block, FeatureMatrix]:
+        """The cached features, without the empty columns where a selector follows."""
+        whole = candidate.classifier == BLEND
+        key = repr((candidate.family, whole, sorted(candidate.feature_options.items())))
+        with self._lock:
+            if key in self._cache:
+                self._cache.move_to_end(key)
+                return self._cache[key]
+        block, data = self.extract(candidate)
+        data = data if whole else _without_empty_columns(block, data)
+        with self._lock:
+            if key not in self._cache:
+                self._cache[key] = block, data
+                self.cached_bytes += _size(block, data)
+            while self.cached_bytes > self._cache_mb * 2**20:
+                self.cached_bytes -= _size(*self._cache.popitem(last=False)[1])
+        return block, data
+
+    def configuration(self, candidate: Candidate, block: Block, folds: Sequence[Fold]) -> Configuration:
+        """The pipeline, for fitting on the training data of any of `folds`."""
+        pipeline = build_pipeline(
+            candidate.classifier,
+            [block],
+            keep=candidate.keep,
+            balance=candidate.balance,
+            smallest_class=smallest_class(self.labels, folds),
+            options=candidate.classifier_options,
+            seed=self.seed,
+        )
+        return Configuration(candidate.name, (block.family,), pipeline, candidate.classifier)
+
+
+def _size(block: Block, data: FeatureMatrix) -> int:
+    # A name takes about 80 bytes.
+    return data.values[block.family].nbytes + 80 * len(data.names[block.family])
+
+
+def _without_empty_columns(block: Block, data: FeatureMatrix) -> FeatureMatrix:
+    values, names = data.joined([block.family])
+    if not (kept := nonzero_columns(values)).any():
+        raise SppamlError("Every feature is empty or zero.", "Choose a wider box or a shorter window.")
+    if block.learner is not None:
+        return data
+    return replace(
+        data, values={block.family: values.compress(kept, axis=1)}, names={block.family: names[kept]}
+    )
+
+
+@dataclass(frozen=True)
+class TrialTask:
+    """A candidate and its folds. With a `study`, that study's pruner can end the trial early."""
+
+    candidate: Candidate
+    folds: Sequence[Fold]
+    study: optuna.Study | None = None
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    """`running` is the mean AUC after each fold that ran; `notes` are stored with the trial."""
+
+    running: Sequence[float] = ()
+    notes: Mapping[str, Any] = field(default_factory=dict)
+
+
+def run_trial(cache: FeatureCache, task: TrialTask) -> TrialResult:
+    start = time.thread_time()
+    try:
+        # A warning must not fail a trial on one machine and pass on another.
+        with warnings.catch_warnings(action="ignore"):
+            running, notes = _objective(cache, task)
+    except Exception as error:
+        return TrialResult(notes={"cause": _cause(error)})
+    return TrialResult(running, notes | {"seconds": time.thread_time() - start})
+
+
+def _cause(error: Exception) -> str:
+    # Without the file: a study holds nothing of any subject.
+    if isinstance(error, SppamlError):
+        return f"{error.cause} {error.remedy}".strip()
+    return f"{type(error).__name__}: {error}"
+
+
+def _objective(cache: FeatureCache, task: TrialTask) -> tuple[list[float], dict[str, Any]]:
+    block, data = cache.get(task.candidate)
+    folds, total, running = [], 0.0, []
+    for (fold,) in score_folds(data, [cache.configuration(task.candidate, block, task.folds)], task.folds):
+        if not np.isfinite(fold.scores).all():
+            raise SppamlError("The classifier gave a score that is not a number.")
+        folds.append(fold)
+        total += fold.auc(cache.labels)
+        running.append(total / len(folds))
+        if task.study and _should_prune(task.study, running):
+            break
+    return running, {
+        "columns": len(block.columns),
+        **_nearest_corner(cache.labels, HeldOut.concatenate(folds)),
+    }
+
+
+def _should_prune(study: optuna.Study, running: Sequence[float]) -> bool:
+    # The pruner judges a trial by its best step. Of a running mean only the last counts, so it gets no other.
+    last = {len(running) - 1: running[-1]}
+    return study.pruner.prune(
+        study, optuna.create_trial(state=optuna.trial.TrialState.RUNNING, intermediate_values=last)
+    )
+
+
+def _nearest_corner(labels: Ints, held_out: HeldOut) -> dict[str, float]:
+    """Sensitivity and specificity at the point of the ROC curve nearest to (0, 1)."""
+    points = []
+    for target in target_classes(held_out.scores.shape[1]):
+        curve = np.column_stack(
+            operating_points(labels[held_out.subjects] == target, held_out.scores[:, target])[1:]
+        )
+        points.append(curve[np.argmin(np.hypot(*(1 - curve).T))])
+    return dict(zip(("sensitivity", "specificity"), np.mean(points, axis=0).tolist(), strict=True))
+
+
+def score_candidate(cache: FeatureCache, task: TrialTask) -> list[HeldOut]:
+    """The held-out scores of every fold, with all columns, as a saved model would give them."""
+    block, data = cache.extract(task.candidate)
+    return [
+        fold
+        for (fold,) in score_folds(data, [cache.configuration(task.candidate, block, task.folds)], task.folds)
+    ]

@@ -1,0 +1,43 @@
+"""The nested estimate: each study's best trial on the subjects that the study never saw."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sppaml._arrays import Floats, Ints
+from sppaml.evaluation.cross_validation import HeldOut
+from sppaml.evaluation.estimate import Estimate, make_estimate
+from sppaml.evaluation.metrics import SELECTION_VARIANCE
+from sppaml.evaluation.nested import Plan
+
+
+def nested_estimate(
+    name: str, classes: Sequence[str], labels: Ints, results: Sequence[Sequence[HeldOut]], plan: Plan
+) -> Estimate:
+    """The performance of the whole search. Each of `results` is an outer fold, then its inner folds."""
+    outer, inner = [folds[0] for folds in results], [HeldOut.concatenate(folds[1:]) for folds in results]
+    ranked = [
+        replace(fold, scores=percentiles(fold.scores, reference.scores))
+        for fold, reference in zip(outer, inner, strict=True)
+    ]
+    rules = [plan.rule(scores, labels) for scores in inner]
+    rule_numbers = np.repeat(np.arange(len(outer)), [len(fold.subjects) for fold in outer])
+    estimate = make_estimate(
+        name, classes, labels, HeldOut.concatenate(outer), rules, rule_numbers, HeldOut.concatenate(ranked)
+    )
+    return replace(estimate, variance_factor=max(estimate.variance_factor, SELECTION_VARIANCE))
+
+
+def percentiles(scores: Floats, reference: Floats) -> Floats:
+    """The percentile of each score among the `reference` scores of the same model, column by column.
+
+    The folds' winners are different models; this puts them on one scale without any label. It interpolates,
+    so that scores keep their order.
+    """
+    columns = []
+    for own, others in zip(scores.T, reference.T, strict=True):
+        levels, counts = np.unique(others, return_counts=True)
+        shares = (np.cumsum(counts) - counts / 2) / len(others)
+        columns.append(np.interp(own, [-1e-9, *levels, 1 + 1e-9], [0, *shares, 1]))
+    return np.column_stack(columns)

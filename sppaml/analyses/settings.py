@@ -1,0 +1,209 @@
+"""Base classes of the settings, which are the same on the command line, in experiment files and in Python.
+
+Every `settings.py` is imported for `sppaml --help`, so none imports a heavy library at the top.
+"""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from sppaml._constants import FigureFormat, Scheme
+from sppaml._text import comma_list
+from sppaml.errors import SppamlError, match_name, unknown_name
+
+if TYPE_CHECKING:
+    from sppaml.io import ReadOptions
+    from sppaml.recording import Cohort
+
+# A list of names, also written as one text with commas.
+Names = Annotated[list[str], BeforeValidator(lambda v: comma_list(v) if isinstance(v, str) else v)]
+ClassGroups = Sequence[Sequence[str]]
+
+
+def option(default: Any, help: str, *flags: Any, **limits: Any) -> Any:
+    """A setting that is also a command-line option, named after the field unless `flags` are given."""
+    return Field(default, description=help, json_schema_extra={"flags": list(flags)}, **limits)
+
+
+SEED = option(0, "Fixes every random draw.", ge=0, lt=2**31)
+CLEAN = option(True, "Correct ectopic beats and artefacts first.")
+NEGATIVE = option([], "The groups to tell them from. [default: all others]")
+PREVALENCE = option(
+    None, "The share of cases that probabilities assume. [default: as in training]", gt=0, lt=1
+)
+
+
+class Settings(BaseModel):
+    """Validated settings. The error for an unknown key names the closest known one."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, values: Any) -> Any:
+        for key in values if isinstance(values, Mapping) else ():
+            if key not in cls.model_fields:
+                raise unknown_name("key", key, cls.model_fields)
+        return values
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], file: str | Path | None = None) -> Self:
+        """Settings from plain values, where None leaves the default; all faults in one `SppamlError`."""
+        try:
+            return cls.model_validate({key: value for key, value in values.items() if value is not None})
+        except ValidationError as error:
+            faults = " ".join(_describe(fault) for fault in error.errors())
+            raise SppamlError(faults, "Correct the setting and run again.", file) from None
+
+
+class AnalysisSettings(Settings):
+    """The settings of every analysis. One that draws random numbers redefines `seed` as `SEED`."""
+
+    needs_groups: ClassVar[bool] = True
+    # Whether `--scheduler` is offered.
+    distributed: ClassVar[bool] = False
+    cohort_help: ClassVar[str] = "A cohort sheet, a folder of group folders, or one table."
+
+    figures: FigureFormat | None = option(None, "Also save the report's figures: svg or png.")
+    out: Path | None = option(None, "The output folder. [default: under models/]")
+    seed: int = Field(default=0, ge=0, lt=2**31)
+
+    @classmethod
+    def analysis(cls) -> str:
+        """The name of the analysis, which is that of its package."""
+        modules = (base.__module__ for base in cls.__mro__)
+        return next(module for module in modules if module.startswith("sppaml.analyses.")).split(".")[2]
+
+    def folder(self, source: str) -> Path:
+        """The output folder for the cohort at `source`."""
+        return self.out or Path("models") / f"{self.analysis()}-{cohort_name(source)}"
+
+    def open_cohort(self, path: Path, reading: "ReadOptions") -> Callable[[], "Cohort"]:
+        """List a cohort and check its groups. Returns the function that reads its recordings."""
+        from sppaml.io import list_cohort
+
+        listing = list_cohort(path, reading, self.needs_groups)
+        self.check_groups(listing.group_names, listing.source)
+        return listing.read
+
+    def check_groups(self, known: Sequence[str], source: str) -> None:
+        """Raise `SppamlError` unless the settings fit a cohort with these groups."""
+        for setting in ("positive", "negative", "groups"):
+            match_groups(getattr(self, setting, ()), known, source)
+
+    def inapplicable(self, has_signals: bool) -> dict[str, str]:
+        """The settings that can have no effect here, each with the reason."""
+        reasons = {} if has_signals else dict.fromkeys(("clean", "cleaning"), "on a feature table")
+        if type(self).model_fields["seed"].description is None:
+            reasons["seed"] = "where nothing is random"
+        return reasons
+
+    def warnings(self, has_signals: bool) -> list[str]:
+        """A sentence for each setting that was given but has no effect."""
+        fields = type(self).model_fields
+        return [
+            f"{flag_of(name) if fields[name].description else name} has no effect {reason}."
+            for name, reason in self.inapplicable(has_signals).items()
+            if name in self.model_fields_set
+        ]
+
+
+class FeatureSettings(AnalysisSettings):
+    """The settings of an analysis that describes a few dozen features."""
+
+    groups: Names = option([], "The groups to take, in the order to show them. [default: all]")
+    features: Names = option([], "Feature families. [default: means,variability,entropy,pulse, as possible]")
+    feature_options: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    indices: Names = option([], "Take only these features; * stands for any text.")
+
+
+class ModelSettings(AnalysisSettings):
+    """The settings of an analysis that saves a model and is tracked in MLflow."""
+
+    distributed = True
+    # Whether a repeated command continues in its earlier folder.
+    resumes: ClassVar[bool] = False
+
+    positive: Names = option([], "The group of the cases; several with commas.")
+    negative: Names = NEGATIVE
+    prevalence: float | None = PREVALENCE
+    sensitivity: float | None = option(
+        None, "Set the threshold for this sensitivity. [default: the nearest corner]", gt=0, le=1
+    )
+    clean: bool = CLEAN
+    cleaning: dict[str, Any] = Field(default_factory=dict)
+    overwrite: bool = option(False, "Replace what is there.")
+    seed: int = SEED
+
+    def scheme(self) -> tuple[Scheme, int, int]:
+        """The outer cross-validation, with the folds and repeats of `kfold`."""
+        raise NotImplementedError
+
+    def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
+        """The groups in each class."""
+        return two_classes(self.positive, self.negative, known, source)
+
+    def check_groups(self, known: Sequence[str], source: str) -> None:
+        self.class_groups(known, source)
+
+    def inapplicable(self, has_signals: bool) -> dict[str, str]:
+        return ({} if self.clean else {"cleaning": "with --no-clean"}) | super().inapplicable(has_signals)
+
+
+def flag_of(setting: str) -> str:
+    return "--" + setting.replace("_", "-")
+
+
+def match_groups(names: Sequence[str], known: Sequence[str], source: str) -> list[str]:
+    """The groups in the cohort's own spelling, each once."""
+    return list(dict.fromkeys(match_name("group", name, known, source) for name in names))
+
+
+def two_classes(
+    positive: Sequence[str], negative: Sequence[str], known: Sequence[str], source: str
+) -> ClassGroups:
+    """The negative groups, by default all others, and the positive ones."""
+    cases, controls = (match_groups(names, known, source) for names in (positive, negative))
+    controls = controls or [group for group in known if group not in cases]
+    if not cases or not controls:
+        raise SppamlError(
+            f"There is no {'negative' if cases else 'positive'} group.",
+            f"Name the cases with --positive: some, but not all, of {', '.join(known)}.",
+            source,
+        )
+    if both := set(cases) & set(controls):
+        raise SppamlError(f"{min(both)!r} is both positive and negative.", "Name it on one side only.")
+    return controls, cases
+
+
+def cohort_name(source: str, *suffixes: str) -> str:
+    """`<cohort>-<suffixes>`, in characters that are safe in any file system."""
+    path = Path(source or "cohort").resolve()
+    cohort = path.parent.name if path.stem.casefold() == "cohort" and path.suffix else path.stem
+    return re.sub(r"[^\w+]+", "-", "-".join([cohort, *suffixes])).strip("-")[:80] or "model"
+
+
+def classifier_names(names: Sequence[str]) -> list[str]:
+    """The registry's spelling of each classifier. This loads scikit-learn."""
+    from sppaml.classifiers import CLASSIFIERS
+
+    return list(dict.fromkeys(match_name("classifier", name, CLASSIFIERS) for name in names))
+
+
+def family_names(names: Sequence[str]) -> list[str]:
+    """The registry's spelling of each feature family. This loads scikit-learn."""
+    from sppaml.features import FAMILIES
+
+    return list(dict.fromkeys(match_name("feature family", name, FAMILIES) for name in names))
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    place = ".".join(str(part) for part in fault["loc"])
+    if isinstance(own := fault.get("ctx", {}).get("error"), SppamlError):
+        return f"In {place}: {own}" if place else str(own)
+    if fault["type"] == "missing":
+        return f"The setting {place} is missing."
+    return f"{place}: {fault['msg']}; got {fault['input']!r}."

@@ -1,0 +1,1 @@
+"""Train classifiers, estimate how good they are, and save the best."""

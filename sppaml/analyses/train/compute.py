@@ -1,0 +1,172 @@
+"""Cross-validate every configuration, select one, and fit it on all subjects."""
+
+import time
+from dataclasses import replace
+from itertools import product
+
+from sppaml._parallel import announce, computing, core_count
+from sppaml._text import counted, duration_text
+from sppaml.analyses.candidates import (
+    DEFAULT_CLASSIFIERS,
+    CandidateSet,
+    cleaning_recipe,
+    estimate_baselines,
+    feature_matrix,
+    model_contrast,
+    plan_of,
+)
+from sppaml.analyses.contrast import Contrast
+from sppaml.analyses.training import Training, final_model, methods_paragraph
+from sppaml.classifiers import CLASSIFIERS
+from sppaml.errors import SppamlError
+from sppaml.evaluation.cross_validation import Configuration, cross_validate
+from sppaml.evaluation.nested import Plan, nested_cross_validate
+from sppaml.evaluation.permutation import permutation_test
+from sppaml.evaluation.splitters import SCHEMES, smallest_class
+from sppaml.features import FAMILIES, expand_sets, plan_block
+from sppaml.model.pipeline import build_pipeline
+from sppaml.model.recipe import Recipe
+from sppaml.recording import Cohort
+
+from .settings import TrainSettings
+
+_MANY_FOLDS = 200
+_MOST_FOLDS = 50_000
+_SELECTIONS = {
+    "anova": "Up to {keep} features were selected by their F statistic.",
+    "gain-ratio": "Up to {keep} features were selected by their gain ratio.",
+    "best-index": "The best single feature was selected by leave-one-out LDA.",
+    "best-pair": "The best pair of features was selected by leave-one-out LDA.",
+}
+_BALANCES = {
+    "weights": "Classes were weighted equally.",
+    "smote": "Training data were balanced with SMOTE.",
+    "undersample": "Training data were balanced by undersampling.",
+    "none": "Classes were not balanced.",
+}
+
+
+def compute(cohort: Cohort, settings: TrainSettings) -> Training:
+    contrast, plan = model_contrast(cohort, settings), plan_of(settings)
+    folds = _announce_folds(contrast, plan)
+    recipe = replace(cleaning_recipe(settings), per_pulse=settings.per_pulse)
+    cleaned = recipe.clean(contrast.cohort.recordings)
+    sets, left_out = (
+        ({"pulses": ["pulse"]}, {}) if settings.per_pulse else expand_sets(settings.features, cleaned)
+    )
+    for family, reason in left_out.items():
+        announce(f"Left out {family}: {reason}")
+    families = dict.fromkeys(family for members in sets.values() for family in members)
+    blocks = tuple(plan_block(family, cleaned, settings.feature_options.get(family)) for family in families)
+    recipe = replace(recipe, blocks=blocks)
+    configurations = _configurations(contrast, recipe, sets, settings)
+
+    tables, sources = recipe.tables(cleaned)
+    noted = () if settings.per_pulse else blocks
+    notes = list(
+        dict.fromkeys(note for block in noted for note in block.notes(cleaned, tables[block.family]))
+    )
+    for note in notes:
+        announce(note)
+    data = feature_matrix(contrast, tables, sources, recipe.voting)
+    candidates = CandidateSet(contrast, cleaned, recipe, data, configurations, left_out, notes)
+    if folds > _MANY_FOLDS or settings.permutations:
+        _announce_time(candidates, plan, settings.permutations)
+
+    validation = nested_cross_validate(configurations, data, contrast.classes, plan, "Cross-validating")
+    unchanged = {family: table for family, table in tables.items() if family not in settings.feature_options}
+    baselines = estimate_baselines(contrast, cleaned, plan, unchanged)
+    selected, winner, permutation = validation.selected(), validation.winner, None
+    if settings.permutations:
+        permutation = permutation_test(selected.auc, configurations, data, plan, settings.permutations)
+    rule, card = plan.rule(winner.outer, data.labels), {"validation": SCHEMES[plan.scheme]}
+    model = final_model(candidates, winner.configuration, rule, selected, baselines[0], card)
+    methods = _methods(candidates, winner.configuration, settings)
+    return Training(candidates, validation.estimates(), selected, baselines, model, methods, permutation)
+
+
+def _configurations(
+    contrast: Contrast, recipe: Recipe, sets: dict[str, list[str]], settings: TrainSettings
+) -> list[Configuration]:
+    """Each set of families under each classifier; by default also the blend of all families."""
+    default = [(list(sets)[-1], "blend")] if settings.uses_default_candidates else []
+    pairs = [*default, *product(sets, settings.classifiers or DEFAULT_CLASSIFIERS)]
+    blocks = {block.family: block for block in recipe.blocks}
+    unused = settings.feature_options.keys() - blocks.keys()
+    if unused := unused | (settings.classifier_options.keys() - {classifier for _, classifier in pairs}):
+        raise SppamlError(
+            f"There are options for {min(unused)}, which takes no part.", "Add it, or remove them."
+        )
+    plan, labels = plan_of(settings), contrast.labels
+    smallest = smallest_class(labels, [*plan.outer_folds(labels), *plan.inner_folds(labels)])
+    configurations = []
+    for name, classifier in pairs:
+        pipeline = build_pipeline(
+            classifier,
+            [] if settings.per_pulse else [blocks[family] for family in sets[name]],
+            select=settings.select,
+            keep=settings.keep,
+            balance=settings.balance,
+            smallest_class=smallest,
+            options=settings.classifier_options.get(classifier),
+            seed=settings.seed,
+        )
+        is_default = (name, classifier) in default
+        configurations.append(
+            Configuration(f"{name}/{classifier}", tuple(sets[name]), pipeline, classifier, is_default)
+        )
+    return configurations
+
+
+def _announce_folds(contrast: Contrast, plan: Plan) -> int:
+    """Say what is about to run, and return the number of folds."""
+    folds = plan.fold_count(contrast.labels)
+    if folds > _MOST_FOLDS:
+        raise SppamlError(f"That takes {folds:,} folds; the limit is {_MOST_FOLDS:,}.", "Use --cv kfold.")
+    subjects = counted(len(contrast.labels), "subject", contrast.cohort.simulated)
+    announce(f"{contrast.name}: {subjects}, {folds:,} folds of {SCHEMES[plan.scheme]}.")
+    if folds > _MANY_FOLDS and plan.scheme != "kfold":
+        announce("That many folds take long, and --cv kfold is quicker. The expected time follows shortly.")
+    return folds
+
+
+def _announce_time(candidates: CandidateSet, plan: Plan, permutations: int) -> None:
+    """Extrapolate from one fold on one core."""
+    inner, outer = plan.inner_folds(candidates.data.labels), plan.outer_folds(candidates.data.labels)
+    cores, start = core_count(), time.perf_counter()
+    with computing(jobs=1):
+        cross_validate(candidates.configurations, candidates.data, outer[:1])
+    per_fold = (time.perf_counter() - start) * (1 + permutations) / cores
+    message = f"Expected time: about {duration_text(per_fold * (len(outer) + len(inner)))}"
+    if plan.scheme != "kfold":
+        message += (
+            f"; with --cv kfold, about {duration_text(per_fold * (plan.folds * plan.repeats + len(inner)))}"
+        )
+    announce(f"{message}.")
+
+
+def _methods(candidates: CandidateSet, winner: Configuration, settings: TrainSettings) -> str:
+    features = "; ".join(FAMILIES[family].summary for family in winner.families)
+    if settings.per_pulse:
+        features = "the attributes of each single pulse. A subject's score was the share of positive pulses"
+    sentences = [f"The final model was {CLASSIFIERS[winner.classifier].summary} on {features}."]
+    if "select" in winner.pipeline.named_steps:
+        sentences.append(_SELECTIONS[settings.select].format(keep=getattr(winner.pipeline["select"], "k", 0)))
+    repeats = f" ({settings.folds} folds, {settings.repeats} repeats)" if settings.cv == "kfold" else ""
+    sentences += [
+        _BALANCES[settings.balance],
+        f"Performance was estimated by {SCHEMES[settings.cv]}{repeats}, with feature selection or weighting, "
+        "imputation and scaling fitted inside each fold.",
+    ]
+    if (count := len(candidates.configurations)) > 1:
+        sentences.append(
+            f"The model was selected from {count} configurations; for the reported metrics that selection "
+            "was repeated in a nested cross-validation, without the scored subjects."
+        )
+    if settings.uses_default_candidates:
+        sentences.append("The blend of all families was kept unless another was significantly better.")
+    if settings.permutations:
+        sentences.append(
+            f"The whole procedure was repeated on {settings.permutations} permutations of the labels."
+        )
+    return methods_paragraph(candidates.contrast, settings, sentences)

@@ -1,0 +1,98 @@
+"""The settings of `sppaml train`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sppaml._constants import Balance, Scheme, Selection
+from sppaml.analyses.settings import (
+    ClassGroups,
+    ModelSettings,
+    Names,
+    classifier_names,
+    cohort_name,
+    family_names,
+    match_groups,
+    option,
+)
+from sppaml.errors import SppamlError
+
+
+class TrainSettings(ModelSettings):
+    """The options of `sppaml train`, and the `[train]` table of an experiment file."""
+
+    groups: Names = option([], "Instead of --positive: three or more groups to tell apart. [default: all]")
+    features: Names = option(
+        [], "Feature families: a comma compares, a plus joins. [default: what the signals allow]"
+    )
+    feature_options: dict[str, dict[str, Any]] = option(
+        {}, "A family's option, as sppa3.grid=predefined. Repeatable.", "--option"
+    )
+    classifiers: Names = option([], "Classifiers, with commas. [default: lda,forest,mlp and a blend]")
+    classifier_options: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    cv: Scheme = option(
+        "rebalanced", "rebalanced (leave-one-out), loo (plain), kfold or lpo (leave-pair-out)."
+    )
+    folds: int = option(5, "Folds, for --cv kfold.", ge=2)
+    repeats: int = option(3, "Repeats, for --cv kfold.", ge=1, le=1000)
+    select: Selection = option(
+        "anova", "Feature selection: anova, gain-ratio, best-index, best-pair or none."
+    )
+    keep: int | None = option(None, "How many features to select. [default: per classifier]", ge=1)
+    balance: Balance = option("weights", "weights, smote, undersample or none.")
+    permutations: int = option(0, "Repeat everything on this many shuffles of the labels.", ge=0, le=100_000)
+    per_pulse: bool = option(
+        False, "Classify single pulses; a subject's score is the share of positive ones."
+    )
+
+    _known_classifiers = field_validator("classifiers")(classifier_names)
+
+    @field_validator("feature_options", "classifier_options")
+    @classmethod
+    def _known_keys(cls, options: dict[str, Any], field: Any) -> dict[str, Any]:
+        spell = family_names if field.field_name == "feature_options" else classifier_names
+        return {spell([name])[0]: values for name, values in options.items()}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.groups and (self.positive or self.negative):
+            raise SppamlError("--groups does not go with --positive or --negative.", "Give one or the other.")
+        if self.per_pulse and self.features not in ([], ["pulse"]):
+            raise SppamlError("--per-pulse uses the pulse attributes alone.", "Leave --features out.")
+        return self
+
+    @property
+    def uses_default_candidates(self) -> bool:
+        """Whether no particular features, classifier, selection or balancing was asked for."""
+        asked = self.features or self.classifiers or self.keep or self.per_pulse
+        return not asked and (self.select, self.balance) == ("anova", "weights")
+
+    def scheme(self) -> tuple[Scheme, int, int]:
+        return self.cv, self.folds, self.repeats
+
+    def folder(self, source: str) -> Path:
+        return self.out or Path("models") / cohort_name(source, *self.positive)
+
+    def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
+        """Positive against negative; without a positive group, three or more groups against each other."""
+        groups = match_groups(self.groups, known, source) or known
+        if self.positive or self.negative or len(groups) < 3:
+            return super().class_groups(known, source)
+        if self.prevalence or self.sensitivity:
+            raise SppamlError("--prevalence and --sensitivity need two classes.", "Name one with --positive.")
+        return [[group] for group in groups]
+
+    def inapplicable(self, has_signals: bool) -> dict[str, str]:
+        reasons = super().inapplicable(has_signals)
+        if self.cv != "kfold":
+            reasons |= dict.fromkeys(("folds", "repeats"), "without --cv kfold")
+        if "blend" in self.classifiers:
+            reasons |= dict.fromkeys(("select", "keep"), "on the blend, which weighs all features")
+        if self.select not in ("anova", "gain-ratio"):
+            reasons["keep"] = f"with --select {self.select}"
+        return reasons
+
+
+SETTINGS = TrainSettings

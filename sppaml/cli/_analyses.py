@@ -1,0 +1,80 @@
+"""The command of an analysis, made from its settings: an option for each field that has a description."""
+
+from collections.abc import Callable
+from importlib import import_module
+from inspect import Parameter, Signature
+from pathlib import Path
+from typing import Annotated, Any, get_args, get_origin
+
+import typer
+from pydantic.fields import FieldInfo
+
+from sppaml.analyses import settings_class
+from sppaml.analyses.settings import flag_of
+from sppaml.cli._options import AsJson, parse_options, print_outcome
+
+# Validating these loads scikit-learn, so a wrong group is reported first.
+_SLOW_TO_VALIDATE = ("classifiers", "features", "feature_options")
+_LAST_IN_HELP = ("figures", "out", "overwrite", "seed")
+
+
+def analysis_command(name: str) -> Callable[..., None]:
+    kind = settings_class(name)
+    option_group = "computing" if kind.distributed else "cores"
+
+    def command(cohort: Path, reading: Any, as_json: bool, **values: Any) -> None:
+        computing = values.pop(option_group)
+        if "feature_options" in values:
+            values["feature_options"] = parse_options(values["feature_options"]) or None
+        quick = {key: value for key, value in values.items() if key not in _SLOW_TO_VALIDATE}
+        settings = kind.parse(quick)
+        with computing:
+            read_cohort = settings.open_cohort(cohort, reading)
+            if any(values.get(key) is not None for key in _SLOW_TO_VALIDATE):
+                settings = kind.parse(values)
+
+            from sppaml.analyses.runner import run_analysis
+
+            print_outcome(run_analysis(read_cohort(), settings), as_json)
+
+    described = [(key, field) for key, field in kind.model_fields.items() if field.description]
+    described.sort(key=lambda entry: entry[0] in _LAST_IN_HELP)
+    cohort = Annotated[Path, typer.Argument(metavar="COHORT", help=kind.cohort_help)]
+    parameters = [
+        *(_parameter(key, _argument(key, field)) for key, field in described if field.is_required()),
+        _parameter("cohort", cohort),
+        *(_parameter(key, _option(key, field), None) for key, field in described if not field.is_required()),
+        _parameter("as_json", AsJson, False),
+        *(_parameter(group, Any) for group in ("reading", option_group)),
+    ]
+    command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    command.__doc__ = import_module(f"sppaml.analyses.{name}").__doc__
+    return command
+
+
+def _parameter(name: str, annotation: Any, default: Any = Parameter.empty) -> Parameter:
+    return Parameter(name, Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+
+
+def _argument(name: str, field: FieldInfo) -> Any:
+    return Annotated[str, typer.Argument(metavar=name.upper(), help=field.description)]
+
+
+def _option(name: str, field: FieldInfo) -> Any:
+    """An option that is None unless given, so that the settings know which ones were."""
+    allowed = {field.annotation, *get_args(field.annotation)} - {type(None)}
+    kind: Any = next((one for one in (bool, int, float, Path) if allowed <= {one, one | None}), str)
+    if get_origin(field.annotation) is dict:
+        kind = list[str]
+    extra: Any = field.json_schema_extra
+    flags, text, default = extra["flags"] or [flag_of(name)], field.description or "", field.default
+    if default is True:
+        flags = [f"{flags[0]}/--no-{flags[0][2:]}"]
+    elif default not in (None, [], {}) and kind is not bool and "[default" not in text:
+        shown = ",".join(f"{one:g}" if isinstance(one, float) else str(one) for one in _as_list(default))
+        text += f" [default: {shown}]"
+    return Annotated[kind | None, typer.Option(*flags, help=text, show_default=False)]
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]

@@ -1,0 +1,305 @@
+"""The cross-validation loop: fit pipelines on each training fold, and score the held-out subjects."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import joblib
+import numpy as np
+import pandas as pd
+from imblearn.pipeline import Pipeline
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+
+from sppaml._arrays import Floats, Ints, Mask, mean_by
+from sppaml._parallel import run_tasks
+from sppaml.classifiers import KeepBest
+from sppaml.errors import SppamlError
+from sppaml.evaluation.metrics import (
+    CROSS_VALIDATED_VARIANCE,
+    Placements,
+    placements,
+    target_classes,
+    variance_factor_for,
+)
+from sppaml.evaluation.splitters import Fold
+
+Voting = Literal["soft", "hard"]
+_FOLDS_PER_TASK = 12
+
+
+@dataclass(frozen=True)
+class FeatureMatrix:
+    """Features that were computed without labels, with one row per recording or pulse.
+
+    Attributes
+    ----------
+    values, names : mapping of str to ndarray
+        Per family, of shape (rows, columns) and (columns,).
+    subjects : ndarray of shape (rows,)
+        The subject number of each row.
+    labels : ndarray of shape (subjects,)
+        The class number of each subject.
+    voting : {"soft", "hard"}
+        How the scores of a subject's rows are pooled; see `pool_scores`.
+    """
+
+    values: Mapping[str, Floats]
+    names: Mapping[str, NDArray[Any]]
+    subjects: Ints
+    labels: Ints
+    voting: Voting = "soft"
+
+    @classmethod
+    def of(
+        cls, tables: Mapping[str, pd.DataFrame], subjects: Ints, labels: Ints, voting: Voting = "soft"
+    ) -> "FeatureMatrix":
+        values = {family: table.to_numpy(float) for family, table in tables.items()}
+        names = {family: table.columns.to_numpy(object) for family, table in tables.items()}
+        return cls(values, names, subjects, labels, voting)
+
+    def joined(self, families: Sequence[str]) -> tuple[Floats, NDArray[Any]]:
+        """The concatenated columns of these families, and their names."""
+        values = np.hstack([self.values[family] for family in families])
+        return np.ascontiguousarray(values), np.concatenate([self.names[family] for family in families])
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """An unfitted pipeline and the feature families that it takes.
+
+    Its steps are some of `learn`, `select`, `impute`, `scale` and `sample`, in that order, then `classify`.
+    `classifier` is its name in the registry. The default configuration is selected unless another is
+    significantly better.
+    """
+
+    name: str
+    families: tuple[str, ...]
+    pipeline: Pipeline
+    classifier: str = ""
+    is_default: bool = False
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Out-of-fold scores of one or more folds. A subject has one score for each fold that held it out.
+
+    Attributes
+    ----------
+    subjects, rounds : ndarray of shape (scores,)
+        Only scores of the same round are compared.
+    scores : ndarray of shape (scores, classes)
+    variance_factor : float
+        The factor on DeLong's variance of their AUC.
+    seconds : float
+        The mean processor time of a fit.
+    selected : tuple of tuple of str
+        The features that each fold selected.
+    """
+
+    subjects: Ints
+    rounds: Ints
+    scores: Floats
+    variance_factor: float = CROSS_VALIDATED_VARIANCE
+    seconds: float = 0.0
+    selected: tuple[tuple[Any, ...], ...] = ()
+
+    @classmethod
+    def concatenate(cls, folds: Sequence["HeldOut"]) -> "HeldOut":
+        return cls(
+            np.concatenate([fold.subjects for fold in folds]),
+            np.concatenate([fold.rounds for fold in folds]),
+            np.concatenate([fold.scores for fold in folds]),
+            max(fold.variance_factor for fold in folds),
+            float(np.mean([fold.seconds for fold in folds])),
+            tuple(names for fold in folds for names in fold.selected),
+        )
+
+    def where(self, kept: Mask) -> "HeldOut":
+        return replace(self, subjects=self.subjects[kept], rounds=self.rounds[kept], scores=self.scores[kept])
+
+    @property
+    def selection_rates(self) -> dict[str, float]:
+        """The share of folds that selected each feature, the highest first."""
+        counts = Counter(name for names in self.selected for name in names)
+        return {name: count / len(self.selected) for name, count in counts.most_common()}
+
+    def placements(self, labels: Ints) -> list[Placements]:
+        """One-vs-rest placements of each target class, over the subjects that have a score."""
+        scored, subjects = np.unique(self.subjects, return_inverse=True)
+        return [
+            placements(labels[scored] == target, self.scores[:, target], subjects, self.rounds)
+            for target in target_classes(self.scores.shape[1])
+        ]
+
+    def auc(self, labels: Ints) -> float:
+        return float(np.mean([one.auc for one in self.placements(labels)]))
+
+
+def pool_scores(subjects: Ints, scores: Floats, voting: Voting) -> Floats:
+    """One score per subject: the mean of its rows' scores (soft), or their share in each class (hard)."""
+    return mean_by(subjects, np.eye(scores.shape[1])[scores.argmax(axis=1)] if voting == "hard" else scores)
+
+
+def nonzero_columns(X: Floats) -> Mask:
+    """The columns worth offering to a selector. Most cubelets are empty in every recording."""
+    return ((X != 0) & ~np.isnan(X)).any(axis=0)
+
+
+def leading_columns(classifier: Any, count: int) -> Ints:
+    """Which of a fitted classifier's `count` inputs matter: all, unless it names its leading ones."""
+    return getattr(classifier, "leading_", np.arange(count))
+
+
+def fit_pipeline(configuration: Configuration, data: FeatureMatrix) -> Pipeline:
+    """A copy of the pipeline, fitted on all subjects."""
+    pipeline = clone(configuration.pipeline)
+    groups = {"classify__groups": data.subjects} if has_fit_parameter(pipeline[-1], "groups") else {}
+    with _explained(configuration):
+        return pipeline.fit(data.joined(configuration.families)[0], data.labels[data.subjects], **groups)
+
+
+def cross_validate(
+    configurations: Sequence[Configuration], data: FeatureMatrix, folds: Sequence[Fold], label: str = ""
+) -> list[list[HeldOut]]:
+    """The result of every configuration in every fold, computed in parallel. `label` names the progress."""
+    groups = defaultdict(list)
+    for configuration in configurations:
+        groups[configuration.families, configuration.pipeline.steps[0][0]].append(configuration)
+    tasks = [
+        (group, folds[start : start + _FOLDS_PER_TASK])
+        for group in groups.values()
+        for start in range(0, len(folds), _FOLDS_PER_TASK)
+    ]
+    results: dict[str, list[HeldOut]] = defaultdict(list)
+    for (group, _), batch in zip(tasks, run_tasks(_score_batch, data, tasks, label), strict=True):
+        for configuration, own in zip(group, zip(*batch, strict=True), strict=True):
+            results[configuration.name] += own
+    return [results[configuration.name] for configuration in configurations]
+
+
+def _score_batch(
+    data: FeatureMatrix, task: tuple[Sequence[Configuration], Sequence[Fold]]
+) -> list[list[HeldOut]]:
+    return list(score_folds(data, *task))
+
+
+def score_folds(
+    data: FeatureMatrix, configurations: Sequence[Configuration], folds: Sequence[Fold]
+) -> Iterator[list[HeldOut]]:
+    """For each fold in turn, the result of each configuration. All must take the same families.
+
+    Preprocessing that configurations have in common is fitted once per fold. Imputing and scaling work column
+    by column, so they are applied to the widest selection, of which each classifier takes its best `k`.
+    """
+    X, names = data.joined(configurations[0].families)
+    offered = len(names)
+    if (
+        all(one.pipeline.steps[0][0] == "select" for one in configurations)
+        and (kept := nonzero_columns(X)).any()
+    ):
+        X, names = X.compress(kept, axis=1), names[kept]
+    widest = max(map(_kept_count, configurations))
+    preprocessing = [_preprocessing(configuration, widest) for configuration in configurations]
+    for fold in folds:
+        train, test = np.isin(data.subjects, fold.train), np.isin(data.subjects, fold.test)
+        y = data.labels[data.subjects[train]]
+        whole, results = _Split(X[train], X[test], names, np.zeros(len(names))), []
+        fitted: dict[str, _Split] = {}
+        for configuration, steps in zip(configurations, preprocessing, strict=True):
+            with _explained(configuration):
+                split = whole
+                for key, name, step in steps:
+                    split = fitted[key] = fitted.get(key) or split.transformed(name, step, y)
+                split = split.best(_kept_count(configuration))
+                start = time.thread_time()
+                classifier = _fit_classifier(configuration.pipeline, split.train, y, data.subjects[train])
+                seconds = split.seconds + time.thread_time() - start
+            score = getattr(classifier, "predict_proba", None) or classifier.decision_function
+            results.append(
+                HeldOut(
+                    fold.test,
+                    np.full(len(fold.test), fold.round),
+                    pool_scores(data.subjects[test], score(split.test), data.voting),
+                    variance_factor_for(len(split.names), offered),
+                    seconds,
+                    (tuple(split.names[leading_columns(classifier, len(split.names))]),),
+                )
+            )
+        yield results
+
+
+@dataclass(frozen=True)
+class _Split:
+    """Both sides of a fold after some preprocessing, which took `seconds`. `ranks` orders the columns."""
+
+    train: Floats
+    test: Floats
+    names: NDArray[Any]
+    ranks: NDArray[Any]
+    seconds: float = 0.0
+
+    def transformed(self, name: str, step: Any, y: Ints) -> "_Split":
+        if name == "impute" and not (np.isnan(self.train).any() or np.isnan(self.test).any()):
+            return self
+        start, names, ranks = time.thread_time(), self.names, self.ranks
+        step = clone(step).fit(self.train, y)
+        if name == "select":
+            kept = step.get_support(indices=True)
+            train, test, names = self.train[:, kept], self.test[:, kept], names[kept]
+            ranks = np.argsort(getattr(step, "ranked_", kept))
+        else:
+            train, test = step.transform(self.train), step.transform(self.test)
+            names = step.get_feature_names_out(names) if name == "learn" else names
+        return _Split(train, test, names, ranks, self.seconds + time.thread_time() - start)
+
+    def best(self, count: int) -> "_Split":
+        if not 0 < count < len(self.names):
+            return self
+        kept = self.ranks < count
+        return _Split(
+            self.train[:, kept], self.test[:, kept], self.names[kept], self.ranks[kept], self.seconds
+        )
+
+
+def _kept_count(configuration: Configuration) -> int:
+    """The `k` of a `KeepBest` step; 0 without one."""
+    selector = configuration.pipeline.named_steps.get("select")
+    return selector.k if isinstance(selector, KeepBest) else 0
+
+
+def _preprocessing(configuration: Configuration, widest: int) -> list[tuple[str, str, Any]]:
+    """The steps before resampling, each under a key that identifies it together with those before it."""
+    steps, key = [], ""
+    for name, step in configuration.pipeline.steps[:-1]:
+        if name != "sample":
+            step = clone(step).set_params(k=widest) if isinstance(step, KeepBest) else step
+            key += joblib.hash(step)
+            steps.append((key, name, step))
+    return steps
+
+
+def _fit_classifier(pipeline: Pipeline, X: Floats, y: Ints, subjects: Ints) -> Any:
+    if "sample" in pipeline.named_steps:
+        X, y = clone(pipeline["sample"]).fit_resample(X, y)
+    classifier = clone(pipeline[-1])
+    return (
+        classifier.fit(X, y, groups=subjects)
+        if has_fit_parameter(classifier, "groups")
+        else classifier.fit(X, y)
+    )
+
+
+@contextmanager
+def _explained(configuration: Configuration) -> Iterator[None]:
+    try:
+        yield
+    except SppamlError:
+        raise
+    except ValueError as error:
+        cause = f"{configuration.name} cannot be fitted: {error}"
+        raise SppamlError(cause, "Check its settings, or leave it out.") from error

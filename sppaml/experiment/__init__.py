@@ -1,1 +1,0 @@
-"""Settings, and the analyses that they describe. Nothing here writes a report."""

@@ -1,0 +1,45 @@
+"""The description of a feature."""
+
+from typing import Literal, NamedTuple
+
+# standard: a conventional index, or a column of the user's own. core: a standard index that nearly every
+# study reports. share: a percentage of points or words. redundant: repeats what other features hold.
+Kind = Literal["core", "standard", "share", "other", "redundant"]
+
+
+class Cubelet(NamedTuple):
+    """A cell of the cubic box titled `box`, whose `position` runs from 1 to `bins` on each axis."""
+
+    box: str
+    axes: tuple[str, ...]
+    position: tuple[int, ...]
+    bins: int
+
+
+class Feature(NamedTuple):
+    """A column of a feature table: `name` is for programs, `label` and `unit` are for people.
+
+    `log_of` names the feature of which this one is the natural logarithm.
+    """
+
+    name: str
+    label: str
+    unit: str = ""
+    kind: Kind = "other"
+    log_of: str | None = None
+    cubelet: Cubelet | None = None
+
+    def logarithm(self, name: str) -> "Feature":
+        return Feature(
+            name, f"{self.label}, logarithm", f"ln {self.unit}" if self.unit else "", self.kind, self.name
+        )
+
+    def tagged(self, tags: list[str]) -> "Feature":
+        """The same feature under settings other than the defaults, as `coarse_rotated:BBI1_SBP4_DBP2`."""
+        prefix, suffix = "_".join(tags) + ":", f" ({', '.join(tags)})"
+        return self._replace(
+            name=prefix + self.name,
+            label=self.label + suffix,
+            log_of=self.log_of and prefix + self.log_of,
+            cubelet=self.cubelet and self.cubelet._replace(box=self.cubelet.box + suffix),
+        )

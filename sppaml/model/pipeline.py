@@ -1,0 +1,132 @@
+"""The scikit-learn Pipeline of a configuration. Every step learns, so all are fitted inside the fold."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from imblearn.over_sampling import SMOTE
+from imblearn.pipeline import Pipeline
+from imblearn.under_sampling import RandomUnderSampler
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.compose import ColumnTransformer
+from sklearn.impute import SimpleImputer
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.utils.validation import has_fit_parameter
+
+from sppaml._arrays import Floats
+from sppaml._constants import Balance, Selection
+from sppaml.classifiers import CLASSIFIERS, Blend, KeepBest, gain_ratio
+from sppaml.classifiers.blend import ViewKind
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.evaluation.lda import BestIndices
+from sppaml.features import FAMILIES, Block
+
+_SELECTORS: dict[str, Callable[[int], BaseEstimator]] = {
+    "anova": KeepBest,
+    "gain-ratio": lambda keep: KeepBest(keep, gain_ratio),
+    "best-index": lambda keep: BestIndices(1),
+    "best-pair": lambda keep: BestIndices(2),
+}
+_SCALERS = {"standard": StandardScaler, "unit": MinMaxScaler}
+
+
+def build_pipeline(
+    classifier: str,
+    blocks: Sequence[Block] = (),
+    *,
+    select: Selection = "anova",
+    keep: int | None = None,
+    balance: Balance = "weights",
+    smallest_class: int = 6,
+    options: Mapping[str, Any] | None = None,
+    seed: int = 0,
+) -> Pipeline:
+    """The steps `learn`, `select`, `impute`, `scale`, `sample` and `classify`, as far as they are needed.
+
+    `blocks` describe the input's columns. `smallest_class` is the least number of subjects that a class has
+    in any training fold, which bounds SMOTE's neighbours. `options` are parameters of the classifier.
+    """
+    kind = CLASSIFIERS[classifier]
+    estimator = kind.build(seed, balance == "weights")
+    for key in options or {}:
+        if key not in estimator.get_params():
+            raise unknown_name(f"setting of {classifier}", key, estimator.get_params())
+    estimator.set_params(**(options or {}))
+    if balance in ("smote", "undersample") and has_fit_parameter(estimator, "groups"):
+        raise SppamlError(
+            f"The {classifier} takes no resampling: it must know the subject of each row.",
+            "Leave --balance out.",
+        )
+    is_blend = isinstance(estimator, Blend)
+    steps: list[tuple[str, Any]] = []
+    if any(block.learner for block in blocks):
+        steps.append(("learn", _learning_step(blocks, learners_last=is_blend)))
+    if is_blend:
+        estimator.views = estimator.views or blend_views(blocks) or None
+        return Pipeline([*steps, ("classify", estimator)])
+    if select != "none":
+        steps.append(("select", _SELECTORS[select](keep or kind.keep)))
+    # A mean, because a median would store one patient's own value.
+    steps.append(("impute", SimpleImputer(strategy="mean", keep_empty_features=True)))
+    if kind.scaling != "none":
+        steps.append(("scale", _SCALERS[kind.scaling]()))
+    if balance == "smote":
+        steps.append(("sample", SMOTE(k_neighbors=min(5, smallest_class - 1), random_state=seed)))
+    elif balance == "undersample":
+        steps.append(("sample", RandomUnderSampler(random_state=seed)))
+    return Pipeline([*steps, ("classify", estimator)])
+
+
+def blend_views(blocks: Sequence[Block]) -> list[tuple[ViewKind, Any]]:
+    """The blend's views, from the kinds of the features.
+
+    Standard features share one view across families, and the core ones get a second. The other features and
+    the shares get one view per family. Learnt features come last, since their number varies by fold.
+    """
+    views: dict[tuple[ViewKind, str], list[int]] = {}
+    start, families = 0, {block.family for block in blocks}
+    for block in (block for block in blocks if not block.learner):
+        features = block.features
+        logged = {feature.log_of for feature in features}
+        for column, feature in enumerate(features, start):
+            if feature.name not in logged and FAMILIES[block.family].contained_in not in families:
+                for view in _views_of(feature.kind, block.family):
+                    views.setdefault(view, []).append(column)
+        start += len(features)
+    learnt: list[tuple[ViewKind, Any]] = (
+        [("shares", slice(start, None))] if any(b.learner for b in blocks) else []
+    )
+    return [*((kind, np.array(columns)) for (kind, _), columns in views.items()), *learnt]
+
+
+def _views_of(kind: str, family: str) -> list[tuple[ViewKind, str]]:
+    views: dict[str, list[tuple[ViewKind, str]]] = {
+        "core": [("standard", "all"), ("standard", "core")],
+        "standard": [("standard", "all")],
+        "share": [("shares", family)],
+        "other": [("indices", family)],
+        "redundant": [],
+    }
+    return views[kind]
+
+
+def _learning_step(blocks: Sequence[Block], learners_last: bool) -> ColumnTransformer:
+    parts, start = [], 0
+    for block in blocks:
+        parts.append(
+            (block.family, block.learner or "passthrough", slice(start, start := start + len(block.columns)))
+        )
+    if learners_last:
+        parts.sort(key=lambda part: part[1] != "passthrough")
+    return ColumnTransformer(parts, verbose_feature_names_out=False)
+
+
+def selected_inputs(pipeline: Pipeline, X: Floats, names: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:
+    """The columns that reach a fitted pipeline's classifier, before imputing and scaling, and their names."""
+    if "learn" in pipeline.named_steps:
+        X, names = pipeline["learn"].transform(X), pipeline["learn"].get_feature_names_out(names)
+    if "select" in pipeline.named_steps:
+        kept = pipeline["select"].get_support(indices=True)
+        X, names = X[:, kept], names[kept]
+    return X, names

@@ -1,0 +1,211 @@
+"""A cohort held open for the explorer: the analyses' figures and tables, one at a time."""
+
+import io
+import tempfile
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from itertools import combinations
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from pydantic import Field
+
+from sppaml._constants import THRESHOLDS
+from sppaml.analyses.agree import compute as agree
+from sppaml.analyses.agree.report import bland_altman_figure
+from sppaml.analyses.agree.settings import AgreeSettings
+from sppaml.analyses.levels import plots
+from sppaml.analyses.levels.boxes import Boxes, PrecomputedBoxes, boxes_of, load_boxes_or_cohort
+from sppaml.analyses.levels.compute import TABLES, Levels
+from sppaml.analyses.levels.settings import LevelsSettings
+from sppaml.analyses.runner import run_analysis
+from sppaml.analyses.settings import Settings
+from sppaml.errors import SppamlError, unknown_name
+from sppaml.features import CleanBeats, cubelet_of
+from sppaml.features.pulse import pulse_table
+from sppaml.io import ReadOptions, load_cohort, read_recording
+from sppaml.io._formats import plain
+from sppaml.io._read import format_of
+from sppaml.io._source import naming, source_at
+from sppaml.io._subject_tables import may_be_recording
+from sppaml.measures.boxes import STEPS
+from sppaml.recording import SIGNALS, Cohort, Recording
+from sppaml.report.pulses import pulse_figure
+
+
+class Pairing(Settings):
+    """What is compared for agreement, as in `sppaml agree`."""
+
+    between: str = ""
+    levels: str = ""
+    columns: str = ""
+    features: str = ""
+
+
+class ViewState(Settings):
+    """The state of the explorer's controls. `box` is one of `Exploration.box_names`; `row` counts from 0."""
+
+    box: str = ""
+    grid: Literal["adapted", "predefined"] = "adapted"
+    rotate: bool = False
+    bins: Literal[12, 6] = 12
+    lag: int = 1
+    clean: bool = True
+    thresholds: tuple[float, ...] = THRESHOLDS
+    level: int | None = None
+    reference: str | None = None
+    labels: tuple[str, ...] = ()
+    azimuth: float = Field(default=45, ge=-360, le=360)
+    elevation: float = Field(default=45, ge=-90, le=90)
+    row: int = Field(default=0, ge=0)
+    signal: Literal["bbi", "sbp", "dbp", "resp"] | None = None
+    integrate: bool = False
+    pairing: Pairing = Pairing()
+    index: str = ""
+    subjects: str = ""
+    figures: Literal["svg", "png"] = "svg"
+
+    def settings(self, out: Path | None = None) -> LevelsSettings:
+        """Those that `sppaml levels` takes once the boxes are made."""
+        names = {"thresholds", "level", "reference", "labels", "azimuth", "elevation", "subjects", "figures"}
+        lag = self.lag if self.box in SIGNALS else None
+        return LevelsSettings.parse(self.model_dump(include=names) | {"lag": lag, "out": out})
+
+
+class Exploration:
+    """A cohort of recordings or of precomputed features or boxes. For one thread at a time."""
+
+    def __init__(self, cohort: Cohort) -> None:
+        self._whole = cohort
+        has_cubelets = not cohort.has_signals and any(map(cubelet_of, cohort.recordings[0].clinical))
+        precomputed = boxes_of(cohort, {}) if has_cubelets or isinstance(cohort, PrecomputedBoxes) else []
+        self.precomputed = {boxes.title: boxes for boxes in precomputed}
+        self._boxes = lru_cache(8)(self._make_boxes)
+        self.agreements = lru_cache(4)(self._agree)
+
+    @cached_property
+    def box_names(self) -> list[str]:
+        """The couplings, then the single signals, that every recording has."""
+        shared = [name for name in SIGNALS if all(name in one.signals for one in self._whole.recordings)]
+        return list(self.precomputed) or [*map("_".join, combinations(shared, 3)), *shared]
+
+    def cohort(self, state: ViewState) -> Cohort:
+        """As it was read. Each precomputed box has subjects of its own."""
+        return self.precomputed[state.box].cohort if state.box in self.precomputed else self._whole
+
+    def recording(self, state: ViewState, clean: bool = False) -> Recording:
+        cohort = self.cohort(state)
+        if state.row >= len(cohort):
+            raise SppamlError(f"There is no recording {state.row + 1}.", f"Choose from 1-{len(cohort)}.")
+        one = cohort.recordings[state.row]
+        return self._cleaned.recordings[state.row] if clean and one.signals else one
+
+    def levels(self, state: ViewState) -> Levels:
+        if not self.box_names:
+            raise SppamlError("There is no cubic box: the recordings share no beat signal.")
+        name = state.box or self.box_names[0]
+        if name not in self.box_names:
+            raise unknown_name("box", name, self.box_names)
+        shape = (state.grid, state.rotate, state.bins, state.lag, state.clean)
+        settings = state.settings()
+        return Levels(
+            self.precomputed.get(name) or self._boxes(name, *shape), settings.thresholds, settings.level
+        )
+
+    def figure(self, name: str, state: ViewState) -> Figure:
+        recording = self.recording(state, state.clean)
+        view = plots.View(state.azimuth, state.elevation, state.labels)
+        makers: dict[str, Callable[[], Figure]] = {
+            "box": lambda: plots.box_figure(self.levels(state), state.row, view),
+            "groups": lambda: plots.group_boxes_figure(self.levels(state), view),
+            "difference": lambda: plots.difference_figure(self.levels(state), state.reference, view),
+            "interest": lambda: plots.interest_figure(self.levels(state)),
+            "appearances": lambda: plots.appearances_figure(self.levels(state)),
+            "counts": lambda: plots.level_counts_figure(self.levels(state)),
+            "poincare": lambda: plots.poincare_figure(
+                recording, state.signal or "bbi", state.settings().lag or 1
+            ),
+            "pulses": lambda: pulse_figure(recording, state.integrate),
+            "bland-altman": lambda: self._bland_altman(state),
+        }
+        if name not in makers:
+            raise unknown_name("figure", name, makers)
+        return makers[name]()
+
+    def table(self, name: str, state: ViewState) -> pd.DataFrame:
+        """One of the tables of `sppaml levels`, or `box` (one recording's), `pulses` or `agreement`."""
+        recording = self.recording(state)
+        if name in TABLES:
+            table = getattr(self.levels(state), name)
+        elif name == "box":
+            table = self.levels(state).subject_cubelets.loc[lambda rows: rows.index == state.row]
+        elif name == "pulses":
+            table = pulse_table(recording, state.integrate).round(5)
+        elif name == "agreement":
+            table = self.agreements(state.pairing).statistics
+        else:
+            raise unknown_name("table", name, (*TABLES, "box", "pulses", "agreement"))
+        return table.assign(simulated=1) if self.cohort(state).simulated else table
+
+    def batch(self, state: ViewState) -> bytes:
+        """As a ZIP archive, the folder that `sppaml levels` writes for this box and these subjects."""
+        packed = io.BytesIO()
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive,
+        ):
+            run_analysis(PrecomputedBoxes.of([self.levels(state).boxes]), state.settings(Path(scratch)))
+            for path in sorted(filter(Path.is_file, Path(scratch).rglob("*"))):
+                archive.write(path, path.relative_to(scratch))
+        return packed.getvalue()
+
+    @cached_property
+    def _cleaned(self) -> Cohort:
+        return replace(self._whole, recordings=CleanBeats().transform(self._whole.recordings))
+
+    def _make_boxes(self, name: str, grid: str, rotate: bool, bins: int, lag: int, clean: bool) -> Boxes:
+        axes = {"signals": [name], "lag": lag} if name in SIGNALS else {"couplings": [name]}
+        cohort = self._cleaned if clean else self._whole
+        return boxes_of(cohort, {**axes, "grid": grid, "rotate": rotate, "bins": bins})[0]
+
+    def _agree(self, pairing: Pairing) -> agree.Agreements:
+        return agree.compute(self._whole, AgreeSettings.parse(pairing.model_dump(exclude_defaults=True)))
+
+    def _bland_altman(self, state: ViewState) -> Figure:
+        agreements = self.agreements(state.pairing)
+        names = agreements.statistics["index"].tolist()
+        if (index := state.index or names[0]) not in names:
+            raise unknown_name("index", index, names)
+        pair = agreements.first[index], agreements.second[index]
+        return bland_altman_figure(*pair, agreements.names, index, agreements.cohort.simulated)
+
+
+def explore_path(path: Path, reading: ReadOptions) -> Exploration:
+    """A cohort of any kind, with or without groups; a file of precomputed boxes; or one recording."""
+    source = source_at(path, reading)
+    with naming(source.name):
+        is_table = not source.is_folder and format_of(source) is plain
+        if is_table and len(source.table.names) - STEPS**3 in (2, 3):
+            return Exploration(load_boxes_or_cohort(path, reading))
+        is_cohort = source.is_folder or (
+            is_table
+            and (
+                any(source.table.find(role, reading) is not None for role in ("file", "subject"))
+                or not may_be_recording(source.table, reading)
+            )
+        )
+    if is_cohort:
+        return Exploration(load_cohort(path, reading, need_groups=False))
+    return explore_recordings([replace(read_recording(path, reading), name=path.name)])
+
+
+def explore_recordings(recordings: list[Recording]) -> Exploration:
+    """Recordings without labels, as one group."""
+    names = [one.name for one in recordings]
+    source = names[0] if len(names) == 1 else "recordings"
+    return Exploration(Cohort(recordings, np.full(len(names), "all"), np.array(names), source))

@@ -1,0 +1,109 @@
+import json
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from sppaml import Cohort, SppamlError
+from sppaml.analyses.compare.compute import compute
+from sppaml.analyses.compare.settings import CompareSettings
+from sppaml.analyses.runner import run_analysis
+from sppaml.simulation import simulate_cohort
+
+
+@pytest.fixture(scope="module")
+def cohort():
+    return simulate_cohort({"PREG": 6, "PE": 5, "PE-severe": 4}, minutes=2, effect=2)
+
+
+def means(**changes):
+    return CompareSettings.parse({"features": "means", "plots": 1} | changes)
+
+
+def test_the_published_figures_from_a_ready_table(cli):
+    shape = stats.zscore(stats.norm.ppf(np.arange(1, 12) / 12), ddof=1)
+    published = {"control": (7.402, 0.3523), "mild": (6.626, 0.7472), "severe": (7.021, 0.6183)}
+    table = pd.concat(
+        pd.DataFrame({"group": name, "entropy": m + sd * shape}) for name, (m, sd) in published.items()
+    )
+    table = table.assign(age=np.random.default_rng(0).integers(20, 40, 33), other=np.arange(33) % 4, flat=1)
+    table.to_csv("table.csv", index=False)
+    found = json.loads(cli("compare", "table.csv", "--clinical", "Age", "--plots", 1, "--json").out)
+
+    assert [row["index"] for row in found["tests"]] == ["entropy", "other", "flat"]
+    lead, pair = found["tests"][0], found["pairs"][0]
+    assert (lead["test"], round(lead["p"], 4), found["tests"][2]["p"]) == ("ANOVA", 0.0172, None)
+    assert lead["q"] == lead["p_holm"] == pytest.approx(2 * lead["p"])
+    assert (pair["first"], pair["second"], round(pair["p"], 4)) == ("control", "mild", 0.0047)
+    assert pair["p_holm"] == pytest.approx(3 * pair["p"])
+    assert [found["groups"][1][key] for key in ("mean", "sd", "median")] == pytest.approx(
+        [6.626, 0.7472, 6.626]
+    )
+    for group, rows in (("(all)", table), ("mild", table[table["group"] == "mild"])):
+        row = next(r for r in found["correlations"] if (r["index"], r["group"]) == ("entropy", group))
+        assert [row["pearson"], row["pearson_p"]] == pytest.approx(
+            stats.pearsonr(rows["entropy"], rows["age"])
+        )
+
+
+def test_a_subject_recorded_twice_counts_once(cohort):
+    twice = Cohort(cohort.recordings * 2, np.tile(cohort.groups, 2), np.tile(cohort.subjects, 2))
+    once, repeated = (compute(one, means()) for one in (cohort, twice))
+    pd.testing.assert_frame_equal(once.tests, repeated.tests)
+    pd.testing.assert_frame_equal(once.correlations, repeated.correlations)
+    assert set(once.correlations["clinical"]) == {"age", "week"}
+
+
+def test_groups_and_indices_can_be_chosen(cohort):
+    found = compute(cohort, means(groups="pe-severe,preg", indices="*BP*", test="kruskal", clinical=[]))
+    assert found.contrast.sizes == {"PE-severe": 4, "PREG": 6}
+    assert len(found.tests) == 2
+    assert found.correlations.empty
+    column = found.values[found.tests["index"][0]]
+    assert found.tests["p"][0] == pytest.approx(stats.kruskal(column[:6], column[6:]).pvalue)
+
+
+def test_a_clinical_column_is_not_correlated_with_itself(cohort):
+    found = compute(cohort, means(features="clinical", feature_options={"clinical": {"columns": ["age"]}}))
+    assert set(found.correlations["clinical"]) == {"week"}
+
+
+def test_names_stay_text_and_simulated_data_say_so(cohort):
+    names = {"PREG": "<script>alert(1)</script>", "PE": "=1+$x^$", "PE-severe": "schwère"}
+    named = replace(
+        cohort, groups=[names[g] for g in cohort.groups], subjects=[f"<script>{s}" for s in cohort.subjects]
+    )
+    folder = run_analysis(named, means(figures="svg")).folder
+    texts = {path.name: path.read_text(encoding="utf-8") for path in folder.rglob("*") if path.is_file()}
+    assert all("simulated" in text for text in texts.values())
+    assert all("<script" not in texts[name] for name in ("report.html", "box-1.svg", "correlation-1.svg"))
+    assert "&lt;script&gt;alert(1)" in texts["report.html"]
+    assert ",=1" not in texts["groups.csv"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"groups": "PE"}, "1 group"),
+        ({"clinical": "weak"}, "Did you mean 'week'"),
+        ({"indices": "nothing*"}, "Unknown index"),
+        ({"feature_options": {"entropy": {}}}, "feature_options"),
+    ],
+)
+def test_bad_requests_name_their_cause(cohort, changes, message):
+    with pytest.raises(SppamlError, match=message):
+        compute(cohort, means(**changes))
+
+
+def test_the_entropy_study_as_an_experiment_file():
+    path = Path(__file__).parents[3] / "experiments/coupling-entropy.toml"
+    experiment = tomllib.loads(path.read_text("utf-8"))
+    simulated = experiment["cohort"]["simulate"]
+    small = simulate_cohort(**simulated | {"groups": dict.fromkeys(simulated["groups"], 3)})
+    found = compute(small, CompareSettings.parse(experiment["compare"]))
+    assert len(found.contrast.sizes) == 3
+    assert found.tally["tested"] == len(found.tests) >= 21
