@@ -1,4 +1,4 @@
-"""Files to recordings, and tables out."""
+"""Readers for recordings and cohorts, and writers for tables."""
 
 from sppaml.io._cohort import (
     list_cohort as list_cohort,

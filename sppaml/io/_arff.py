@@ -1,4 +1,4 @@
-"""Weka's ARFF, in and out. SciPy's reader takes no string attributes and no sparse rows."""
+"""Reader and writer for Weka's ARFF. SciPy's reader supports neither string attributes nor sparse rows."""
 
 import re
 from typing import Any
@@ -26,10 +26,9 @@ def is_arff(text: str) -> bool:
 
 def arff_table(text: str) -> Table:
     names: list[str] = []
-    # What a sparse row leaves out: 0, or a nominal attribute's first value.
+    # The values that a sparse row omits: 0, or a nominal attribute's first value.
     defaults: list[str] = []
-    kinds: list[str] = []
-    rows, numbers = [], []
+    nominal, rows, numbers = [], [], []
     in_data = False
     for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
         if not line or line[0] == "%":
@@ -45,8 +44,9 @@ def arff_table(text: str) -> Table:
                     f"The attribute on line {number} is not numeric, nominal, a string or a date.",
                     "Remove it in Weka, or save the table as CSV.",
                 )
+            if kind == "{":
+                nominal.append(len(names))
             names.append(_unquoted(attribute[1]))
-            kinds.append(kind.casefold())
             defaults.append(values[0] if kind == "{" and values else "0")
             _limits.check(len(names), _limits.COLUMNS, "columns")
         else:
@@ -57,13 +57,12 @@ def arff_table(text: str) -> Table:
         np.array(["" if cell == "?" else _unquoted(cell) for cell in cells], dtype=object)
         for cells in zip(*rows, strict=True)
     ]
-    nominal = tuple(index for index, kind in enumerate(kinds) if kind == "{")
-    return Table(names, [""] * len(names), columns, np.array(numbers), ".", nominal)
+    return Table(names, [""] * len(names), columns, np.array(numbers), ".", tuple(nominal))
 
 
-def arff_text(frame: pd.DataFrame, relation: str) -> str:
-    """Text columns become nominal, and `group` comes last, where Weka looks for the class."""
-    lines = [f"@relation {_quoted(relation)}", ""]
+def arff_text(frame: pd.DataFrame) -> str:
+    """A table as ARFF. Text columns become nominal; `group` comes last, where Weka expects the class."""
+    lines = ["@relation sppaml", ""]
     columns = []
     for name, column in sorted(frame.items(), key=lambda item: item[0] == "group"):
         if pd.api.types.is_numeric_dtype(column) and name not in ("group", *_IDENTIFIERS):

@@ -1,4 +1,4 @@
-"""A table with one row a beat, as a recording."""
+"""Recordings from tables with one row per beat."""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,12 +10,12 @@ from sppaml.errors import SppamlError
 from sppaml.io import _limits, _units
 from sppaml.io._names import BEAT_ROLES
 from sppaml.io._options import SECONDS_IN, ReadOptions
-from sppaml.io._table import Table
+from sppaml.io._table import Column, Table
 from sppaml.recording import Recording, Waveform
 
 _AMPLITUDE_RATE = 4.0
-# Larger times are a calendar's, not the recording's.
-_CALENDAR_SECONDS = 1e7
+# Larger times are calendar timestamps, not seconds into the recording.
+CALENDAR_SECONDS = 1e7
 
 
 def beat_columns(table: Table, options: ReadOptions) -> dict[str, int]:
@@ -25,62 +25,60 @@ def beat_columns(table: Table, options: ReadOptions) -> dict[str, int]:
 
 
 def recording_from_table(
-    table: Table, roles: Mapping[str, int], options: ReadOptions, notes: Sequence[str] = ()
+    table: Table, roles: Mapping[str, int], options: ReadOptions, source_notes: Sequence[str] = ()
 ) -> Recording:
-    """Read the columns in `roles`, settle their units, and note what each was taken for."""
+    """Read the columns in `roles`, convert their units, and note how each was interpreted."""
     _limits.check(len(table), _limits.BEATS, "beats")
-    measured = {role: (*table.measured(index), table.title(index)) for role, index in roles.items()}
-    if "resp" in measured and np.isnan(measured["resp"][0]).all():
-        del measured["resp"]
-    if "bbi" in measured and _units.are_beat_times(measured["bbi"][0]):
-        measured["time"] = measured.pop("bbi")
-        if "bbi" in options.units:
-            measured["time"] = (measured["time"][0], options.units["bbi"], measured["time"][2])
-        only_times = True
-    else:
-        only_times = set(measured) == {"time"}
+    columns = {role: table.column(index) for role, index in roles.items()}
+    if "resp" in columns and np.isnan(columns["resp"].values).all():
+        del columns["resp"]
+    only_times = set(columns) == {"time"}
+    if "bbi" in columns and _units.are_beat_times(columns["bbi"].values):
+        times, only_times = columns.pop("bbi"), True
+        columns["time"] = times._replace(unit=options.units.get("bbi", times.unit))
     beats: dict[str, Floats] = {}
-    said = list(notes)
+    notes = list(source_notes)
 
     def take(role: str, values: Floats, unit: str) -> None:
         beats[role] = values
-        _, stated, title = measured[role]
+        _, stated, title = columns[role]
         reason = "" if unit == stated or role in options.units else " (judged from the values)"
-        said.append(f"{role}: {title}, in {'clock time' if unit == 'clock' else unit}{reason}")
+        notes.append(f"{role}: {title}, in {'clock time' if unit == 'clock' else unit}{reason}")
 
-    if "bbi" in measured:
-        take("bbi", *_units.intervals_ms(*measured["bbi"], options))
+    if "bbi" in columns:
+        take("bbi", *_units.intervals_ms(columns["bbi"], options))
     for role in ("sbp", "dbp"):
-        if role in measured and np.any(measured[role][0] > 0):
-            take(role, *_units.pressure_mmhg(role, *measured[role], options))
-    if "sbp" in beats and "dbp" in beats and _units.typical(beats["sbp"]) < _units.typical(beats["dbp"]):
+        if role in columns and np.any(columns[role].values > 0):
+            take(role, *_units.pressure_mmhg(role, columns[role], options))
+    pressures = [_units.positive_median(beats[role]) for role in ("sbp", "dbp") if role in beats]
+    if len(pressures) == 2 and pressures[0] < pressures[1]:
         raise SppamlError(
             "The systolic pressure lies below the diastolic.",
             "Name the columns with --column sbp=N and dbp=N.",
         )
-    if "resp" in measured and (breaths := _units.breath_seconds(*measured["resp"], options)):
+    if "resp" in columns and (breaths := _units.breath_seconds(columns["resp"], options)):
         take("resp", *breaths)
-    if "time" in measured:
+    if "time" in columns:
         if "bbi" in beats:
-            take("time", *_times_beside_intervals(*measured["time"], beats["bbi"], options))
+            take("time", *_times_matching_intervals(columns["time"], beats["bbi"], options))
         else:
-            take("time", *_units.beat_times(*measured["time"], options))
-        beats["time"] = _checked_times(beats["time"], beats.get("bbi"), table, said)
+            take("time", *_units.beat_times(columns["time"], options))
+        beats["time"] = _checked_times(beats["time"], beats.get("bbi"), table, notes)
     if only_times:
         intervals = np.round(np.diff(beats["time"]) * 1000, 6)
         beats = {role: values[:-1] for role, values in beats.items()} | {"bbi": intervals}
-        said.append("bbi: from each beat time to the next")
-    recording = recording_from_beats(beats, said)
-    if "resp" not in measured or "resp" in beats:
+        notes.append("bbi: from each beat time to the next")
+    recording = recording_from_beats(beats, notes)
+    if "resp" not in columns or "resp" in beats:
         return recording
-    amplitude, _, title = measured["resp"]
-    said.append(f"respiration: {title}, an amplitude and not a cycle length (else give --unit resp=s or ms)")
+    amplitude, _, title = columns["resp"]
+    notes.append(f"respiration: {title}, an amplitude and not a cycle length (else give --unit resp=s or ms)")
     belt = _evenly_sampled(recording.values("time"), amplitude[: len(recording.beats)])
-    return Recording(recording.beats, waveforms={"respiration": belt}, notes=tuple(said))
+    return Recording(recording.beats, waveforms={"respiration": belt}, notes=tuple(notes))
 
 
 def recording_from_beats(beats: Mapping[str, Floats], notes: Sequence[str]) -> Recording:
-    """Columns that are in our units already, as a recording."""
+    """A recording from columns that are already in sppaml's units."""
     frame = pd.DataFrame(beats)
     _limits.check(len(frame), _limits.BEATS, "beats")
     recording = Recording(frame, notes=tuple(notes))
@@ -92,23 +90,22 @@ def recording_from_beats(beats: Mapping[str, Floats], notes: Sequence[str]) -> R
     return recording
 
 
-def times_from_stamps(stamps: Floats, bbi: Floats, slack: float) -> Floats:
-    """Beat times summed from the intervals, with a gap wherever the stamps run ahead by over `slack` s."""
-    steps = np.where(bbi > 0, bbi, _units.typical(bbi)) / 1000
+def times_from_timestamps(stamps: Floats, bbi: Floats, slack: float) -> Floats:
+    """Beat times summed from the intervals, with a gap where the timestamps lead by over `slack` s."""
+    steps = np.where(bbi > 0, bbi, _units.positive_median(bbi)) / 1000
     summed = np.cumsum(steps) - steps
     known = np.flatnonzero(~np.isnan(stamps))
     ahead = stamps[known] - summed[known]
-    # Beats that arrive late catch up again; lost ones leave the stamps ahead for good.
+    # Beats that arrive late catch up again; lost ones leave the timestamps permanently ahead.
     lasting = np.diff(np.minimum.accumulate(ahead[::-1])[::-1])
     lost = np.zeros(len(summed))
     lost[known[1:]] = np.where(lasting > slack, lasting, 0)
     return np.round(summed + np.cumsum(lost), 6)
 
 
-def _times_beside_intervals(
-    values: Floats, stated: str, title: str, bbi: Floats, options: ReadOptions
-) -> tuple[Floats, str]:
+def _times_matching_intervals(column: Column, bbi: Floats, options: ReadOptions) -> tuple[Floats, str]:
     """Times in seconds, in the unit that makes their steps agree with the intervals."""
+    values, stated, title = column
     rows = np.flatnonzero(~np.isnan(values))
     span = min(10, len(rows) - 1)
     if span < 1:
@@ -119,7 +116,7 @@ def _times_beside_intervals(
     counted = ["samples"] if options.rate else []
     for candidate in [unit] if unit else [*counted, *SECONDS_IN]:
         scale = _units.seconds_in(candidate, options)
-        if 0.6 < step * scale * 1000 / _units.typical(bbi) < 1.7 or (
+        if 0.6 < step * scale * 1000 / _units.positive_median(bbi) < 1.7 or (
             len(rows) < 10 and candidate in (unit, "s")
         ):
             return values * scale, candidate
@@ -135,19 +132,19 @@ def _checked_times(time: Floats, bbi: Floats | None, table: Table, notes: list[s
     if np.any(steps < 0):
         raise SppamlError(
             f"The time goes back on line {table.lines[rows[1:][steps < 0][0]]}.",
-            "Keep one recording a file, in order; or sum the intervals with --column time=none.",
+            "Keep one recording per file, in order; or sum the intervals with --column time=none.",
         )
-    if len(rows) and abs(time[rows[0]]) > _CALENDAR_SECONDS:
+    if len(rows) and abs(time[rows[0]]) > CALENDAR_SECONDS:
         time = np.round(time - time[rows[0]], 6)
     rounded = len(steps) >= 10 and (np.mean(steps == 0) > 0.02 or np.all(steps % 1 == 0))
     if bbi is not None and rounded and np.any(np.abs(steps * 1000 - bbi[rows[:-1]]) > 1):
         notes.append("time: too coarse for single beats, so summed from the intervals between gaps")
-        return time[rows[0]] + times_from_stamps(time, bbi, slack=1.5)
+        return time[rows[0]] + times_from_timestamps(time, bbi, slack=1.5)
     return time
 
 
 def _evenly_sampled(time: Floats, values: Floats) -> Waveform:
-    _limits.check_filling((time[-1] - time[0]) * _AMPLITUDE_RATE, len(time), "samples")
+    _limits.check_sparsity((time[-1] - time[0]) * _AMPLITUDE_RATE, len(time), "samples")
     grid = np.arange(time[0], time[-1], 1 / _AMPLITUDE_RATE)
     samples = np.interp(grid, time, values)
     following = np.searchsorted(time, grid, side="right").clip(1, len(time) - 1)

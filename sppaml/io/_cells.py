@@ -1,4 +1,4 @@
-"""Cells as people and programs write them: numbers, missing values and clock times."""
+"""Cell parsing: numbers, missing values and clock times."""
 
 import re
 import unicodedata
@@ -7,16 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from sppaml._arrays import Floats
-from sppaml.errors import SppamlError
 from sppaml.io._names import unit_named
 
-_MISSING = frozenset(
-    ["", "?", ".", "-", "--", "---", "–", "—", "na", "n/a", "n.a.", "nan", "-nan", "null"]
-) | {
-    "none",
-    "missing",
-    "<na>",
-}
+_MISSING_MARKS = ("", "?", ".", "-", "--", "---", "–", "—")
+_MISSING = frozenset([*_MISSING_MARKS, "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "none", "missing"])
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|nv|[^\W\d]+(/0)?[!?])", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 _WITH_UNIT = re.compile(r"([+-]?[\d.,' ]*\d(?:[eE][+-]?\d+)?) ?([^\W\d_]{1,12}|%)?")
@@ -29,7 +23,7 @@ _CLOCK = re.compile(
 
 
 class TextInNumbers(Exception):
-    """The cell at `row` is no number."""
+    """The cell at `row` is not a number."""
 
     def __init__(self, row: int) -> None:
         self.row = row
@@ -49,7 +43,7 @@ def is_clock(cell: str) -> bool:
 
 
 def decimal_mark(cells: list[str]) -> str:
-    """The mark that these cells show to be decimal; "" if they show none, or both. 1,024 shows nothing."""
+    """The decimal mark of these cells; "" if they use neither or both. A cell like 1,024 is ambiguous."""
     numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
     shown = [
         mark
@@ -81,7 +75,7 @@ def to_numbers(cells: list[str], decimal: str) -> tuple[Floats, str]:
             digits.append(re.sub(r"(?<=\d)[' ](?=\d{3}(?!\d))", "", found[1]))
         else:
             raise TextInNumbers(row)
-    decimal = decimal_mark(digits) or decimal or _mark_beside_whole_numbers(digits)
+    decimal = decimal_mark(digits) or decimal or _mark_from_integers(digits)
     values = np.empty(len(digits))
     for row, cell in enumerate(digits):
         try:
@@ -103,8 +97,6 @@ def clock_seconds(cells: list[str]) -> Floats:
         elif not is_missing(cell):
             raise TextInNumbers(row)
     known = np.flatnonzero(~np.isnan(seconds))
-    if not len(known):
-        raise SppamlError("The time column is empty.", "Leave it out with --column time=none.")
     # Only a change of date is used, so the order of day and month does not matter.
     dates = [cells[row].partition(":")[0][:-2].strip("T _") for row in known]
     new_day = np.diff(seconds[known]) < -43200
@@ -114,8 +106,8 @@ def clock_seconds(cells: list[str]) -> Floats:
     return np.round(seconds - seconds[known[0]], 6)
 
 
-def _mark_beside_whole_numbers(digits: list[str]) -> str:
-    """Among 980 and 995, 1,024 is a thousand and more; among 1 and 2 it is a little over one."""
+def _mark_from_integers(digits: list[str]) -> str:
+    """The decimal mark implied by integers: among 980 and 995, 1,024 is 1024; among 1 and 2, it is 1.024."""
     return "." if any(cell.isdigit() and len(cell) >= 3 for cell in digits) else ""
 
 

@@ -1,4 +1,4 @@
-"""Sampled channels, as a recording: which is the ECG, the pressure and the breathing."""
+"""Recordings from sampled channels: selection of the ECG, pressure and respiration channels."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from sppaml.io._options import MMHG_IN, ReadOptions
 from sppaml.io._table import position
 from sppaml.recording import Recording, Waveform
 
-_LOWEST_RATE = 20
+MIN_RATE = 20
 _VOLTS = ("V", "mV", "uV")
 
 
@@ -29,12 +29,12 @@ class Channel:
 
 
 def recording_from_channels(channels: Sequence[Channel], options: ReadOptions, kind: str) -> Recording:
-    """Find the beats in the part of the channels that the options ask for."""
+    """Detect beats in the channels and the time window that the options select."""
     _limits.check(len(channels), _limits.CHANNELS, "channels")
     chosen = {role: _choose(role, channels, options) for role in WAVEFORM_ROLES}
     if not (chosen["ecg"] or chosen["pressure"]):
         raise SppamlError(
-            f"It has no heart signal (ECG, blood pressure or pulse). Its channels are {_listed(channels)}.",
+            f"It has no heart signal (ECG, blood pressure or pulse). Its channels are {_numbered(channels)}.",
             "If one of them is, name it: --channel ecg=NAME or --channel pressure=NAME.",
         )
     notes = [kind]
@@ -69,8 +69,8 @@ def waveform(channel: Channel, options: ReadOptions) -> Waveform:
     if not len(part.values):
         raise outside_error(channel.start, channel.start + len(values) / channel.rate)
     # No instrument measures such values, and their squares would overflow.
-    absurd = np.abs(part.values) > 1e30
-    return replace(part, values=np.where(absurd, np.nan, part.values)) if absurd.any() else part
+    extreme = np.abs(part.values) > 1e30
+    return replace(part, values=np.where(extreme, np.nan, part.values)) if extreme.any() else part
 
 
 def cropped(whole: Waveform, options: ReadOptions) -> Waveform:
@@ -86,16 +86,16 @@ def cropped(whole: Waveform, options: ReadOptions) -> Waveform:
 
 def outside_error(first: float, last: float) -> SppamlError:
     return SppamlError(
-        f"Nothing lies between the start and the end: it runs from {first:.0f} s to {last:.0f} s.",
+        f"Nothing lies between the start and the end: the recording runs from {first:.0f} s to {last:.0f} s.",
         "Give both in seconds on that clock.",
     )
 
 
 def calibrated(pressure: Waveform, channel: Channel, options: ReadOptions) -> Waveform:
-    """In mmHg if the unit is known, or if none is given and the values can be nothing else."""
+    """The pressure in mmHg, if its unit is known, or is unstated and the values fit only mmHg."""
     unit = options.units.get("pressure") or unit_named(channel.unit)
     if not (unit or channel.unit) and channel_meaning(channel.name).rank < 3:
-        low, high = _usual_range(pressure.values)
+        low, high = _percentile_range(pressure.values)
         unit = "mmHg" if 20 <= low <= 150 and low + 10 <= high <= 300 else ""
     if unit not in MMHG_IN:
         return pressure
@@ -103,30 +103,30 @@ def calibrated(pressure: Waveform, channel: Channel, options: ReadOptions) -> Wa
 
 
 def on_grid(time: Floats) -> tuple[float, Callable[[Floats], Floats]]:
-    """The rate of samples with these times, and a function that fills the holes between them with NaN."""
+    """The sampling rate of these times, and a function that puts samples on that grid, with NaN in gaps."""
     rows = np.flatnonzero(~np.isnan(time))
     steps = np.diff(time[rows]) / np.diff(rows)
     if np.any(steps < 0) or not np.any(steps > 0):
         raise SppamlError(
-            "The times of its samples do not rise.",
+            "The times of its samples do not increase.",
             "Export one block, or give --column time=none and --rate.",
         )
     # Times are often rounded, so that neighbouring steps differ, or are 0.
     positive = steps[steps > 0]
-    holes = steps > 2.2 * np.median(positive)
-    step = float(np.mean(steps[~holes]))
+    gaps = steps > 2.2 * np.median(positive)
+    step = float(np.mean(steps[~gaps]))
     skipped = np.zeros(len(time))
-    skipped[rows[1:][holes]] = np.round(steps[holes] / step) - 1
-    _limits.check_filling(skipped.sum(), len(time), "samples")
-    places = np.arange(len(time)) + np.cumsum(skipped).astype(np.intp)
-    _limits.check(places[-1], _limits.SAMPLES, "samples in a channel")
+    skipped[rows[1:][gaps]] = np.round(steps[gaps] / step) - 1
+    _limits.check_sparsity(skipped.sum(), len(time), "samples")
+    positions = np.arange(len(time)) + np.cumsum(skipped).astype(np.intp)
+    _limits.check(positions[-1], _limits.SAMPLES, "samples in a channel")
 
-    def spread(values: Floats) -> Floats:
-        samples = np.full(places[-1] + 1, np.nan)
-        samples[places] = values
+    def fill_gaps(values: Floats) -> Floats:
+        samples = np.full(positions[-1] + 1, np.nan)
+        samples[positions] = values
         return samples
 
-    return float(f"{1 / step:.7g}"), spread
+    return float(f"{1 / step:.7g}"), fill_gaps
 
 
 def _choose(role: str, channels: Sequence[Channel], options: ReadOptions) -> list[Channel]:
@@ -136,7 +136,7 @@ def _choose(role: str, channels: Sequence[Channel], options: ReadOptions) -> lis
     if role in options.columns:
         if (index := position(names, options.columns[role])) is None:
             raise SppamlError(
-                f"It has no channel {options.columns[role]!r}.", f"Choose from: {_listed(channels)}."
+                f"It has no channel {options.columns[role]!r}.", f"Choose from: {_numbered(channels)}."
             )
         return [channels[index]]
     taken = {position(names, options.columns[other]) for other in WAVEFORM_ROLES if other in options.columns}
@@ -146,13 +146,13 @@ def _choose(role: str, channels: Sequence[Channel], options: ReadOptions) -> lis
         if index not in taken and (meaning := _meaning(channel)).role == role
     ]
     if role != "respiration":
-        # A monitor's trend may carry the name of the waveform that it was made from.
-        ranked = [pair for pair in ranked if pair[1].rate >= _LOWEST_RATE] or ranked
+        # A monitor's trend channel may share the name of the waveform that it is derived from.
+        ranked = [pair for pair in ranked if pair[1].rate >= MIN_RATE] or ranked
     best = [channel for rank, channel in ranked if rank == min(rank for rank, _ in ranked)]
     if role == "pressure" and len(best) > 1 and _meaning(best[0]).rank < 3:
         raise SppamlError(
             f"Both {best[0].name!r} and {best[1].name!r} could be the blood pressure.",
-            f"Choose one with --channel pressure=NAME, from: {_listed(channels)}.",
+            f"Choose one with --channel pressure=NAME, from: {_numbered(channels)}.",
         )
     return best if role == "ecg" else best[:1]
 
@@ -164,7 +164,7 @@ def _meaning(channel: Channel) -> Meaning:
     if meaning == Meaning("pressure", meaning.unit, 2) and channel.unit and unit not in MMHG_IN:
         return Meaning()
     if folded(channel.name).startswith("abd") and meaning.role:
-        # The same word names a pregnant woman's ECG leads and a sleep laboratory's belt.
+        # "Abdomen" labels both maternal ECG leads and the respiration belt in polysomnography.
         is_lead = channel.rate >= 100 and (meaning.role == "ecg" or (unit in _VOLTS and channel.rate > 256))
         return Meaning("ecg", unit, 1) if is_lead else Meaning("respiration", unit, 1)
     return meaning
@@ -172,26 +172,26 @@ def _meaning(channel: Channel) -> Meaning:
 
 def _heart_waveform(channel: Channel, role: str, options: ReadOptions) -> Waveform:
     signal = waveform(channel, options)
-    low, high = _usual_range(signal.values)
-    slow = channel.rate < _LOWEST_RATE
+    low, high = _percentile_range(signal.values)
+    slow = channel.rate < MIN_RATE
     if 30 <= low <= high <= 230 and (slow or (role == "ecg" and not _units.is_spiky_waveform(signal.values))):
         raise _units.heart_rate_error(
             f"The channel {channel.name!r}, from {low:.0f} to {high:.0f}, looks like"
         )
     if slow:
         raise SppamlError(
-            f"The channel {channel.name!r} has {channel.rate:.3g} samples a second, too few to find beats.",
-            f"Give a waveform of at least {_LOWEST_RATE} Hz, or correct the rate with --rate.",
+            f"The channel {channel.name!r} is sampled at {channel.rate:.3g} Hz, too slowly to find beats.",
+            f"Give a waveform of at least {MIN_RATE} Hz, or correct the rate with --rate.",
         )
     return signal
 
 
-def _usual_range(values: Floats) -> tuple[float, float]:
-    some = values[:: max(1, len(values) // 20_011)]
-    known = some[~np.isnan(some)]
+def _percentile_range(values: Floats) -> tuple[float, float]:
+    sample = values[:: max(1, len(values) // 20_011)]
+    known = sample[~np.isnan(sample)]
     low, high = np.percentile(known, [5, 95]) if len(known) else (np.nan, np.nan)
     return float(low), float(high)
 
 
-def _listed(channels: Sequence[Channel]) -> str:
+def _numbered(channels: Sequence[Channel]) -> str:
     return ", ".join(f"{number}: {channel.name}" for number, channel in enumerate(channels, start=1))

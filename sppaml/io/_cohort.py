@@ -1,4 +1,4 @@
-"""Many recordings at once: a labelled cohort, files to score, or an upload."""
+"""Reading many recordings: a labelled cohort, files to score, or an upload."""
 
 import unicodedata
 from collections import Counter
@@ -15,7 +15,7 @@ from sppaml._text import listed
 from sppaml.errors import SppamlError
 from sppaml.io import _leaks
 from sppaml.io._entry import Entry, label_key
-from sppaml.io._folder import file_entry, folder_entries, gathered, recordings_under
+from sppaml.io._folder import file_entry, folder_entries, group_files, recordings_under
 from sppaml.io._formats import plain
 from sppaml.io._options import ReadOptions
 from sppaml.io._read import format_of, read_source
@@ -55,7 +55,7 @@ def load_cohort(path: str | Path, options: ReadOptions | None = None, need_group
     """Read a cohort sheet, a folder of group folders, a long table of beats or a table of features.
 
     Every unreadable recording is named in one error, or left out if `options.skip_bad`. Without
-    `need_groups`, what has no group is in the group "all", and a subject may be in several groups.
+    `need_groups`, unlabelled recordings get the group "all", and a subject may be in several groups.
     """
     return list_cohort(path, options, need_groups).read()
 
@@ -73,14 +73,11 @@ def list_cohort(path: str | Path, options: ReadOptions | None = None, need_group
             raise SppamlError(
                 "The file is one recording, not a cohort.", "Give a sheet with 'file' and 'group'."
             )
+        groups = _unify_spelling([entry.group or "all" for entry in entries])
+        subjects = _unify_spelling([entry.subject or entry.name for entry in entries])
         entries = [
-            replace(entry, group=entry.group or "all", subject=entry.subject or entry.name)
-            for entry in entries
-        ]
-        groups = _one_spelling([entry.group for entry in entries])
-        subjects = _one_spelling([entry.subject for entry in entries])
-        entries = [
-            replace(entry, group=groups[entry.group], subject=subjects[entry.subject]) for entry in entries
+            replace(entry, group=group, subject=subject)
+            for entry, group, subject in zip(entries, groups, subjects, strict=True)
         ]
         _leaks.check_listing(entries, one_group_each=need_groups)
     return Listing(entries, source.name, source.options)
@@ -93,7 +90,7 @@ def read_recordings(paths: Iterable[str | Path], options: ReadOptions | None = N
 
 
 def read_uploads(files: Mapping[str, bytes], options: ReadOptions | None = None) -> list[Recording]:
-    """What `read_recordings` gives for these files, by name. No other file is opened, and none stays."""
+    """`read_recordings` for in-memory files, keyed by name. No other file is opened or left on disk."""
     options = options or ReadOptions()
     # A name is only a key; its folders tell which files belong together.
     paths = {name: Path(name.replace("\\", "/")) for name in files}
@@ -106,10 +103,10 @@ def read_uploads(files: Mapping[str, bytes], options: ReadOptions | None = None)
 
 def _read_unlabelled(sources: Sequence[Source], options: ReadOptions) -> list[Recording]:
     entries: list[Entry] = []
-    for source in gathered(sources):
+    for source in group_files(sources):
         try:
             with naming(source.name):
-                entries += _unlabelled_entries(source.unread())
+                entries += _unlabelled_entries(source.copy())
         except SppamlError as error:
             entries.append(Entry(source.name, partial(_fail, error)))
     if not entries:
@@ -154,20 +151,20 @@ def _table_entries(source: Source, labelled: bool) -> list[Entry]:
 def _read_all(
     entries: Sequence[Entry], options: ReadOptions
 ) -> tuple[list[Entry], list[Recording], tuple[str, ...]]:
-    """The readable entries, their recordings, and what is wrong with the others."""
+    """The readable entries, their recordings, and the error messages of the others."""
     results = run_threads(_attempt, entries, "Reading" if len(entries) > 1 else "")
     errors = [result for result in results if isinstance(result, SppamlError)]
     if errors and not (options.skip_bad and len(errors) < len(entries)):
         if len(entries) == 1:
             raise errors[0]
-        # A remedy is given once, after the last file that it helps.
+        # Each remedy is given once, after the last file that it applies to.
         last = {error.remedy: error for error in errors}
         lines = [
             str(error) if last[error.remedy] is error else f"{error.file}: {error.cause}" for error in errors
         ]
         details = "".join(f"\n  {line}" for line in lines)
-        go_on = "\nCorrect them, or go on without them with --skip-bad." if len(errors) < len(entries) else ""
-        raise SppamlError(f"{len(errors)} of {len(entries)} recordings cannot be read:{details}{go_on}")
+        hint = "\nCorrect them, or leave them out with --skip-bad." if len(errors) < len(entries) else ""
+        raise SppamlError(f"{len(errors)} of {len(entries)} recordings cannot be read:{details}{hint}")
     for error in errors:
         announce(f"Skipped {error}")
     kept = [entry for entry, result in zip(entries, results, strict=True) if isinstance(result, Recording)]
@@ -186,9 +183,9 @@ def _fail(error: SppamlError) -> NoReturn:
     raise error
 
 
-def _one_spelling(labels: Sequence[str]) -> dict[str, str]:
-    """For each label, the commonest of those that differ from it only in letter case and spaces."""
+def _unify_spelling(labels: Sequence[str]) -> list[str]:
+    """The labels, each replaced by its most common spelling among those with the same `label_key`."""
     commonest: dict[str, str] = {}
     for label, _ in sorted(Counter(labels).items(), key=lambda item: (-item[1], item[0].endswith("."))):
         commonest.setdefault(label_key(label), " ".join(unicodedata.normalize("NFKC", label).split()))
-    return {label: commonest[label_key(label)] for label in set(labels)}
+    return [commonest[label_key(label)] for label in labels]

@@ -1,11 +1,11 @@
-"""Bytes to text: the one place that deals with encodings and line ends."""
+"""Text decoding: the only place that handles encodings and line endings."""
 
 import codecs
 import re
 
 from sppaml.errors import SppamlError
 
-_MARKS = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -13,12 +13,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_OTHER_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text with plain line ends, and the code page if that had to be guessed."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _bare_utf16(data)
+    """The text with normalised line endings, and the code page if that had to be guessed."""
+    marked = next((name for mark, name in _BOMS if data.startswith(mark)), None) or _bare_utf16(data)
     guessed = ""
     try:
         text = data.decode(marked or encoding or "utf-8")
@@ -57,7 +57,7 @@ def _code_page(data: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(data[:200_000], cp_isolation=_OTHER_PAGES).best()
+    best = from_bytes(data[:200_000], cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
 
 

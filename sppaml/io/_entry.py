@@ -1,4 +1,4 @@
-"""A recording that is listed but not yet read, and what a table's row says about it."""
+"""Cohort entries, and their labels and clinical values in a table."""
 
 import unicodedata
 from collections.abc import Callable, Collection, Hashable
@@ -7,13 +7,16 @@ from typing import Any
 
 from sppaml.errors import SppamlError
 from sppaml.io._options import ReadOptions
-from sppaml.io._table import Table, position
+from sppaml.io._table import Table, duplicate_name, position
 from sppaml.recording import Recording
 
 
 @dataclass(frozen=True)
 class Entry:
-    """Entries with the same `origin` are parts of one recording, from `window[0]` to `window[1]`."""
+    """A recording that is listed but not yet read.
+
+    Entries with the same `origin` are parts of one recording, from `window[0]` to `window[1]`.
+    """
 
     name: str
     read: Callable[[], Recording]
@@ -24,12 +27,12 @@ class Entry:
 
 
 def label_key(label: str) -> str:
-    """Labels with the same key are the same, whatever their letter case, spaces and final full stop."""
+    """A label's comparison key, which ignores letter case, spacing and a final full stop."""
     return " ".join(unicodedata.normalize("NFKC", label).casefold().rstrip(". ").split())
 
 
 def labels_in(table: Table, index: int | None, role: str, needed: bool) -> list[str]:
-    """A column of groups or subjects; where they are `needed`, none may be empty."""
+    """A column of groups or subjects; if they are `needed`, none may be empty."""
     if index is None:
         return [""] * len(table)
     labels = table.text(index)
@@ -64,13 +67,11 @@ def group_column(table: Table, options: ReadOptions, needed: bool) -> int | None
 
 
 def other_columns(table: Table, used: Collection[int | None]) -> dict[str, list[Any]]:
-    """The values of the named columns that have no other use."""
+    """The values of all named columns that are not in `used`."""
     columns: dict[str, list[Any]] = {}
     for index, name in enumerate(table.names):
         if name and index not in used:
             if name in columns:
-                raise SppamlError(
-                    f"Column {index + 1} has the name of an earlier one.", "Rename one of them."
-                )
+                raise duplicate_name(index)
             columns[name] = table.values(index).tolist()
     return columns

@@ -1,4 +1,4 @@
-"""A workbook's sheet as tab-separated text, so that it is read like any other table."""
+"""Conversion of a worksheet to tab-separated text, so that it is read like any other table."""
 
 import csv
 import io
@@ -11,11 +11,8 @@ from sppaml.io import _limits
 from sppaml.io._layout import HEAD_LINES, header_score
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+WORKBOOK_SIGNATURES = (_ZIP, _OLE)
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d{1,12})["'][^<>]*(?<!/)>""")
-
-
-def is_workbook(start: bytes) -> bool:
-    return start.startswith((_ZIP, _OLE))
 
 
 def sheet_text(data: bytes, wanted: str | int | None) -> str:
@@ -25,7 +22,7 @@ def sheet_text(data: bytes, wanted: str | int | None) -> str:
         rows = _rows(data, wanted)
     except (SppamlError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException:  # The reader is written in Rust, whose panics are no Exceptions.
+    except BaseException:  # The reader is written in Rust, whose panics do not derive from Exception.
         raise SppamlError(
             "It is a damaged or password-protected workbook, or another kind of document.",
             "Save it again as .xlsx without a password, or as CSV.",
@@ -46,7 +43,7 @@ def _rows(data: bytes, wanted: str | int | None) -> list[list[str]]:
             _limits.check((sheet.end[0] + 1) * (sheet.end[1] + 1), _limits.WORKBOOK_CELLS, "cells")
         return [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False, nrows=count)]
 
-    # Sheets go by number in messages: their names can be patients' names.
+    # Messages refer to sheets by number: their names can be patients' names.
     if wanted is not None:
         numbers = {str(index + 1): index for index in range(len(book.sheet_names))}
         known = numbers | {name.strip().casefold(): index for index, name in enumerate(book.sheet_names)}
@@ -55,20 +52,20 @@ def _rows(data: bytes, wanted: str | int | None) -> list[list[str]]:
                 f"It has no sheet {wanted!r}.", f"Give a sheet's name, or a number from 1 to {len(numbers)}."
             )
         return cells(known[key])
-    shown = [
+    visible = [
         index
         for index, sheet in enumerate(book.sheets_metadata)
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
     ]
-    if len(shown) > 1:
-        heads = {index: head for index in shown if (head := cells(index, HEAD_LINES))}
-        shown = [index for index, head in heads.items() if max(map(header_score, head)) > 1] or list(heads)
-    if len(shown) > 1:
+    if len(visible) > 1:
+        heads = {index: head for index in visible if (head := cells(index, HEAD_LINES))}
+        visible = [index for index, head in heads.items() if max(map(header_score, head)) > 1] or list(heads)
+    if len(visible) > 1:
         raise SppamlError(
-            f"Sheets {', '.join(str(index + 1) for index in shown)} all hold data.",
-            f"Choose one with --sheet, such as --sheet {shown[0] + 1}.",
+            f"Sheets {', '.join(str(index + 1) for index in visible)} all hold data.",
+            f"Choose one with --sheet, such as --sheet {visible[0] + 1}.",
         )
-    return cells(shown[0]) if shown else []
+    return cells(visible[0]) if visible else []
 
 
 def _text(cell: Any) -> str:
@@ -86,7 +83,7 @@ def _check_unpacked_size(data: bytes) -> None:
                 "It is an archive or a document, not an .xlsx workbook.",
                 "Unpack it, or save it as .xlsx or CSV.",
             )
-        # The reader allocates the whole rectangle, so one far cell in a tiny file could take all memory.
+        # The reader allocates the whole rectangle, so one distant cell in a tiny file could take all memory.
         for part in parts:
             width = height = 0
             for cell in _FILLED_CELL.finditer(archive.read(part)):

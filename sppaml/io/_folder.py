@@ -1,7 +1,8 @@
-"""Loose files: a folder with one subfolder a group, or the files of an upload."""
+"""Cohorts without a sheet: a folder with one subfolder per group, or the files of an upload."""
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from sppaml.errors import SppamlError
@@ -11,64 +12,31 @@ from sppaml.io._read import read_source
 from sppaml.io._sheet import default_subjects
 from sppaml.io._source import Source, visible_entries
 
-# What lies beside recordings and never is one.
-_DOCUMENTS = frozenset(
-    [
-        ".md",
-        ".rst",
-        ".pdf",
-        ".doc",
-        ".docx",
-        ".rtf",
-        ".odt",
-        ".ppt",
-        ".pptx",
-        ".html",
-        ".htm",
-        ".png",
-        ".jpg",
-        ".jpeg",
-        ".gif",
-        ".svg",
-        ".tif",
-        ".tiff",
-        ".bmp",
-        ".log",
-        ".ini",
-        ".json",
-        ".toml",
-        ".yaml",
-        ".yml",
-        ".py",
-        ".r",
-        ".m",
-        ".ipynb",
-        ".bak",
-        ".tmp",
-        ".lnk",
-        ".url",
-        ".md5",
-        ".sha256",
-        ".xws",
-    ]
-)
+# Files that accompany recordings and are never recordings themselves.
+_DOCUMENT_TYPES = {
+    "text": ".md .rst .pdf .doc .docx .rtf .odt .ppt .pptx .html .htm",
+    "image": ".png .jpg .jpeg .gif .svg .tif .tiff .bmp",
+    "settings": ".ini .json .toml .yaml .yml .xws",
+    "script": ".py .r .m .ipynb",
+    "other": ".log .bak .tmp .lnk .url .md5 .sha256",
+}
+_DOCUMENT_SUFFIXES = frozenset(" ".join(_DOCUMENT_TYPES.values()).split())
 _DOCUMENT_NAMES = frozenset(
     ["readme", "notes", "license", "licence", "records", "annotators", "md5sums", "sha256sums"]
 )
-_DEEPEST = 4
+_MAX_DEPTH = 4
 
 
 def folder_entries(source: Source, need_groups: bool) -> tuple[list[Entry], list[str]]:
-    """The recordings under each group's folder, and the names of the files that are taken for none."""
-    inside = [_child(source, path) for path in visible_entries(source.path)]
-    groups = [child for child in inside if child.is_folder]
-    stray = [child.name for child in inside if not child.is_folder]
+    """The recordings under each group's folder, and the names of the files that are ignored."""
+    groups, files = _folders_and_files(source)
+    stray = [file.name for file in files]
     found: list[tuple[str, Source, Path]] = []
     for group in groups:
         recordings, ignored = recordings_under(group)
         stray += ignored if recordings else [group.name]
         for recording in recordings:
-            # All that lies in a folder within the group's is one subject's.
+            # All recordings under one subfolder of a group belong to one subject.
             first, *deeper = recording.path.relative_to(group.path).parts or [group.path.name]
             found.append(
                 (group.path.name.strip(), recording, group.path / (f"{first}.x" if deeper else first))
@@ -89,19 +57,18 @@ def folder_entries(source: Source, need_groups: bool) -> tuple[list[Entry], list
 
 
 def recordings_under(folder: Source, depth: int = 0) -> tuple[list[Source], list[str]]:
-    """One source a recording, and the names of the documents beside them."""
-    inside = [_child(folder, path) for path in visible_entries(folder.path)]
-    ignored = [child.name for child in inside if not child.is_folder and _is_document(child.path)]
-    recordings = gathered([child for child in inside if not child.is_folder and child.name not in ignored])
-    for child in inside:
-        if child.is_folder and depth < _DEEPEST:
-            deeper, also_ignored = recordings_under(child, depth + 1)
-            recordings, ignored = recordings + deeper, ignored + also_ignored
+    """One source per recording under a folder, and the names of the documents that are ignored."""
+    subfolders, files = _folders_and_files(folder)
+    ignored = [file.name for file in files if _is_document(file.path)]
+    recordings = group_files([file for file in files if file.name not in ignored])
+    for subfolder in subfolders if depth < _MAX_DEPTH else []:
+        deeper, also_ignored = recordings_under(subfolder, depth + 1)
+        recordings, ignored = recordings + deeper, ignored + also_ignored
     return recordings, ignored
 
 
-def gathered(files: Sequence[Source]) -> list[Source]:
-    """The files as recordings: a WFDB header stands for its record, and NOVA channel files are joined."""
+def group_files(files: Sequence[Source]) -> list[Source]:
+    """One source per recording: a WFDB header stands for its record, and NOVA channel files are joined."""
     paths = [file.path for file in files]
     parts = {part for file in files for part in wfdb.companions(file, paths)}
     recordings: dict[object, Source] = {}
@@ -113,20 +80,21 @@ def gathered(files: Sequence[Source]) -> list[Source]:
             recordings[number] = file
         else:
             first = recordings.get(session, file)
-            recordings[session] = Source(
-                first.path, first.name, file.options, file.upload, (*first.members, file.path)
-            )
+            recordings[session] = replace(first, members=(*first.members, file.path))
     return list(recordings.values())
 
 
 def file_entry(file: Source, group: str = "", subject: str = "") -> Entry:
     origin = os.path.realpath(file.path) if file.upload is None else file.path
-    return Entry(file.name, lambda: read_source(file.unread()), group, subject, origin)
+    return Entry(file.name, lambda: read_source(file.copy()), group, subject, origin)
 
 
-def _child(folder: Source, path: Path) -> Source:
-    return Source(path, str(Path(folder.name) / path.name), folder.options)
+def _folders_and_files(folder: Source) -> tuple[list[Source], list[Source]]:
+    paths = visible_entries(folder.path)
+    children = [Source(path, str(Path(folder.name) / path.name), folder.options) for path in paths]
+    subfolders = [child for child in children if child.is_folder]
+    return subfolders, [child for child in children if not child.is_folder]
 
 
 def _is_document(path: Path) -> bool:
-    return path.suffix.casefold() in _DOCUMENTS or path.stem.casefold() in _DOCUMENT_NAMES
+    return path.suffix.casefold() in _DOCUMENT_SUFFIXES or path.stem.casefold() in _DOCUMENT_NAMES

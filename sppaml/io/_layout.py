@@ -1,4 +1,4 @@
-"""Finding the table in a text: its delimiter, its header, its row of units and its first row of data."""
+"""Layout detection for text tables: the delimiter, header, unit row and first data row."""
 
 import re
 from collections.abc import Sequence
@@ -14,10 +14,10 @@ from sppaml.io._names import LABEL_ROLES, column_meaning, folded, unit_named
 from sppaml.io._table import Table, meaning_of, position, read_rows, split_line, too_many_cells
 
 HEAD_LINES = 100
-# The layout shows in the first columns; a feature table has thousands more.
+# The first columns suffice to detect the layout; a feature table has thousands more.
 _HEAD_COLUMNS = 40
 _NO_DELIMITER = "\x1f"
-_REMARK = re.compile(r"\n(?:```.*|#(?: .*)?)(?=\n|$)")
+_COMMENT = re.compile(r"\n(?:```.*|#(?: .*)?)(?=\n|$)")
 _HINT = re.compile(r'\s*"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
 
 
@@ -37,7 +37,7 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] =
         first += 1
     body = "".join(text.split("\n", first)[first:])
     if "#" in body or "`" in body:
-        body = _REMARK.sub("\n", f"\n{body}")[1:]
+        body = _COMMENT.sub("\n", f"\n{body}")[1:]
     width = max([len(names), 1, *map(len, rows[first:])])
     if width == 1:
         # This is how a table of one column writes a missing value.
@@ -45,7 +45,7 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] =
     as_text = {index for index, name in enumerate(names) if column_meaning(name).role in LABEL_ROLES}
     as_text |= {index for label in labels if (index := position(names, label)) is not None}
     decimal = decimal_mark([cell for row in rows[first : first + 30] for cell in row[:_HEAD_COLUMNS]])
-    # One spare column takes a delimiter or a remark that ends only some rows.
+    # One spare column absorbs a trailing delimiter or comment that only some rows have.
     table = read_rows(body, delimiter, width + 1, first + 1, decimal, as_text)
     if not len(table):
         raise SppamlError("It has no rows of data.", "Export it again.")
@@ -62,7 +62,7 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] =
 
 
 def header_score(row: Sequence[str]) -> int:
-    """How much a row looks like a header: names that tell what the table is count double."""
+    """Score a row as a header. Names that identify the kind of table count double."""
     row = row[:_HEAD_COLUMNS]
     filled = [cell for cell in row if cell]
     if 2 * sum(map(is_value, filled)) >= len(filled):
@@ -158,8 +158,8 @@ def _header_and_first_row(rows: list[list[str]]) -> tuple[int | None, int]:
 def _is_unit_row(row: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     marked = [cell for cell in cells if unit_named(cell) or cell[0] in "[(" or not folded(cell)]
-    wordy = any(unit_named(cell) or cell[0] in "[(" for cell in cells) or len(marked) == len(cells) > 1
-    return wordy and 2 * len(marked) >= len(cells) and not any(map(is_value, cells))
+    has_units = any(unit_named(cell) or cell[0] in "[(" for cell in cells) or len(marked) == len(cells) > 1
+    return has_units and 2 * len(marked) >= len(cells) and not any(map(is_value, cells))
 
 
 def _names(row: list[str], delimiter: str) -> list[str]:
@@ -181,7 +181,7 @@ def _names(row: list[str], delimiter: str) -> list[str]:
 
 
 def _check_row_lengths(table: Table, named: int, delimiter: str) -> None:
-    """Refuse rows whose values may have slipped into other columns."""
+    """Refuse rows whose values may have shifted into other columns."""
     if named and delimiter in ", ":
         for column in table.columns[named:]:
             if column.dtype != object and not np.isnan(column).all():

@@ -1,4 +1,4 @@
-"""How much one file may hold. A 48 h Holter fits; anything past a limit is refused before it is unpacked."""
+"""Size limits per file. A 48 h Holter fits; anything over a limit is refused before it is unpacked."""
 
 from sppaml.errors import SppamlError
 
@@ -25,7 +25,7 @@ def check_duration(seconds: float) -> None:
     check(seconds / 86400, DAYS, "days from start to end")
 
 
-def check_filling(needed: float, stored: int, what: str) -> None:
+def check_sparsity(needed: float, stored: int, what: str) -> None:
     """Refuse a small file that would fill the memory with missing values."""
     if not needed <= 100 * stored + 1_000_000:
         raise SppamlError(

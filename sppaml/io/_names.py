@@ -1,4 +1,4 @@
-"""What a column or a channel holds, going by its name."""
+"""The role and unit of a column or channel, inferred from its name."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 
 class Meaning(NamedTuple):
-    """Of several columns with one `role`, the lowest `rank` is taken."""
+    """What a name denotes. Among several columns with one `role`, the lowest `rank` is preferred."""
 
     role: str = ""
     unit: str = ""
@@ -103,12 +103,12 @@ def folded(text: str) -> str:
 
 
 def unit_named(text: str) -> str:
-    """Our spelling of a unit, or "" if the text is none that we know."""
+    """The canonical spelling of a unit, or "" if the text is not a known unit."""
     return _UNIT_OF.get(folded(text), "")
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """A name without the unit in its brackets or its last word, and that unit."""
+    """Split a name into its bare form and the unit given in brackets or as its last word."""
     if inside := _BRACKETS.findall(name):
         return _BRACKETS.sub(" ", name), next(filter(None, map(unit_named, inside)), "")
     last = re.fullmatch(r"(.*[^\W_])[\s_/]+([^\W_]{1,12})", name)

@@ -1,4 +1,4 @@
-"""The options that settle what a file leaves open."""
+"""Read options, and parsers for their command-line forms."""
 
 import codecs
 import math
@@ -24,18 +24,25 @@ _ROLES = ("time", *BEAT_ROLES, *WAVEFORM_ROLES, *LABEL_ROLES)
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """How to read files that can be read in more than one way. Most files need none of this.
+    """Options for files that can be read in more than one way. Most files need none.
 
-    Attributes:
-        columns: Which column or channel holds what, by name or by number from 1, such as
-            `{"bbi": "RR", "ecg": 2}`. `"none"` leaves that signal out.
-        units: The unit of a signal, such as `{"bbi": "s", "sbp": "kPa"}`.
-        rate: Samples a second, for waveforms without times and for beats given as sample numbers.
-        encoding: The code page of text that has no byte-order mark, such as `"cp1251"`.
-        sheet: The sheet of a workbook, by name or by number from 1.
-        start: Keep the part from this second on.
-        end: Keep the part before this second.
-        skip_bad: Leave unreadable recordings out of a cohort, and list them in `Cohort.skipped`.
+    Parameters
+    ----------
+    columns : dict of str to str or int
+        The column or channel of each role, by name or by number from 1, such as
+        `{"bbi": "RR", "ecg": 2}`. `"none"` leaves that signal out.
+    units : dict of str to str
+        The unit of each signal, such as `{"bbi": "s", "sbp": "kPa"}`.
+    rate : float, optional
+        Sampling rate in Hz, for waveforms without times and for beats given as sample numbers.
+    encoding : str, optional
+        The code page of text that has no byte-order mark, such as `"cp1251"`.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or by number from 1.
+    start, end : float, optional
+        Keep the part with `start` <= time < `end`, in seconds.
+    skip_bad : bool
+        Leave unreadable recordings out of a cohort, and list them in `Cohort.skipped`.
     """
 
     columns: dict[str, str | int] = field(default_factory=dict)
@@ -53,7 +60,7 @@ class ReadOptions:
                 raise unknown_name("kind of column", role, _ROLES)
         object.__setattr__(self, "units", {role: _unit(role, unit) for role, unit in self.units.items()})
         if self.rate is not None and not 0.001 <= self.rate <= 1e6:
-            raise SppamlError(f"The rate is {self.rate:g}.", "Give samples a second, from 0.001 to 1000000.")
+            raise SppamlError(f"The rate is {self.rate:g}.", "Give it in Hz, from 0.001 to 1000000.")
         for name, value in (("start", self.start), ("end", self.end)):
             if value is not None and not 0 <= value < math.inf:
                 raise SppamlError(f"The {name} is {value:g}.", "Give seconds, from 0 up.")
@@ -72,13 +79,13 @@ class ReadOptions:
 
 
 def parse_columns(columns: Iterable[str], channels: Iterable[str]) -> dict[str, str | int]:
-    """`bbi=RR` and the like. A bare column holds the intervals; a bare channel what its name says, or ECG."""
+    """Parse pairs such as `bbi=RR`. A bare column is `bbi`; a bare channel has its name's role, or `ecg`."""
     chosen: dict[str, str | int] = {role or "bbi": name for role, name in _pairs(columns)}
     return chosen | {role or channel_meaning(name).role or "ecg": name for role, name in _pairs(channels)}
 
 
 def parse_units(texts: Iterable[str]) -> dict[str, str]:
-    """`bbi=s` and the like. A bare unit goes to the pressures if it fits them, else to the intervals."""
+    """Parse pairs such as `bbi=s`. A bare unit applies to the pressures if it fits them, else to `bbi`."""
     units = {}
     for role, unit in _pairs(texts):
         fitting = ("sbp", "dbp", "pressure") if unit_named(unit) in MMHG_IN else ("bbi",)

@@ -1,4 +1,4 @@
-"""One file to one recording, or to a table."""
+"""Reading one file, as a recording or as a table."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,12 +8,12 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
-from sppaml.errors import SppamlError
 from sppaml.io._channels import cropped, outside_error
 from sppaml.io._formats import FORMATS, plain
 from sppaml.io._names import LABEL_ROLES, column_meaning
 from sppaml.io._options import ReadOptions
 from sppaml.io._source import Source, naming, source_at
+from sppaml.io._table import duplicate_name
 from sppaml.recording import Recording
 
 
@@ -30,9 +30,7 @@ def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataF
         columns = {}
         for index, name in enumerate(table.names):
             if name in columns:
-                raise SppamlError(
-                    f"Column {index + 1} has the name of an earlier one.", "Rename one of them."
-                )
+                raise duplicate_name(index)
             if column_meaning(name).role in LABEL_ROLES:
                 columns[name] = np.array([cell or np.nan for cell in table.text(index)], dtype=object)
             elif name or not table.is_empty(index):
@@ -45,12 +43,12 @@ def format_of(source: Source) -> ModuleType:
 
 
 def read_source(source: Source) -> Recording:
-    return finished(lambda: format_of(source).read(source), source.name, source.options)
+    return read_cropped(lambda: format_of(source).read(source), source.name, source.options)
 
 
-def finished(read: Callable[[], Recording], name: str, options: ReadOptions) -> Recording:
-    """What `read` gives, named and cut to the options' start and end."""
-    # Absurd numbers overflow on their way to the check that refuses them.
+def read_cropped(read: Callable[[], Recording], name: str, options: ReadOptions) -> Recording:
+    """Call `read`, then name the recording and crop it to the options' start and end."""
+    # Extreme values can overflow before they reach the check that refuses them.
     with naming(name), np.errstate(all="ignore"):
         recording = read()
         if options.start is None and options.end is None:

@@ -1,4 +1,4 @@
-"""A cohort sheet: one row a recording, with its file, its labels and how to read it."""
+"""Cohort sheets: one row per recording, with its file, labels and read options."""
 
 import os
 import re
@@ -60,45 +60,45 @@ def sheet_entries(source: Source, file_column: int, labelled: bool) -> list[Entr
     for row, (file, path, simulated) in enumerate(
         zip(files, paths, simulated_rows(table, options), strict=True)
     ):
-        own = {setting: column[row] for setting, column in cells.items() if not is_missing(column[row])}
+        given = {setting: column[row] for setting, column in cells.items() if not is_missing(column[row])}
         try:
-            reading = _row_options(own, shared, table, settings)
+            reading = _row_options(given, shared, table, settings)
         except SppamlError as error:
             remedy = f"{error.remedy} If that column means something else, rename it."
             raise SppamlError(f"Line {table.lines[row]}: {error.cause}", remedy) from None
         values = {name: column[row] for name, column in clinical.items()}
-        read = partial(_read_row, source.path.parent, path, file, reading, own, values, bool(simulated))
+        read = partial(_read_row, source.path.parent, path, file, reading, given, values, bool(simulated))
         origin = (os.path.realpath(path), reading.sheet, tuple(sorted(reading.columns.items())))
         entries.append(Entry(file, read, groups[row], subjects[row], origin, (reading.start, reading.end)))
     return entries
 
 
 def default_subjects(paths: list[Path]) -> list[str]:
-    """Each file's name; with its folders where files in different folders share a name."""
+    """Default subject IDs: the file stems, prefixed with as many folders as make them unique."""
     parts = [(*path.parent.parts, path.stem) for path in paths]
-    folded_parts = {tuple(map(label_key, own)) for own in parts}
+    folded_parts = {tuple(map(label_key, names)) for names in parts}
     depth = 1
-    while len({own[-depth:] for own in folded_parts}) < len(folded_parts):
+    while len({names[-depth:] for names in folded_parts}) < len(folded_parts):
         depth += 1
-    return ["/".join(own[-depth:]) for own in parts]
+    return ["/".join(names[-depth:]) for names in parts]
 
 
 def locate(folder: Path, written: str) -> Path:
-    """The file that a sheet means, also if the sheet was made on Windows or on another computer."""
+    """Resolve a path in a sheet, even if the sheet was made on Windows or on another computer."""
     literal = folder / os.path.expanduser(written)  # noqa: PTH111 (never raises)
     if os.path.exists(literal):  # noqa: PTH110 (never raises)
         return literal
     slashed = written.strip('"').replace("\\", "/")
     parts = PurePosixPath(slashed).parts
-    # Of another computer's absolute path, the longest end that exists beside the sheet.
+    # For another computer's absolute path, take the longest suffix that exists relative to the sheet.
     foreign = re.match(r"[A-Za-z]:/|/", slashed)
     for first in range(1, len(parts)) if foreign else [0]:
-        if found := _in_any_case(folder, parts[first:]):
+        if found := _find_ignoring_case(folder, parts[first:]):
             return found
     return folder / slashed
 
 
-def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path | None:
+def _find_ignoring_case(folder: Path, parts: tuple[str, ...]) -> Path | None:
     for part in parts:
         if os.path.exists(folder / part):  # noqa: PTH110
             folder /= part
@@ -114,27 +114,27 @@ def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path | None:
 
 
 def _row_options(
-    own: Mapping[str, str], shared: ReadOptions, table: Table, settings: Mapping[str, int]
+    given: Mapping[str, str], shared: ReadOptions, table: Table, settings: Mapping[str, int]
 ) -> ReadOptions:
     def seconds(setting: str, default: float | None) -> float | None:
-        if setting not in own:
+        if setting not in given:
             return default
         unit = table.units[settings[setting]] or split_unit(table.names[settings[setting]])[1]
-        return parse_seconds(own[setting], unit or "s")
+        return parse_seconds(given[setting], unit or "s")
 
     rate = shared.rate
-    if "rate" in own:
+    if "rate" in given:
         try:
-            rate = float(own["rate"].casefold().removesuffix("hz").replace(",", "."))
+            rate = float(given["rate"].casefold().removesuffix("hz").replace(",", "."))
         except ValueError:
-            raise SppamlError("The rate is no number.", "Give samples a second.") from None
+            raise SppamlError("The rate is not a number.", "Give the sampling rate in Hz.") from None
     return replace(
         shared,
-        columns=shared.columns | parse_columns([own.get("column", "")], [own.get("channel", "")]),
-        units=shared.units | parse_units([own.get("unit", "")]),
+        columns=shared.columns | parse_columns([given.get("column", "")], [given.get("channel", "")]),
+        units=shared.units | parse_units([given.get("unit", "")]),
         rate=rate,
-        encoding=own.get("encoding", shared.encoding),
-        sheet=own.get("sheet", shared.sheet),
+        encoding=given.get("encoding", shared.encoding),
+        sheet=given.get("sheet", shared.sheet),
         start=seconds("start", shared.start),
         end=seconds("end", shared.end),
     )
@@ -145,16 +145,15 @@ def _read_row(
     path: Path,
     name: str,
     options: ReadOptions,
-    own: Mapping[str, str],
+    given: Mapping[str, str],
     clinical: Mapping[str, Any],
     simulated: bool,
 ) -> Recording:
     recording = read_source(Source(path, name, options))
     waveforms, notes = dict(recording.waveforms), recording.notes
-    if "respiration" in own and not options.leaves_out("respiration"):
-        belt = Source(
-            locate(folder, own["respiration"]), own["respiration"], replace(options, columns={}, units={})
-        )
+    if "respiration" in given and not options.leaves_out("respiration"):
+        file = given["respiration"]
+        belt = Source(locate(folder, file), file, replace(options, columns={}, units={}))
         waveforms["respiration"] = _respiration(belt)
         notes += (f"respiration: a file of its own, at {waveforms['respiration'].rate:g} Hz",)
     simulated = simulated or recording.simulated
@@ -164,7 +163,7 @@ def _read_row(
 def _respiration(source: Source) -> Waveform:
     with naming(source.name):
         table, options = source.table, source.options
-        channels = table_channels(table, options, lowest_rate=2)
+        channels = table_channels(table, options, min_rate=2)
         others = (table.find("time", options), table.find("simulated", options))
         found = [channel for channel in channels if channel_meaning(channel.name).role == "respiration"]
         found = found or [channel for index, channel in enumerate(channels) if index not in others]

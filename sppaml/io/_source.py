@@ -1,9 +1,10 @@
-"""A file on disk or in an upload, with the files that lie beside it."""
+"""An input file, on disk or in an upload, with access to its sibling files."""
 
 import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from threading import RLock
@@ -12,49 +13,42 @@ from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._arff import arff_table, is_arff
 from sppaml.io._decode import decode
-from sppaml.io._excel import is_workbook, sheet_text
+from sppaml.io._excel import WORKBOOK_SIGNATURES, sheet_text
 from sppaml.io._layout import parse_table
 from sppaml.io._options import ReadOptions
 from sppaml.io._table import Table
 
-# The filter for warnings belongs to the whole process.
+# The warnings filter is process-wide.
 _WARNINGS = RLock()
 
 
+@dataclass(eq=False, repr=False)
 class Source:
-    """One input. With `upload`, `path` is a key of it and the disk is never looked at.
+    """One input file. With `upload`, `path` is one of its keys and the disk is never accessed.
 
-    A source with `members` is several files that make one recording.
+    A source with `members` is a set of files that form one recording.
     """
 
-    def __init__(
-        self,
-        path: Path,
-        name: str,
-        options: ReadOptions,
-        upload: Mapping[Path, bytes] | None = None,
-        members: tuple[Path, ...] = (),
-    ) -> None:
-        self.path = path
-        self.name = name
-        self.options = options
-        self.upload = upload
-        self.members = members
-        self.guessed_encoding = ""
+    path: Path
+    name: str
+    options: ReadOptions
+    upload: Mapping[Path, bytes] | None = None
+    members: tuple[Path, ...] = ()
+    guessed_encoding: str = field(default="", init=False)
 
-    def unread(self) -> "Source":
-        """A copy to read from, so that this one does not keep the text."""
-        return Source(self.path, self.name, self.options, self.upload, self.members)
+    def copy(self) -> "Source":
+        """A copy with empty caches. Reading from it keeps the text out of this instance."""
+        return replace(self)
 
-    def at(self, path: Path) -> "Source":
+    def with_path(self, path: Path) -> "Source":
         """Another file of the same recording."""
-        return Source(path, self.name, self.options, self.upload)
+        return replace(self, path=path, members=())
 
-    def beside(self, name: str) -> "Source | None":
+    def sibling(self, name: str) -> "Source | None":
         """The file of this name in the same folder, if there is one."""
         path = self.path.parent / name
         found = os.path.isfile(path) if self.upload is None else path in self.upload  # noqa: PTH113 (never raises)
-        return self.at(path) if found and path.name == name else None
+        return self.with_path(path) if found and path.name == name else None
 
     @property
     def is_folder(self) -> bool:
@@ -73,8 +67,8 @@ class Source:
         return size
 
     @cached_property
-    def start(self) -> bytes:
-        """The first bytes, which tell a binary format."""
+    def first_bytes(self) -> bytes:
+        """The first bytes, used to detect binary formats."""
         return b"" if self.members else self.read(4096)
 
     def read(self, count: int | None = None) -> bytes:
@@ -86,7 +80,7 @@ class Source:
 
     @property
     def is_workbook(self) -> bool:
-        return is_workbook(self.start)
+        return self.first_bytes.startswith(WORKBOOK_SIGNATURES)
 
     @cached_property
     def text(self) -> str:
@@ -101,7 +95,7 @@ class Source:
 
     @cached_property
     def head(self) -> str:
-        """The beginning of the text, which tells a text format."""
+        """The start of the text, used to detect text formats."""
         return self.text[:8192]
 
     @cached_property
@@ -118,18 +112,19 @@ def source_at(path: str | Path, options: ReadOptions | None) -> Source:
 
 
 def visible_entries(folder: Path) -> list[Path]:
-    """A folder's entries in order, without those that operating systems and Office leave behind."""
+    """A folder's entries, sorted, without hidden, system and Office lock files."""
     with _reading():
         return sorted(entry for entry in folder.iterdir() if not is_litter(entry.name))
 
 
 def is_litter(name: str) -> bool:
+    """Whether this is the name of a hidden, system or Office lock file."""
     return name.startswith((".", "~$", "__")) or name.casefold() in ("thumbs.db", "desktop.ini", "icon\r")
 
 
 @contextmanager
 def naming(name: str) -> Iterator[None]:
-    """Errors raised in the block name this file."""
+    """Attach this file name to any `SppamlError` raised in the block without one."""
     try:
         yield
     except SppamlError as error:
@@ -138,7 +133,7 @@ def naming(name: str) -> Iterator[None]:
 
 @contextmanager
 def library_errors(kind: str) -> Iterator[None]:
-    """Another library's failure becomes ours, without its text, which may quote the header."""
+    """Convert a library's exception to `SppamlError`, dropping its text, which may quote the header."""
     try:
         yield
     except SppamlError:

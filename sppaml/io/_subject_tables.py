@@ -1,4 +1,4 @@
-"""Cohorts in one table: every subject's beats, or her ready-made features."""
+"""Single-table cohorts: a long table of beats, or a table of precomputed features."""
 
 import re
 from dataclasses import replace
@@ -13,16 +13,16 @@ from sppaml.io._entry import Entry, group_column, label_key, labels_in, other_co
 from sppaml.io._formats.plain import read_table_rows, simulated_rows
 from sppaml.io._names import BEAT_ROLES, channel_meaning, column_meaning
 from sppaml.io._options import ReadOptions
-from sppaml.io._read import finished
+from sppaml.io._read import read_cropped
 from sppaml.io._sheet import locate
 from sppaml.io._source import Source
 from sppaml.io._table import Table, position
 from sppaml.recording import Recording
 
-_FEWEST_BEATS = 10
+_MIN_BEATS = 10
 _FEATURE_NAME = re.compile(r"(^|[_:])(bbi|sbp|dbp|resp|pulse)\d*_|^clinical:", re.IGNORECASE)
-# A clinic's sheet may have sbp_night, but none of these.
-_TELLING_NAME = re.compile(
+# A clinical sheet may have a column such as sbp_night, but none of these.
+_DISTINCTIVE_NAME = re.compile(
     r"(^|[_:])(bbi\d*_|(sbp|dbp|resp)\d+_)|^clinical:|^pulse_aix|_(mean|sd1)$|entropy", re.I
 )
 
@@ -40,12 +40,12 @@ def _signal_columns(table: Table, options: ReadOptions) -> set[int | None]:
 
 
 def may_be_recording(table: Table, options: ReadOptions) -> bool:
-    """Whether a table without subjects is one recording, rather than a row of features for each of many."""
+    """Whether a table without subjects is one recording, rather than a feature table."""
     roles = {column_meaning(name).role for name in table.names}
     if "time" in roles or sum(map(bool, table.names)) < 2:
         return True
     if _signal_columns(table, options):
-        return len(table) >= _FEWEST_BEATS or not (roles & {"", "group"})
+        return len(table) >= _MIN_BEATS or not (roles & {"", "group"})
     return "heart rate" in roles and len(table) >= 100
 
 
@@ -53,20 +53,20 @@ def is_long_table(table: Table, options: ReadOptions) -> bool:
     subject = table.find("subject", options)
     if subject is None or not _signal_columns(table, options):
         return False
-    return len(table) >= _FEWEST_BEATS * len(set(table.text(subject)))
+    return len(table) >= _MIN_BEATS * len(set(table.text(subject)))
 
 
 def is_feature_table(source: Source, file_column: int) -> bool:
-    """Whether a table that names files holds their features, and not clinical values to go with them.
+    """Whether a table that names files holds their features, rather than clinical values.
 
-    A sheet whose paths are merely wrong must never pass, or its ages would be trained on.
+    A sheet with wrong paths must never pass, or a model would be trained on its clinical columns.
     """
     table = source.table
     others = [index for index, name in enumerate(table.names) if name and not column_meaning(name).role]
     numeric = [index for index in others if table.values(index).dtype != object]
-    featured = [table.names[index] for index in numeric if _FEATURE_NAME.search(table.names[index])]
-    telling = sum(bool(_TELLING_NAME.search(name)) for name in featured)
-    if telling >= 24 or (telling and len(featured) == len(others)):
+    feature_names = [table.names[index] for index in numeric if _FEATURE_NAME.search(table.names[index])]
+    distinctive = sum(bool(_DISTINCTIVE_NAME.search(name)) for name in feature_names)
+    if distinctive >= 24 or (distinctive and len(feature_names) == len(others)):
         return True
     return len(numeric) >= 50 and not any(
         locate(source.path.parent, file).exists() for file in table.text(file_column) if source.upload is None
@@ -91,12 +91,12 @@ def long_entries(source: Source, labelled: bool) -> list[Entry]:
     for rows in rows_of.values():
         first = rows[0]
         name = f"{source.name}: {subjects[first]} {parts[first]}".strip()
-        own = {
+        unique = {
             column: {values[row] for row in rows if values[row] == values[row]}
             for column, values in others.items()
         }
-        # A value that is the same on all her rows is the subject's; one that varies is some other signal.
-        clinical = {column: next(iter(values), np.nan) for column, values in own.items() if len(values) <= 1}
+        # A column that is constant within the recording is a clinical value; otherwise it is another signal.
+        clinical = {column: next(iter(seen), np.nan) for column, seen in unique.items() if len(seen) <= 1}
         read = partial(_read_part, table, rows, name, options, clinical)
         entries.append(Entry(name, read, groups[first], subjects[first]))
     return entries
@@ -127,7 +127,7 @@ def feature_entries(source: Source, labelled: bool) -> list[Entry]:
 
 
 def _refuse_stray_text(table: Table, features: dict[str, list[Any]]) -> None:
-    """One mistyped cell must not turn a feature into a column of words, nor a column of paths go unseen."""
+    """Refuse a numeric feature that a mistyped cell turned into text, and a misnamed column of paths."""
     for index, name in enumerate(table.names):
         if name in features and table.columns[index].dtype == object and index not in table.nominal:
             cells = [cell for cell in features[name] if isinstance(cell, str)]
@@ -145,7 +145,7 @@ def _refuse_stray_text(table: Table, features: dict[str, list[Any]]) -> None:
 def _read_part(
     table: Table, rows: list[int], name: str, options: ReadOptions, clinical: dict[str, Any]
 ) -> Recording:
-    recording = finished(lambda: read_table_rows(table.rows(np.array(rows)), options), name, options)
+    recording = read_cropped(lambda: read_table_rows(table.rows(np.array(rows)), options), name, options)
     return replace(recording, clinical=clinical)
 
 

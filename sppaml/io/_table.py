@@ -1,11 +1,12 @@
-"""A table whose layout is known, but not yet its meaning."""
+"""A parsed table, before its columns are given roles."""
 
 import csv
 import io
 import re
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,12 +20,20 @@ from sppaml.io._names import Meaning, channel_meaning, column_meaning, folded, s
 from sppaml.io._options import ReadOptions
 
 # `write_table` puts an apostrophe before text that a spreadsheet would run.
-_GUARD = re.compile(r"^'(?='*\s*[=+\-@])")
+_FORMULA_ESCAPE = re.compile(r"^'(?='*\s*[=+\-@])")
+
+
+class Column(NamedTuple):
+    """A numeric column: its values, the unit that the file states ("" for none) and its title in messages."""
+
+    values: Floats
+    unit: str
+    title: str
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of floats or of text, with their names ("" for none) and units, and each row's line."""
+    """Columns of floats or of text, with their names ("" for none) and units, and line numbers."""
 
     names: list[str]
     units: list[str]
@@ -40,7 +49,7 @@ class Table:
         return replace(self, columns=[column[chosen] for column in self.columns], lines=self.lines[chosen])
 
     def title(self, index: int) -> str:
-        """The column, for a message. An unknown name is not shown: it may be a patient's."""
+        """How messages refer to a column. An unknown name is not shown: it may be a patient's."""
         name = self.names[index]
         bare, unit = split_unit(name)
         if not (column_meaning(name).role or (channel_meaning(name).role and len(bare.split()) == 1)):
@@ -48,12 +57,12 @@ class Table:
         return f"column {name if unit else bare.strip()!r}"
 
     def named(self, name: str) -> int | None:
-        """The first column of this name, whatever its letter case, spaces and unit."""
-        keys = [folded(split_unit(own)[0]) for own in self.names]
+        """The first column of this name, ignoring letter case, spaces and unit."""
+        keys = [folded(split_unit(header)[0]) for header in self.names]
         return keys.index(folded(name)) if folded(name) in keys else None
 
     def find(self, role: str, options: ReadOptions) -> int | None:
-        """The column that the options or the names give this role; never a guess between two."""
+        """The column with this role, from the options or the names. Two equal candidates are an error."""
         if options.leaves_out(role):
             return None
         if role in options.columns:
@@ -91,16 +100,16 @@ class Table:
 
     def numbers(self, index: int) -> Floats:
         """A column's values, with NaN for those that are missing or infinite."""
-        return self.measured(index)[0]
+        return self.column(index).values
 
-    def measured(self, index: int) -> tuple[Floats, str]:
-        """A column's values and the unit that the file states for them, if any. Clock times are seconds."""
+    def column(self, index: int) -> Column:
+        """A numeric column with its stated unit. Clock times are converted to seconds."""
         values, unit = self.columns[index], ""
         if values.dtype == object:
             cells = values.tolist()
             try:
                 if is_clock(next((cell for cell in cells if not is_missing(cell)), "")):
-                    return clock_seconds(cells), "clock"
+                    return Column(clock_seconds(cells), "clock", self.title(index))
                 values, unit = to_numbers(cells, self.decimal)
             except TextInNumbers as error:
                 raise SppamlError(
@@ -108,31 +117,28 @@ class Table:
                     "Correct that cell or leave it empty.",
                 ) from None
         stated = unit or self.units[index] or column_meaning(self.names[index]).unit
-        return np.where(np.isfinite(values), values, np.nan), stated or split_unit(self.names[index])[1]
+        return Column(_inf_to_nan(values), stated or split_unit(self.names[index])[1], self.title(index))
 
     def values(self, index: int) -> NDArray[Any]:
         """A column as floats if it is all numbers, else as text with NaN for what is missing."""
         column = self.columns[index]
         if column.dtype != object:
-            return np.where(np.isfinite(column), column, np.nan)
+            return _inf_to_nan(column)
         if index not in self.nominal:
-            try:
-                numbers = to_numbers(column.tolist(), self.decimal)[0]
-                return np.where(np.isfinite(numbers), numbers, np.nan)
-            except TextInNumbers:
-                pass
+            with suppress(TextInNumbers):
+                return _inf_to_nan(to_numbers(column.tolist(), self.decimal)[0])
         return np.array([np.nan if cell != "none" and is_missing(cell) else cell for cell in column], object)
 
 
 def position(names: Sequence[str], wanted: str | int) -> int | None:
-    """Where a name is, or a number from 1. Letter case, spaces and a unit count only if they must."""
+    """The index of a name or a number from 1. Failing an exact match, case, spaces and unit are ignored."""
     text = str(wanted).strip()
     if isinstance(wanted, str) and text:
         keys: tuple[Callable[[str], str], ...] = (str, folded, lambda name: folded(split_unit(name)[0]))
         for key in keys:
-            own = [key(name) for name in names]
-            if key(text) and key(text) in own:
-                return own.index(key(text))
+            folded_names = [key(name) for name in names]
+            if key(text) and key(text) in folded_names:
+                return folded_names.index(key(text))
     return int(text) - 1 if re.fullmatch(r"[0-9]{1,6}", text) and 1 <= int(text) <= len(names) else None
 
 
@@ -142,9 +148,9 @@ def meaning_of(name: str) -> Meaning:
 
 
 def tidy(cell: str) -> str:
-    """A cell without stray spaces, invisible marks and the guard against formulas."""
+    """A cell without stray spaces, zero-width characters or the apostrophe that escapes a formula."""
     cell = cell.strip().strip("\u200b\u200e\u200f").strip()
-    return _GUARD.sub("", cell) if cell.startswith("'") else cell
+    return _FORMULA_ESCAPE.sub("", cell) if cell.startswith("'") else cell
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -152,26 +158,22 @@ def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
     if '"' in line:
-        try:
-            return [
-                tidy(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            ]
-        except csv.Error:
-            pass
+        with suppress(csv.Error):
+            return list(map(tidy, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))))
     return [tidy(cell) for cell in line.split(delimiter)]
 
 
 def read_rows(
     body: str, delimiter: str, width: int, first_line: int, decimal: str = "", as_text: Collection[int] = ()
 ) -> Table:
-    """A nameless table of `width` columns from the lines of `body`, without the empty ones."""
+    """A headerless table of `width` columns from the lines of `body`, without the empty ones."""
     _limits.check(width, _limits.COLUMNS, "columns")
     cells = width * (body.count("\n") + 1)
     _limits.check(cells, _limits.TABLE_CELLS, "cells")
-    _limits.check_filling(cells, len(body), "cells")
+    _limits.check_sparsity(cells, len(body), "cells")
     try:
         frame = pd.read_csv(
-            # The parser takes the width from the first row, so it gets one of ours.
+            # The parser takes the width from the first row, so a dummy row goes first.
             io.BytesIO(f"{delimiter.join('0' * width)}\n{body}".encode(errors="replace")),
             sep=r"\s+" if delimiter == " " else delimiter,
             header=None,
@@ -187,7 +189,7 @@ def read_rows(
         if found := re.search(r"fields in line (\d+)", str(error)):
             raise too_many_cells(first_line + int(found[1]) - 2) from None
         raise SppamlError(
-            "Its rows cannot be told apart; a quotation mark may be left open.",
+            "Its rows cannot be parsed; a quotation mark may be left open.",
             "Correct it, or export it again.",
         ) from None
     columns = [_column(series.to_numpy()[1:]) for _, series in frame.items()]
@@ -203,6 +205,14 @@ def too_many_cells(line: int) -> SppamlError:
         f"Line {line} has more cells than the table has columns.",
         "Name every column. With decimal commas, separate the columns by semicolons or tabs.",
     )
+
+
+def duplicate_name(index: int) -> SppamlError:
+    return SppamlError(f"Column {index + 1} has the name of an earlier one.", "Rename one of them.")
+
+
+def _inf_to_nan(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _column(cells: NDArray[Any]) -> NDArray[Any]:

@@ -1,24 +1,25 @@
-"""A column's values in our units. Where the file states no unit, only one may fit the values."""
+"""Conversion to sppaml's units. An unstated unit is inferred only if exactly one fits the values."""
 
 import numpy as np
 
 from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io._options import MMHG_IN, SECONDS_IN, ReadOptions
+from sppaml.io._table import Column
 
-# The median interval of a human heart, in seconds.
+# The plausible range of a human median RR interval, in seconds.
 _SHORTEST, _LONGEST = 0.23, 2.5
 _ASK_RATE = "Give the sampling rate with --rate; for milliseconds, that is --rate 1000."
 
 
-def typical(values: Floats) -> float:
+def positive_median(values: Floats) -> float:
     """The median of the positive values, or NaN."""
     positive = values[values > 0]
     return float(np.median(positive)) if len(positive) else np.nan
 
 
 def interval_unit(interval: float) -> str:
-    """The unit in which this is a heart's interval, or ""."""
+    """The unit in which this is a plausible RR interval, or ""."""
     return next((unit for unit in ("s", "ms") if _SHORTEST <= interval * SECONDS_IN[unit] <= _LONGEST), "")
 
 
@@ -26,29 +27,30 @@ def seconds_in(unit: str, options: ReadOptions) -> float:
     if unit != "samples":
         return SECONDS_IN.get(unit, 1.0)
     if options.rate is None:
-        raise SppamlError("It counts in samples, but does not say how many make a second.", _ASK_RATE)
+        raise SppamlError("It counts in samples, but gives no sampling rate.", _ASK_RATE)
     return 1 / options.rate
 
 
-def intervals_ms(values: Floats, stated: str, title: str, options: ReadOptions) -> tuple[Floats, str]:
-    """Beat-to-beat intervals in ms, and the unit that they had."""
-    values = _without_thousands_marks(values)
-    middle = typical(values)
+def intervals_ms(column: Column, options: ReadOptions) -> tuple[Floats, str]:
+    """Beat-to-beat intervals in ms, and their original unit."""
+    values, stated, title = column
+    values = _fix_thousands_separators(values)
+    median = positive_median(values)
     unit = options.units.get("bbi") or (stated if stated in ("s", "ms", "samples", "bpm") else "")
-    if not unit and not (unit := interval_unit(middle)):
-        if 30 <= middle <= 230:
-            raise heart_rate_error(f"The values of {title}, around {middle:.0f}, look like")
+    if not unit and not (unit := interval_unit(median)):
+        if 30 <= median <= 230:
+            raise heart_rate_error(f"The values of {title}, around {median:.0f}, look like")
         raise SppamlError(
-            f"The values of {title} are not a heart's intervals in seconds or in milliseconds.",
+            f"The values of {title} are not RR intervals in seconds or in milliseconds.",
             "For a waveform, give --rate and --column ecg=N or pressure=N; else give --column and --unit.",
         )
     if unit == "bpm":
         intervals = 60000 / np.where(values > 0, values, np.nan)
     else:
         intervals = values if unit == "ms" else np.round(values * seconds_in(unit, options) * 1000, 9)
-    if interval_unit(typical(intervals)) != "ms":
+    if interval_unit(positive_median(intervals)) != "ms":
         raise SppamlError(
-            f"In {unit}, {title} would have a typical interval of {typical(intervals):.4g} ms.",
+            f"In {unit}, {title} would have a typical interval of {positive_median(intervals):.4g} ms.",
             "Give the true unit, such as --unit bbi=s, --unit bbi=ms or --unit bbi=bpm.",
         )
     in_other_unit = (intervals > 230_000) | ((intervals > _SHORTEST) & (intervals < _LONGEST))
@@ -59,21 +61,20 @@ def intervals_ms(values: Floats, stated: str, title: str, options: ReadOptions) 
 
 def heart_rate_error(opening: str) -> SppamlError:
     return SppamlError(
-        f"{opening} a heart rate in beats a minute, not intervals or a waveform.",
+        f"{opening} a heart rate in beats per minute, not intervals or a waveform.",
         "Export the beat-to-beat intervals. If it has one value for every beat, give --column bbi=N "
         "and --unit bbi=bpm.",
     )
 
 
-def pressure_mmhg(
-    role: str, values: Floats, stated: str, title: str, options: ReadOptions
-) -> tuple[Floats, str]:
-    """Systolic or diastolic pressures in mmHg, and the unit that they had."""
-    middle = typical(values)
+def pressure_mmhg(role: str, column: Column, options: ReadOptions) -> tuple[Floats, str]:
+    """Systolic or diastolic pressures in mmHg, and their original unit."""
+    values, stated, title = column
+    median = positive_median(values)
     unit = options.units.get(role) or (stated if stated in MMHG_IN else "")
-    unit = unit or ("kPa" if middle < (33 if role == "sbp" else 20) else "mmHg")
+    unit = unit or ("kPa" if median < (33 if role == "sbp" else 20) else "mmHg")
     lowest = 1 if role in options.units else 25 if role == "sbp" or unit == "kPa" else 10
-    if not lowest <= middle * MMHG_IN[unit] <= 300:
+    if not lowest <= median * MMHG_IN[unit] <= 300:
         raise SppamlError(
             f"The values of {title} are not blood pressures in {stated or 'mmHg or kPa'}.",
             f"Give the true unit, such as --unit {role}=kPa, or leave it out with --column {role}=none.",
@@ -81,45 +82,45 @@ def pressure_mmhg(
     return values * MMHG_IN[unit], unit
 
 
-def breath_seconds(
-    values: Floats, stated: str, title: str, options: ReadOptions
-) -> tuple[Floats, str] | None:
-    """Breath cycle lengths in seconds and the unit that they had; None if the values are an amplitude."""
+def breath_seconds(column: Column, options: ReadOptions) -> tuple[Floats, str] | None:
+    """Breath cycle lengths in seconds and their original unit; None if the values are an amplitude."""
+    values, stated, title = column
     unit = options.units.get("resp") or (stated if stated in ("s", "ms", "bpm") else "")
     if not unit:
         known = values[~np.isnan(values)]
-        middle = typical(known)
+        median = positive_median(known)
         held = len(known) < 2 or np.mean(np.diff(known) == 0) > 0.3
-        if stated or np.mean(known < 0) > 0.02 or (not held and _swings(known)):
+        if stated or np.mean(known < 0) > 0.02 or (not held and _oscillates(known)):
             return None
-        if 10.5 < middle <= 45:
+        if 10.5 < median <= 45:
             raise SppamlError(
-                f"The values of {title}, around {middle:.0f}, may be breaths a minute or seconds a breath.",
+                f"The values of {title}, around {median:.0f}, may be breaths/min or seconds per breath.",
                 "Give --unit resp=bpm or --unit resp=s, or leave it out with --column resp=none.",
             )
-        if not (unit := "s" if 1 <= middle <= 10.5 else "ms" if held and 1000 <= middle <= 20000 else ""):
+        if not (unit := "s" if 1 <= median <= 10.5 else "ms" if held and 1000 <= median <= 20000 else ""):
             return None
     return (60 / np.where(values > 0, values, np.nan) if unit == "bpm" else values * SECONDS_IN[unit]), unit
 
 
 def are_beat_times(values: Floats) -> bool:
-    """Whether the values rise and rise, as no series of intervals does."""
+    """Whether the values increase almost monotonically, as beat times do and intervals do not."""
     known = values[~np.isnan(values)]
     if len(known) < 3 or np.mean(np.diff(known) > 0) < 0.95:
         return False
     return not interval_unit(known[0]) or interval_unit(known[0]) != interval_unit(known[-1])
 
 
-def beat_times(values: Floats, stated: str, title: str, options: ReadOptions) -> tuple[Floats, str]:
-    """The times of beats in seconds, where there are no intervals to check them against."""
+def beat_times(column: Column, options: ReadOptions) -> tuple[Floats, str]:
+    """Beat times in seconds, for a table with no intervals to check them against."""
+    values, stated, title = column
     known = values[~np.isnan(values)]
-    step = typical(np.diff(known))
+    step = positive_median(np.diff(known))
     whole = bool(np.all(known == np.round(known)))
     unit = options.units.get("time") or (stated if stated in (*SECONDS_IN, "samples", "clock") else "")
     if not unit and whole:
         if options.rate is None:
             raise SppamlError(
-                f"The values of {title} rise: they are beat times in milliseconds, or sample numbers.",
+                f"The values of {title} increase: they are beat times in milliseconds, or sample numbers.",
                 _ASK_RATE,
             )
         unit = "samples"
@@ -128,15 +129,15 @@ def beat_times(values: Floats, stated: str, title: str, options: ReadOptions) ->
     if interval_unit(step * scale) != "s":
         raise SppamlError(
             f"The rows of {title} are {step * scale:.3g} s apart, so they are not heartbeats.",
-            "Give one row a beat, or the true unit with --unit time=ms or --rate.",
+            "Give one row per beat, or the true unit with --unit time=ms or --rate.",
         )
     return values * scale, f"samples at {options.rate:g} Hz" if unit == "samples" else unit
 
 
 def is_spiky_waveform(values: Floats) -> bool:
-    """Whether values look like a sampled ECG: rare steep strokes, each several samples long.
+    """Whether values look like a sampled ECG: rare steep deflections, each several samples long.
 
-    An outlier among intervals is also rare and steep, but it turns back at once.
+    An outlier among intervals is also rare and steep, but it reverses at the next value.
     """
     steps = np.diff(values[~np.isnan(values)][:100_000])
     if len(steps) < 500 or not (power := np.mean(steps**2)):
@@ -144,15 +145,15 @@ def is_spiky_waveform(values: Floats) -> bool:
     return bool(np.mean(steps**4) > 8 * power**2 and np.mean(steps[1:] * steps[:-1]) > 0.35 * power)
 
 
-def _swings(values: Floats) -> bool:
-    """Whether values go up and down within a few beats, as a belt does."""
+def _oscillates(values: Floats) -> bool:
+    """Whether values oscillate within a few beats, as a respiration belt's do."""
     centred = values - values.mean()
     power = centred @ centred
     return len(values) >= 60 and any(centred[lag:] @ centred[:-lag] < -0.4 * power for lag in (1, 2, 3, 4))
 
 
-def _without_thousands_marks(values: Floats) -> Floats:
-    """Among whole numbers such as 980, the value 1.024 was written with a mark between the thousands."""
+def _fix_thousands_separators(values: Floats) -> Floats:
+    """Undo thousands separators read as decimal marks: among integers such as 980, 1.024 means 1024."""
     marked = (values >= 1) & (values < 10)
     plain = values[(values > 0) & ~marked]
     if not (marked.any() and len(plain) and np.all((plain >= 100) & (plain < 1000) & (plain % 1 == 0))):

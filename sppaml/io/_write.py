@@ -1,8 +1,9 @@
-"""Tables out: CSV, Excel, ARFF and MAT. No text that is written can run as a formula."""
+"""Table writers for CSV, Excel, ARFF and MAT. Text is escaped so that it cannot run as a formula."""
 
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
-    """Write `frame`, without its index, as the suffix says: .csv, .tsv, .txt, .xlsx, .arff or .mat."""
+    """Write `frame`, without its index, in the suffix's format: .csv, .tsv, .txt, .xlsx, .arff or .mat."""
     suffix = Path(path).suffix.casefold()
     if suffix not in _WRITERS:
         raise unknown_name("kind of table", suffix, _WRITERS, path)
@@ -36,7 +37,7 @@ def table_csv(frame: pd.DataFrame) -> str:
 
 
 def beat_table(recording: Recording) -> pd.DataFrame:
-    """A recording's beats as they are written out: without rounding noise, and marked if simulated."""
+    """A recording's beats for export: rounded to six decimals, and flagged if simulated."""
     beats = recording.beats.round(6)
     return beats.assign(simulated=1) if recording.simulated else beats
 
@@ -50,21 +51,22 @@ def _delimited(frame: pd.DataFrame, delimiter: str) -> str:
     safe = frame.set_axis(range(frame.shape[1]), axis="columns")
     for index, dtype in enumerate(frame.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            safe[index] = safe[index].astype(object).map(_guarded)
-    header = [_guarded(str(name)) for name in frame.columns]
+            safe[index] = safe[index].astype(object).map(_escape_formula)
+    header = [_escape_formula(str(name)) for name in frame.columns]
     return safe.to_csv(index=False, header=header, sep=delimiter, lineterminator="\n")
 
 
-def _guarded(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     if not isinstance(cell, str | Path):
         return cell
     text = _INNER_FORMULA.sub("'", str(cell).replace("\r", "\n"))
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def _write_text(text: str, path: Path, mark: bool) -> None:
-    # Excel takes CSV without a byte-order mark for the local code page.
-    path.write_bytes(text.encode("utf-8-sig" if mark and not text.isascii() else "utf-8", errors="replace"))
+def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
+    text = _delimited(frame, delimiter)
+    # Excel reads CSV without a byte-order mark in the local code page.
+    path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace"))
 
 
 def _write_excel(frame: pd.DataFrame, path: Path) -> None:
@@ -89,7 +91,7 @@ def _write_excel(frame: pd.DataFrame, path: Path) -> None:
 
 
 def _write_mat(frame: pd.DataFrame, path: Path) -> None:
-    """One variable a column, and `column_names` with the names as they were."""
+    """Write one variable per column, and the original names as `column_names`."""
     from scipy.io import savemat
 
     variables = {"column_names": np.array([str(name) for name in frame.columns], dtype=object)}
@@ -105,11 +107,11 @@ def _write_mat(frame: pd.DataFrame, path: Path) -> None:
         savemat(stream, variables, oned_as="column")
 
 
-_WRITERS: dict[str, Callable[[pd.DataFrame, Path], None]] = {
-    ".csv": lambda frame, path: _write_text(table_csv(frame), path, mark=True),
-    ".tsv": lambda frame, path: _write_text(_delimited(frame, "\t"), path, mark=True),
-    ".txt": lambda frame, path: _write_text(_delimited(frame, "\t"), path, mark=True),
+_WRITERS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
+    ".csv": partial(_write_delimited, delimiter=","),
+    ".tsv": partial(_write_delimited, delimiter="\t"),
+    ".txt": partial(_write_delimited, delimiter="\t"),
     ".xlsx": _write_excel,
-    ".arff": lambda frame, path: _write_text(arff_text(frame, "sppaml"), path, mark=False),
+    ".arff": lambda frame, path: path.write_bytes(arff_text(frame).encode(errors="replace")),
     ".mat": _write_mat,
 }

@@ -1,6 +1,6 @@
 """The registry of formats: modules with `matches(source)` and `read(source)`. The first match reads.
 
-Formats that look at `source.head` follow those that are not text. What none matches is a plain table.
+Formats that look at `source.head` follow the binary ones. An unmatched file is read as a plain table.
 """
 
 from sppaml.io._formats import (

@@ -11,17 +11,17 @@ from sppaml.io._source import Source
 from sppaml.io._table import read_rows, split_line
 from sppaml.recording import Recording
 
-_OPENING = re.compile(
+_SIGNATURE = re.compile(
     r"^ *(\d+(?:[.,]\d+)?(?:[eE]-?\d+)?) (m?)sec/sample.*\n *(\d{1,9}) channels?.*\n", re.MULTILINE
 )
 
 
 def matches(source: Source) -> bool:
-    return bool(_OPENING.search(source.head))
+    return bool(_SIGNATURE.search(source.head))
 
 
 def read(source: Source) -> Recording:
-    opening = next(_OPENING.finditer(source.text))
+    opening = next(_SIGNATURE.finditer(source.text))
     interval, count = float(opening[1].replace(",", ".")) / (1000 if opening[2] else 1), int(opening[3])
     _limits.check(count, _limits.CHANNELS, "channels")
     *described, body = source.text[opening.end() :].split("\n", 2 * count)

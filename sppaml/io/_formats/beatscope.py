@@ -9,7 +9,7 @@ from sppaml.io._beats import beat_columns, recording_from_beats
 from sppaml.io._source import Source
 from sppaml.recording import Recording
 
-_HOLE = 4095
+_MISSING_INTERVAL = 4095
 
 
 def matches(source: Source) -> bool:
@@ -32,7 +32,7 @@ def read(source: Source) -> Recording:
     # While the cuff calibrates, the last beat's pressures are written again, unflagged.
     repeated = np.append(False, np.all(np.diff(pressures) == 0, axis=0) & (pressures[0][1:] > 0))
     for role, values in beats.items():
-        values[(values == 0) | (values == _HOLE if role == "bbi" else repeated)] = np.nan
+        values[(values == 0) | (values == _MISSING_INTERVAL if role == "bbi" else repeated)] = np.nan
     notes = ["BeatScope Easy export", *(f"{role}: {table.title(roles[role])}" for role in beats)]
     if repeated.any():
         notes.append(f"pressures left out on {repeated.sum()} beats that repeat the one before (calibration)")

@@ -12,26 +12,26 @@ from sppaml.recording import Recording
 
 _KIND = "BIOPAC file"
 _REVISIONS = range(30, 200)
-_MOST_HEADERS = 20_000
+_MAX_HEADERS = 20_000
 
 
 class _BoundedFile(BytesIO):
-    """A damaged count of markers would have bioread read one header over and over."""
+    """A file with a limit on seeks: given a corrupt marker count, bioread rereads one header endlessly."""
 
     seeks = 0
 
     def seek(self, offset: int, whence: int = 0, /) -> int:
         self.seeks += 1
-        if self.seeks > _MOST_HEADERS:
+        if self.seeks > _MAX_HEADERS:
             raise RuntimeError("too many headers")
         return super().seek(offset, whence)
 
 
 def matches(source: Source) -> bool:
+    start = source.first_bytes
     # The file's revision is a small number, in either byte order.
-    revision = source.start[2:6]
-    known = any(int.from_bytes(revision, order) in _REVISIONS for order in ("little", "big"))
-    return known and len(source.start) > 1000 and not source.start.startswith((b"\xff\xfe", b"\xfe\xff"))
+    known = any(int.from_bytes(start[2:6], order) in _REVISIONS for order in ("little", "big"))
+    return known and len(start) > 1000 and not start.startswith((b"\xff\xfe", b"\xfe\xff"))
 
 
 def read(source: Source) -> Recording:
@@ -45,7 +45,7 @@ def read(source: Source) -> Recording:
         _limits.check(len(described), _limits.CHANNELS, "channels")
         longest = max(channel.point_count for channel in described)
         _limits.check(longest, _limits.SAMPLES, "samples in a channel")
-        _limits.check_filling(longest, source.size, "samples")
+        _limits.check_sparsity(longest, source.size, "samples")
         channels = [
             Channel(channel.name, channel.units, channel.samples_per_second, partial(_samples, data, index))
             for index, channel in enumerate(described)

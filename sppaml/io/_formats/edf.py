@@ -14,20 +14,20 @@ from sppaml.io._source import Source, library_errors, without_warnings
 from sppaml.recording import Recording
 
 _KIND = "EDF or BDF file"
-_OPENING = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{176}\d+ ")
+_SIGNATURE = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{176}\d+ ")
 
 
 def matches(source: Source) -> bool:
-    return bool(_OPENING.match(source.start))
+    return bool(_SIGNATURE.match(source.first_bytes))
 
 
 def read(source: Source) -> Recording:
     import edfio
 
-    is_bdf = source.start[0] == 0xFF
-    # A recorder that was switched off leaves a short last record, of which edfio only warns.
+    is_bdf = source.first_bytes[0] == 0xFF
+    # A recorder that was switched off leaves a short last record, about which edfio only warns.
     with library_errors(_KIND), without_warnings():
-        _limits.check(int(source.start[252:256]), _limits.CHANNELS, "channels")
+        _limits.check(int(source.first_bytes[252:256]), _limits.CHANNELS, "channels")
         file = (edfio.read_bdf if is_bdf else edfio.read_edf)(source.read(), header_encoding="latin-1")
         if file.reserved[3:5] == "+D" and not file.is_continuous:
             raise SppamlError(

@@ -9,7 +9,7 @@ from sppaml.errors import SppamlError
 from sppaml.io._beats import recording_from_beats
 from sppaml.io._cells import is_value
 from sppaml.io._source import Source
-from sppaml.io._table import read_rows, split_line
+from sppaml.io._table import Column, read_rows, split_line
 from sppaml.io._units import intervals_ms
 from sppaml.recording import Recording
 
@@ -31,7 +31,7 @@ def read(source: Source) -> Recording:
     first = next((number for number, row in enumerate(rows[:12]) if sum(map(is_value, row)) >= 2), None)
     if first is None:
         raise SppamlError("It is a Kubios report without the intervals.", "Save the report with its RR data.")
-    # Each analysed sample has its own time and interval columns; spectra of another length lie between.
+    # Each analysed sample has its own time and interval columns; spectra of another length separate them.
     named = [
         index - 1 for row in rows[:first] for index, cell in enumerate(row) if index and cell == "RR interval"
     ]
@@ -46,7 +46,7 @@ def read(source: Source) -> Recording:
     known = np.concatenate(pairs)
     known = known[~np.isnan(known).any(axis=1)]
     ends, unique = np.unique(known[:, 0], return_index=True)
-    bbi, unit = intervals_ms(known[unique, 1], "", "its RR data", source.options)
+    bbi, unit = intervals_ms(Column(known[unique, 1], "", "its RR data"), source.options)
     notes = [
         "Kubios report",
         f"bbi: its RR data, in {unit}",

@@ -18,7 +18,7 @@ from sppaml.recording import Recording
 
 _HEADER = re.compile(r"Interval=.*(?:\n[A-Za-z]+=.*)*\n?")
 _COMMENT = re.compile(r"\t?#.*")
-# Blocks are separate runs: a hole between them keeps their beats from being neighbours.
+# Blocks are separate runs: a gap between them keeps their beats from counting as consecutive.
 _SECONDS_BETWEEN_BLOCKS = 5
 
 
@@ -70,14 +70,14 @@ def _block(header: str, body: str, first_line: int) -> _Block:
         rate = 0
     body = _COMMENT.sub("", body) if "#" in body else body
     rows = [line.rstrip().split("\t") for line in body[:20_000].split("\n")[:20]]
-    # The time and the date may stand before the channels.
+    # The time and the date may precede the channels.
     width = max(map(len, rows))
     if not 0.001 <= rate <= 1e5 or not names or width < len(names):
         raise SppamlError("It is a LabChart export whose header does not fit its rows.", "Export it again.")
     padding = ["*"] * len(names)
     units = [
-        own if own != "*" else "".join(span.split()[1:2])
-        for own, span, _ in zip(
+        unit if unit != "*" else "".join(span.split()[1:2])
+        for unit, span, _ in zip(
             fields.get("UnitName=", []) + padding, fields.get("Range=", []) + padding, names, strict=False
         )
     ]
@@ -86,8 +86,8 @@ def _block(header: str, body: str, first_line: int) -> _Block:
 
 
 def _samples(blocks: list[_Block], from_end: int) -> Floats:
-    hole = np.full(round(_SECONDS_BETWEEN_BLOCKS * blocks[0].rate), np.nan)
-    _limits.check_filling(len(hole) * (len(blocks) - 1), sum(len(block.table) for block in blocks), "samples")
+    gap = np.full(round(_SECONDS_BETWEEN_BLOCKS * blocks[0].rate), np.nan)
+    _limits.check_sparsity(len(gap) * (len(blocks) - 1), sum(len(block.table) for block in blocks), "samples")
     # The last column is the spare one, for a tab at the end of a row.
     parts = [block.table.numbers(len(block.table.columns) - 1 + from_end) for block in blocks]
-    return np.concatenate([piece for part in parts for piece in (hole, part)][1:])
+    return np.concatenate([piece for part in parts for piece in (gap, part)][1:])

@@ -36,10 +36,7 @@ def read(source: Source) -> Recording:
     time = table.numbers(roles.pop("time"))
     series = {role: (time, table.numbers(index)) for role, index in roles.items() if role != "resp"}
     if "bbi" in roles:
-        series["bbi"] = (
-            time,
-            intervals_ms(*table.measured(roles["bbi"]), table.title(roles["bbi"]), options)[0],
-        )
+        series["bbi"] = time, intervals_ms(table.column(roles["bbi"]), options)[0]
     notes = ["Finapres NOVA beat export", *(f"{role}: {table.title(roles[role])}" for role in series)]
     if (calibrating := table.named("PhysioCalActive")) is not None:
         series["calibrating"] = time, table.numbers(calibrating)
@@ -47,7 +44,7 @@ def read(source: Source) -> Recording:
 
 
 def joined_beats(series: Mapping[str, Series], notes: list[str]) -> tuple[Recording, float]:
-    """One row a beat from signals with times of their own, and the first beat's time on the device."""
+    """Join signals with separate time axes into one row per beat; also return the first beat's time."""
     known = {
         role: (time[kept], values[kept])
         for role, (time, values) in series.items()

@@ -1,4 +1,4 @@
-"""Finapres NOVA: one file a channel, named `<date> <channel>.csv`, each with its own time axis."""
+"""Finapres NOVA: one file per channel, named `<date> <channel>.csv`, each with its own time axis."""
 
 import re
 from dataclasses import replace
@@ -22,10 +22,10 @@ _KIND = "Finapres NOVA channel files"
 
 
 def session_of(source: Source) -> Path | None:
-    """For a channel file, what all files of its recording have in common."""
+    """The path prefix shared by all channel files of a recording; None for any other file."""
     named = _FILE_NAME.fullmatch(source.path.name)
     try:
-        start = source.start.decode("latin-1").replace("\x00", "").replace("\r", "\n") if named else ""
+        start = source.first_bytes.decode("latin-1").replace("\x00", "").replace("\r", "\n") if named else ""
     except SppamlError:
         return None
     return (
@@ -69,7 +69,7 @@ def read(source: Source) -> Recording:
 
 def _files(source: Source) -> list[Source]:
     paths = visible_entries(source.path) if source.is_folder else source.members or [source.path]
-    files = [file for file in map(source.at, paths) if session_of(file)]
+    files = [file for file in map(source.with_path, paths) if session_of(file)]
     if len(set(map(session_of, files))) != 1:
         raise SppamlError(
             "It is a folder, but not of one Finapres NOVA recording.", "Give one file, or use it as a cohort."
@@ -107,7 +107,7 @@ def _series(file: Source) -> Series:
 
 def _channel(name: str, file: Source) -> Channel:
     time, values = _series(file)
-    rate, spread = on_grid(time)
+    rate, fill_gaps = on_grid(time)
     return Channel(
-        name, split_unit(file.table.names[1])[1], rate, lambda: spread(values), float(np.nanmin(time))
+        name, split_unit(file.table.names[1])[1], rate, lambda: fill_gaps(values), float(np.nanmin(time))
     )

@@ -19,7 +19,7 @@ def read(source: Source) -> Recording:
     described, width = [], 0
     with library_errors("OpenSignals file"):
         devices = json.loads(header[header.index("{") : header.rindex("}") + 1]).values()
-        # Several devices stand side by side.
+        # The columns of several devices are side by side.
         for device in sorted(devices, key=lambda device: device.get("position", 0)):
             for sensor, label in zip(device["sensor"], device["label"], strict=True):
                 name = str(label if sensor == "RAW" else sensor)

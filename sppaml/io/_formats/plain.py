@@ -8,21 +8,21 @@ import numpy as np
 from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits, _units
-from sppaml.io._beats import beat_columns, recording_from_table
-from sppaml.io._channels import Channel, on_grid, recording_from_channels
+from sppaml.io._beats import CALENDAR_SECONDS, beat_columns, recording_from_table
+from sppaml.io._channels import MIN_RATE, Channel, on_grid, recording_from_channels
 from sppaml.io._names import WAVEFORM_ROLES, channel_meaning, column_meaning, split_unit
 from sppaml.io._options import SECONDS_IN, ReadOptions
 from sppaml.io._source import Source
 from sppaml.io._table import Table, meaning_of
 from sppaml.recording import Recording
 
-_NAME_THEM = "Say what they hold, such as --column bbi=2 --column sbp=3, or --column ecg=1 with --rate."
+_ASK_COLUMNS = "Say what they hold, such as --column bbi=2 --column sbp=3, or --column ecg=1 with --rate."
 
 
 def read(source: Source) -> Recording:
     table, options = source.table, source.options
     if (subject := table.find("subject", options)) is not None and len(set(table.text(subject)) - {""}) > 1:
-        raise SppamlError("It lists several subjects, so it is no single recording.", "Give it as a cohort.")
+        raise SppamlError("It lists several subjects, not a single recording.", "Give it as a cohort.")
     return read_table_rows(table, options)
 
 
@@ -42,17 +42,17 @@ def simulated_rows(table: Table, options: ReadOptions) -> np.ndarray:
     )
 
 
-def table_channels(table: Table, options: ReadOptions, lowest_rate: float = 20) -> list[Channel]:
+def table_channels(table: Table, options: ReadOptions, min_rate: float = MIN_RATE) -> list[Channel]:
     """Every column as a channel, at the rate that the time column or the options give."""
     _limits.check(len(table.names), _limits.CHANNELS, "channels")
-    rate, start, spread = options.rate, 0.0, None
+    rate, start, fill_gaps = options.rate, 0.0, None
     if (index := table.find("time", options)) is not None and not table.is_empty(index):
-        time, stated = table.measured(index)
+        time, stated, _ = table.column(index)
         unit = options.units.get("time") or stated
-        per_unit, spread = on_grid(time)
+        per_unit, fill_gaps = on_grid(time)
         if unit not in (*SECONDS_IN, "clock") and rate is None and unit != "samples":
-            # Steps of exactly 1 may as well count the samples.
-            unit = "s" if per_unit >= lowest_rate or 1 < per_unit < 2 else ""
+            # Steps of exactly 1 could also be sample numbers.
+            unit = "s" if per_unit >= min_rate or 1 < per_unit < 2 else ""
         if unit in (*SECONDS_IN, "clock"):
             scale = SECONDS_IN.get(unit, 1.0)
             rate, start = per_unit / scale, float(np.nanmin(time)) * scale
@@ -63,7 +63,7 @@ def table_channels(table: Table, options: ReadOptions, lowest_rate: float = 20) 
         )
 
     def load(index: int) -> Floats:
-        return spread(table.numbers(index)) if spread else table.numbers(index)
+        return fill_gaps(table.numbers(index)) if fill_gaps else table.numbers(index)
 
     return [
         Channel(
@@ -72,7 +72,7 @@ def table_channels(table: Table, options: ReadOptions, lowest_rate: float = 20) 
             table.units[index] or split_unit(name)[1],
             rate,
             partial(load, index),
-            start if abs(start) < 1e7 else 0.0,
+            start if abs(start) < CALENDAR_SECONDS else 0.0,
         )
         for index, name in enumerate(table.names)
     ]
@@ -84,9 +84,10 @@ def _read(table: Table, options: ReadOptions) -> Recording:
     roles = beat_columns(table, options)
     if set(roles) - {"time"}:
         return recording_from_table(table, roles, options)
-    if any(column_meaning(name).role == "heart rate" for name in table.names):
+    named = {column_meaning(name).role for name in table.names}
+    if "heart rate" in named:
         raise _units.heart_rate_error("It holds")
-    if any(column_meaning(name).role == "file" for name in table.names):
+    if "file" in named:
         raise SppamlError("It is a cohort sheet, not a recording.", "Give one of the files that it lists.")
     numeric = {
         index: values
@@ -94,13 +95,13 @@ def _read(table: Table, options: ReadOptions) -> Recording:
         if not table.is_empty(index) and (values := _numbers_or_none(table, index)) is not None
     }
     if not numeric:
-        raise SppamlError("It holds no table of numbers, and no format that is known.", "Export it as CSV.")
+        raise SppamlError("It holds no table of numbers, and is in no known format.", "Export it as CSV.")
     if len(numeric) == 1:
         return _read_list(table, next(iter(numeric)), options)
     if any(table.names):
         raise SppamlError(
-            f"None of its {len(table.names)} columns has a name known for intervals, pressures or an ECG.",
-            _NAME_THEM,
+            f"None of its {len(table.names)} columns has a known name for intervals, pressures or an ECG.",
+            _ASK_COLUMNS,
         )
     notes = ["no header: the columns are told apart by their values"]
     return recording_from_table(table, _roles_by_values(numeric), options, notes)
@@ -114,14 +115,14 @@ def _holds_waveforms(table: Table, options: ReadOptions) -> bool:
         return False
     for index, name in enumerate(table.names):
         if column_meaning(name).role in ("bbi", "sbp", "dbp") and not table.is_empty(index):
-            # Beside waveforms, a beat's value is held for many rows, or stands in few.
+            # In a waveform table, a per-beat value is held over many rows, or present in few.
             values = table.numbers(index)
             return len(values) > 200 and bool(np.mean(np.abs(np.diff(values)) > 0) < 0.05)
     return True
 
 
 def _read_waveforms(table: Table, options: ReadOptions) -> Recording:
-    # Channels go by number from here on, since those with unknown names lose them.
+    # Channels are selected by number from here on, since those with unknown names lose them.
     chosen = [role for role in WAVEFORM_ROLES if role in options.columns]
     numbers = {role: index + 1 for role in chosen if (index := table.find(role, options)) is not None}
     by_number = replace(options, columns={**options.columns, **numbers})
@@ -141,15 +142,16 @@ def _numbers_or_none(table: Table, index: int) -> Floats | None:
 
 def _read_list(table: Table, index: int, options: ReadOptions) -> Recording:
     values = table.numbers(index)
-    if _units.are_beat_times(values) or column_meaning(table.names[index]).role == "time":
-        role = "bbi" if _units.are_beat_times(values) else "time"
-        return recording_from_table(table, {role: index}, options)
-    middle = _units.typical(values)
+    if _units.are_beat_times(values):
+        return recording_from_table(table, {"bbi": index}, options)
+    if column_meaning(table.names[index]).role == "time":
+        return recording_from_table(table, {"time": index}, options)
+    median = _units.positive_median(values)
     if "bbi" not in options.units:
         spiky = _units.is_spiky_waveform(values)
-        swings_about_zero = np.mean(values < 0) > 0.1
-        if spiky or swings_about_zero or (options.rate and not _units.interval_unit(middle)):
-            if options.rate is None or (spiky and 30 <= middle <= 230):
+        crosses_zero = np.mean(values < 0) > 0.1
+        if spiky or crosses_zero or (options.rate and not _units.interval_unit(median)):
+            if options.rate is None or (spiky and 30 <= median <= 230):
                 raise SppamlError(
                     "Its numbers look like a sampled waveform, not like intervals.",
                     f"Give --rate, and --column ecg={index + 1} or --column pressure={index + 1}. "
@@ -160,37 +162,37 @@ def _read_list(table: Table, index: int, options: ReadOptions) -> Recording:
 
 
 def _roles_by_values(columns: dict[int, Floats]) -> dict[str, int]:
-    """The roles of nameless columns, if every column fits exactly one."""
+    """The roles of unnamed columns, if every column fits exactly one."""
     roles: dict[str, list[int]] = {"time": [], "bbi": [], "pressures": [], "resp": [], "unknown": []}
-    middles = {index: _units.typical(values) for index, values in columns.items()}
+    medians = {index: _units.positive_median(values) for index, values in columns.items()}
     for index, values in columns.items():
         if np.all(np.diff(values) == 1):
             continue
+        median = medians[index]
         if _units.are_beat_times(values):
-            roles["time"].append(index)
-        elif _units.interval_unit(middles[index]) and not _units.is_spiky_waveform(values):
-            roles["bbi"].append(index)
+            role = "time"
+        elif _units.interval_unit(median) and not _units.is_spiky_waveform(values):
+            role = "bbi"
         else:
-            middle = middles[index]
-            roles["pressures" if 35 <= middle <= 230 else "resp" if 2.5 < middle <= 10 else "unknown"].append(
-                index
-            )
-    pressures = sorted(roles.pop("pressures"), key=lambda index: -middles[index])
+            role = "pressures" if 35 <= median <= 230 else "resp" if 2.5 < median <= 10 else "unknown"
+        roles[role].append(index)
+    pressures = sorted(roles.pop("pressures"), key=lambda index: -medians[index])
     certain = len(roles["bbi"]) == 1 and not roles["unknown"] and max(map(len, roles.values())) == 1
     if certain and pressures:
-        rate = 60 / (middles[roles["bbi"][0]] * SECONDS_IN[_units.interval_unit(middles[roles["bbi"][0]])])
-        is_rate = [_mirrors(columns[index], columns[roles["bbi"][0]], rate) for index in pressures]
+        (bbi,) = roles["bbi"]
+        rate = 60 / (medians[bbi] * SECONDS_IN[_units.interval_unit(medians[bbi])])
+        is_rate = [_is_heart_rate(columns[index], columns[bbi], rate) for index in pressures]
         certain = len(pressures) == 2 and not any(is_rate)
-        certain = certain and middles[pressures[0]] >= max(80, 1.3 * middles[pressures[1]])
+        certain = certain and medians[pressures[0]] >= max(80, 1.3 * medians[pressures[1]])
     if not certain or (roles["resp"] and not pressures):
         raise SppamlError(
-            f"It has no header, and its {len(columns)} columns can be read in several ways.", _NAME_THEM
+            f"It has no header, and its {len(columns)} columns can be read in several ways.", _ASK_COLUMNS
         )
     found = {role: indices[0] for role, indices in roles.items() if indices}
     return found | dict(zip(("sbp", "dbp"), pressures, strict=False))
 
 
-def _mirrors(values: Floats, intervals: Floats, rate: float) -> bool:
+def _is_heart_rate(values: Floats, intervals: Floats, rate: float) -> bool:
     """Whether the values are the heart rate of these intervals."""
-    error = np.abs(values * intervals / (rate * _units.typical(intervals)) - 1)
+    error = np.abs(values * intervals / (rate * _units.positive_median(intervals)) - 1)
     return bool(np.mean(error < 0.015) > 0.9)

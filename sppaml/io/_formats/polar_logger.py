@@ -3,12 +3,12 @@
 import re
 
 from sppaml.errors import SppamlError
-from sppaml.io._beats import beat_columns, recording_from_beats, times_from_stamps
+from sppaml.io._beats import beat_columns, recording_from_beats, times_from_timestamps
 from sppaml.io._source import Source
 from sppaml.io._units import intervals_ms
 from sppaml.recording import Recording
 
-# Packets come about once a second.
+# Packets arrive at about 1 Hz.
 _LOST_AFTER_SECONDS = 2.0
 
 
@@ -23,9 +23,9 @@ def read(source: Source) -> Recording:
         raise SppamlError(
             "It is a Polar Sensor Logger file without intervals.", "Give the file ending in RR.txt."
         )
-    bbi, unit = intervals_ms(*table.measured(index), table.title(index), source.options)
-    # A stamp follows the end of its interval.
-    time = times_from_stamps(table.numbers(stamped) - bbi / 1000, bbi, _LOST_AFTER_SECONDS)
+    bbi, unit = intervals_ms(table.column(index), source.options)
+    # A timestamp follows the end of its interval.
+    time = times_from_timestamps(table.numbers(stamped) - bbi / 1000, bbi, _LOST_AFTER_SECONDS)
     notes = [
         "Polar Sensor Logger file",
         f"bbi: {table.title(index)}, in {unit}",

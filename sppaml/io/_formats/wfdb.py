@@ -51,14 +51,14 @@ def read(source: Source) -> Recording:
     parts = _parts(header)
     annotations = source if source.path.suffix in _ANNOTATORS and source.path.name not in parts else None
     if not parts and not annotations:
-        beside = (header.beside(header.path.stem + suffix) for suffix in _ANNOTATORS)
+        beside = (header.sibling(header.path.stem + suffix) for suffix in _ANNOTATORS)
         if (annotations := next(filter(None, beside), None)) is None:
             raise SppamlError(
                 "It is a WFDB header without signals or annotations.", "Give those files with it."
             )
     if annotations:
         return _annotated_beats(header, annotations)
-    if missing := [name for name, part in parts.items() if not header.beside(part.path.name)]:
+    if missing := [name for name, part in parts.items() if not header.sibling(part.path.name)]:
         raise SppamlError(f"Its file {missing[0]} is missing.", "Keep all files of a WFDB record together.")
     stored = sum(part.size for part in parts.values())
     _limits.check(stored, _limits.FILE_BYTES, "bytes")
@@ -76,17 +76,17 @@ def _library() -> Any:
 
 
 def _header_of(source: Source) -> Source | None:
-    """The header that is meant: the file itself, or the one beside a signal file or a record's bare name."""
+    """The record's header: the file itself, or the one beside a signal file or a bare record name."""
     path = source.path
     if path.suffix.casefold() == ".hea":
         return source
     if not path.name:
         return None
-    if not source.beside(path.name):
-        return source.beside(f"{path.name}.hea")
-    if path.suffix in (".dat", ".mat", *_ANNOTATORS) and (header := source.beside(f"{path.stem}.hea")):
+    if not source.sibling(path.name):
+        return source.sibling(f"{path.name}.hea")
+    if path.suffix in (".dat", ".mat", *_ANNOTATORS) and (header := source.sibling(f"{path.stem}.hea")):
         return header
-    first, second = [*_lines(source.start), "", ""][:2]
+    first, second = [*_lines(source.first_bytes), "", ""][:2]
     return source if _RECORD_LINE.fullmatch(first) and _SIGNAL_LINE.fullmatch(second) else None
 
 
@@ -97,7 +97,7 @@ def _lines(header: bytes) -> list[str]:
 
 
 def _parts(header: Source, is_segment: bool = False) -> dict[str, Source]:
-    """The files that a header names. They must lie beside it."""
+    """The files that a header names. They must be in its folder."""
     _limits.check(header.size, _HEADER_BYTES, "bytes of header")
     first, *lines = _lines(header.read()) or [""]
     opening = _RECORD_LINE.fullmatch(first)
@@ -114,15 +114,15 @@ def _parts(header: Source, is_segment: bool = False) -> dict[str, Source]:
                 "Keep all files of a WFDB record together, under plain names.",
             )
         name += ".hea" if opening[1] else ""
-        parts[name] = header.at(header.path.parent / name)
-        if opening[1] and header.beside(name):
+        parts[name] = header.with_path(header.path.parent / name)
+        if opening[1] and header.sibling(name):
             parts |= _parts(parts[name], is_segment=True)
     return parts
 
 
 @contextmanager
 def _on_disk(header: Source, parts: dict[str, Source]) -> Iterator[str]:
-    """The record's name for wfdb, which reads only from disk, and takes `::` for the mark of an address."""
+    """A record path for wfdb, which reads only from disk and treats a path with `::` as a URL."""
     record = str(header.path.absolute().with_suffix(""))
     if header.upload is None and header.path.suffix == ".hea" and "::" not in record:
         yield record
@@ -145,7 +145,7 @@ def _channels(header: Any, record: str, stored: int) -> list[Channel]:
         *(part.sig_len or 0 for part in segments),
     )
     _limits.check((frames + skew) * finest, _limits.SAMPLES, "samples in a channel")
-    _limits.check_filling((frames + skew + 1) * finest * header.n_sig, stored, "samples")
+    _limits.check_sparsity((frames + skew + 1) * finest * header.n_sig, stored, "samples")
     return [
         Channel(
             name or f"signal {index + 1}", unit or "", header.fs * per_frame, partial(_samples, record, index)
@@ -168,8 +168,8 @@ def _annotated_beats(header: Source, annotations: Source) -> Recording:
     _limits.check(annotations.size, 16 * _limits.BEATS, "bytes of annotations")
     with _on_disk(header, {f"sppaml-record{suffix}": annotations}) as record, library_errors(_KIND):
         with without_warnings():
-            marks = _library().rdann(record, suffix[1:])
+            labels = _library().rdann(record, suffix[1:])
         # Rhythm changes, noise and comments are marked too.
-        time = np.unique(marks.sample[np.isin(marks.symbol, _BEAT_SYMBOLS)]) / float(marks.fs)
+        time = np.unique(labels.sample[np.isin(labels.symbol, _BEAT_SYMBOLS)]) / float(labels.fs)
     notes = [_KIND, f"bbi: between the beats that its {suffix} file marks"]
     return recording_from_beats({"time": time[:-1], "bbi": np.diff(time) * 1000}, notes)
