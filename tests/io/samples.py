@@ -1,4 +1,4 @@
-"""Small made-up files in every device's layout, all of the same heart."""
+"""Small synthetic files in every device's layout, all with the same beats."""
 
 import io
 import json
@@ -74,7 +74,7 @@ BEAT_FILES = _encoded(
             "Name;PRIVATE Müller\n" + "x;y\n" * 10 + "Time Beat RRI HR sBP dBP mBP\n"
             "[s] [1] [ms] [bpm] [mmHg] [mmHg] [mmHg]\nStart Recording\n"
             + "".join(
-                f"{t:.3f};{n};{b};73;{s};{d};NAN\n" + "Tilt;\n" * (n == 5)
+                f"{t:.3f};{n};{b};73;{s};{d};NAN\n" + ("Tilt;\n" if n == 5 else "")
                 for n, (t, b, s, d) in enumerate(BEATS)
             )
         ).encode("latin-1"),

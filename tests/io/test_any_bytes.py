@@ -1,4 +1,4 @@
-"""Whatever a file holds, the result is a recording or our own error."""
+"""Whatever a file holds, the result is a recording or a `SppamlError`."""
 
 import zipfile
 from pathlib import Path
@@ -19,41 +19,9 @@ FILES = {
     "long table": b"subject,group,time,rr\n" + b"".join(b"%d,PE,%d,990\n" % divmod(n, 12) for n in range(24)),
     "wfdb": WFDB["rec.hea"],
 }
-WORDS = [
-    *[
-        "time",
-        "rr",
-        "sbp",
-        "dbp",
-        "resp",
-        "ecg",
-        "abp",
-        "subject",
-        "file",
-        "group",
-        "simulated",
-        "(ms)",
-        "#",
-        '"',
-    ],
-    *[
-        "0",
-        "1",
-        "-1",
-        "0.8",
-        "0,9",
-        "812",
-        "1,024",
-        "120",
-        "1e308",
-        "1e-320",
-        "9" * 30,
-        "nan",
-        "inf",
-        "10:00:01",
-    ],
-    *["", " ", "\n", ",", ";", "\t", "True", "é", "²"],
-]
+NAMES = ["time", "rr", "sbp", "dbp", "resp", "ecg", "abp", "subject", "file", "group", "simulated", "(ms)"]
+NUMBERS = ["0", "1", "-1", "0.8", "0,9", "812", "1,024", "120", "1e308", "1e-320", "9" * 30, "nan", "inf"]
+WORDS = [*NAMES, "#", '"', *NUMBERS, "10:00:01", "", " ", "\n", ",", ";", "\t", "True", "é", "²"]
 PIECES = st.sampled_from([word.encode() for word in WORDS]) | st.binary(max_size=4)
 
 
@@ -94,7 +62,7 @@ def test_any_damage_to_a_good_file(kind, edits):
     check({**WFDB, "rec.hea": data} if kind == "wfdb" else {"file": data})
 
 
-def test_a_file_past_the_limit_is_not_read():
+def test_a_file_over_the_limit_is_not_read():
     with Path("huge.edf").open("wb") as stream:
         stream.truncate(_limits.FILE_BYTES + 1)
     with pytest.raises(SppamlError, match="bytes; the limit"):

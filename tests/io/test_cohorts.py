@@ -30,7 +30,7 @@ def load(text, options=None):
     return load_cohort("cohort.csv", options)
 
 
-def assert_whole(cohort, beats):
+def assert_complete(cohort, beats):
     assert dict(zip(cohort.subjects, cohort.groups, strict=True)) == GROUPS
     for subject, recording in zip(cohort.subjects, cohort.recordings, strict=True):
         np.testing.assert_array_equal(recording.values("bbi"), beats[subject].rr)
@@ -48,23 +48,23 @@ SHEETS = {
 @pytest.mark.parametrize("variant", SHEETS)
 def test_sheets(beats, variant):
     cohort = load(SHEETS[variant])
-    assert_whole(cohort, beats)
+    assert_complete(cohort, beats)
     assert cohort.recordings[1].clinical == {"age": 31.5}
 
 
 def test_a_workbook_as_sheet(beats):
     assert load(SHEET).recordings[0].name == "study/PE/a.csv"
     write_table(read_table("cohort.csv"), "cohort.xlsx")
-    assert_whole(load_cohort("cohort.xlsx"), beats)
+    assert_complete(load_cohort("cohort.xlsx"), beats)
 
 
-def test_a_folder_ignores_litter_and_documents(beats):
+def test_a_folder_ignores_system_files_and_documents(beats):
     for stray in ("PE/._a.csv", "PE/Thumbs.db", "PE/README.txt", "PE/plot.png", "notes.docx"):
         Path("study", stray).write_bytes(b"\0\1")
-    assert_whole(load_cohort("study"), beats)
+    assert_complete(load_cohort("study"), beats)
 
 
-def test_folders_tell_subjects_apart_and_keep_hers_together():
+def test_folders_distinguish_subjects_and_group_their_recordings():
     Path("study/PE/a.csv").rename("study/PE/c.csv")
     Path("study/PE/d").mkdir()
     Path("study/PE/b.csv").rename("study/PE/d/rest.csv")
@@ -75,13 +75,13 @@ def test_folders_tell_subjects_apart_and_keep_hers_together():
 def test_a_long_table(beats):
     table = pd.concat(table.assign(subject=name, group=GROUPS[name], age=30) for name, table in beats.items())
     cohort = load(table.to_csv(index=False))
-    assert_whole(cohort, beats)
+    assert_complete(cohort, beats)
     assert cohort.recordings[0].clinical == {"age": 30}
     write_table(table.drop(columns="group"), "new.csv")
     assert len(read_recordings(["new.csv"])) == 4
 
 
-def test_a_sheet_says_how_to_read_each_file(beats):
+def test_a_sheet_sets_read_options_per_file(beats):
     write_table(pd.DataFrame({"x": 60000 / beats["a"].rr, "y": 1}), "odd.csv")
     write_table(pd.DataFrame({"time": np.arange(200) / 4, "respiration": np.arange(200.0)}), "belt.csv")
     cohort = load(

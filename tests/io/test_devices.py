@@ -13,7 +13,7 @@ def read(data, options=None):
     return recording
 
 
-def assert_same_heart(recording):
+def assert_same_beats(recording):
     bbi = recording.values("bbi")
     np.testing.assert_allclose(bbi[: len(BBI) - 1], BBI[:-1], atol=4)
     if "sbp" in recording.signals:
@@ -32,12 +32,8 @@ def test_beat_exports(device):
 
 
 def test_finometer_artefacts_are_missing():
-    assert read(BEAT_FILES["finometer"].replace(b"00000000", b"00010000", 1)).beats.isna().sum().tolist() == [
-        0,
-        1,
-        1,
-        1,
-    ]
+    recording = read(BEAT_FILES["finometer"].replace(b"00000000", b"00010000", 1))
+    assert recording.beats.isna().sum().tolist() == [0, 1, 1, 1]
 
 
 def test_polar_logger_keeps_a_lost_connection_as_a_gap():
@@ -65,15 +61,15 @@ def test_refusals(data, message):
 @pytest.mark.parametrize("device", WAVEFORM_FILES)
 def test_waveform_exports(device):
     recording = read(WAVEFORM_FILES[device])
-    assert_same_heart(recording)
+    assert_same_beats(recording)
     assert ("sbp" in recording.signals) == (device != "opensignals")
 
 
 def test_opensignals_saved_again_with_a_title_and_semicolons():
-    assert_same_heart(read(b"My study\n" + WAVEFORM_FILES["opensignals"].replace(b"\t", b";")))
+    assert_same_beats(read(b"My study\n" + WAVEFORM_FILES["opensignals"].replace(b"\t", b";")))
 
 
-def test_labchart_blocks_are_not_neighbours():
+def test_labchart_blocks_are_separated_by_a_gap():
     recording = read(WAVEFORM_FILES["labchart"] * 2)
     assert len(recording.beats) >= 2 * len(BBI) - 2
     assert np.nanmax(recording.values("bbi")) < 900
@@ -82,11 +78,11 @@ def test_labchart_blocks_are_not_neighbours():
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_bare_ecg_of_either_polarity_needs_only_its_rate(sign):
-    assert_same_heart(read("\n".join(map(str, sign * samples.ECG)), ReadOptions(rate=samples.RATE)))
+    assert_same_beats(read("\n".join(map(str, sign * samples.ECG)), ReadOptions(rate=samples.RATE)))
 
 
 @pytest.mark.parametrize("hole", ["NaN", "flat", "rows left out"])
-def test_a_hole_in_an_ecg_leaves_beats_on_both_sides(hole):
+def test_a_gap_in_an_ecg_leaves_beats_on_both_sides(hole):
     table = pd.DataFrame({"time": samples.CLOCK, "ecg": samples.ECG})
     inside = table.time.between(8.4, 12.5)
     table.loc[inside, "ecg"] = 0 if hole == "flat" else np.nan
@@ -111,7 +107,7 @@ def test_wfdb_by_any_of_its_names(tmp_path, given):
     for name, data in WFDB.items():
         (tmp_path / name).write_bytes(data)
     recording = read_recording(given)
-    assert_same_heart(recording)
+    assert_same_beats(recording)
     pd.testing.assert_frame_equal(read_uploads(WFDB)[0].beats, recording.beats)
 
 
@@ -172,6 +168,6 @@ def test_real_recordings(real_data, name, rate, signals):
     assert recording.signals == tuple(signals.split())
 
 
-def test_a_real_labchart_file_without_a_heart_lists_its_channels(real_data):
+def test_a_real_labchart_file_without_a_heart_signal_lists_its_channels(real_data):
     with pytest.raises(SppamlError, match=r"no heart signal.*Flow.*EMG.*VolumeResp"):
         read_recording(real_data / "exports" / "labchart_no_heart_signal.txt")

@@ -69,7 +69,7 @@ def test_a_table_reads_the_same_however_it_was_saved(read, variant):
     pd.testing.assert_frame_equal(read(SAME_AS_CLEAN[variant]).beats, BEATS, atol=1e-4)
 
 
-def test_excel_is_known_by_content(read, tmp_path):
+def test_excel_is_detected_by_content(read, tmp_path):
     write_table(BEATS, "beats.xlsx")
     pd.testing.assert_frame_equal(read((tmp_path / "beats.xlsx").read_bytes()).beats, BEATS)
 
@@ -91,11 +91,11 @@ def test_intervals_in_seconds_equal_those_in_ms_and_the_unit_is_named(read, text
     assert "in s (judged" in recording.notes[0]
 
 
-def test_rising_seconds_are_beat_times(read):
+def test_increasing_seconds_are_beat_times(read):
     np.testing.assert_allclose(read(lines(BEATS.time + 0.4)).values("bbi"), BBI[:-1])
 
 
-def test_rising_whole_numbers_need_the_rate(read):
+def test_increasing_integers_need_the_rate(read):
     samples = lines((BEATS.time * 2000).round().astype(int))
     with pytest.raises(SppamlError, match="--rate"):
         read(samples)
@@ -112,7 +112,7 @@ def test_rising_whole_numbers_need_the_rate(read):
         ("", ReadOptions(rate=4, columns={"pressure": 1})),
     ],
 )
-def test_a_heart_rate_series_is_called_one(read, header, options):
+def test_a_heart_rate_series_is_refused_as_such(read, header, options):
     with pytest.raises(SppamlError, match="heart rate"):
         read(header + lines(np.tile(60000 / BBI, 20).round(1)), options)
 
@@ -170,7 +170,7 @@ def test_start_and_end(read):
     ],
     ids=lambda value: value[:25],
 )
-def test_what_is_unclear_is_refused_without_quoting_a_name(read, text, message):
+def test_ambiguous_input_is_refused_without_quoting_a_name(read, text, message):
     with pytest.raises(SppamlError, match=message) as error:
         read(text)
     assert "recording.csv" in str(error.value)
@@ -181,7 +181,7 @@ def test_a_name_above_a_list_stays_out_of_the_notes(read):
     assert "Jane" not in str(read("Jane Doe\n" + lines(BBI)).notes)
 
 
-def test_beats_command_prints_the_table_and_what_it_took(cli, tmp_path):
+def test_beats_command_prints_the_table_and_the_columns_used(cli, tmp_path):
     (tmp_path / "in.csv").write_text(BEATS.assign(IBI=BBI + 3, simulated=1).to_csv(index=False))
     done = cli("beats", "in.csv", "--no-clean", "--column", "bbi=ibi", "--end", "0:00:05")
     assert done.out.splitlines()[:2] == [

@@ -16,7 +16,7 @@ TABLE = pd.DataFrame(
 
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "arff"])
-def test_a_table_comes_back_as_written(suffix):
+def test_a_table_round_trips(suffix):
     write_table(TABLE, f"table.{suffix}")
     pd.testing.assert_frame_equal(read_table(f"table.{suffix}"), TABLE, check_like=True)
 
@@ -31,10 +31,8 @@ def test_no_csv_cell_starts_a_formula(delimiter):
 
 def test_no_excel_cell_is_a_formula():
     write_table(TABLE, "table.xlsx")
-    assert {cell.data_type for row in openpyxl.load_workbook("table.xlsx").active for cell in row} == {
-        "s",
-        "n",
-    }
+    sheet = openpyxl.load_workbook("table.xlsx").active
+    assert {cell.data_type for row in sheet for cell in row} == {"s", "n"}
 
 
 def test_scipy_reads_the_arff_and_the_mat():
