@@ -1,1 +1,1 @@
-"""The two local web apps: requests in, JSON and pages out. No method lives here."""
+"""The two local web apps: requests in, JSON and pages out. They contain no analysis code."""

@@ -1,4 +1,4 @@
-"""Who may talk to a server, and how much they may send."""
+"""Access rules of a server: allowed hosts, the token and request limits."""
 
 import hmac
 import ipaddress
@@ -9,21 +9,18 @@ from dataclasses import dataclass, field
 from sppaml.errors import SppamlError
 
 _SHORTEST_TOKEN = 16
-_HOST = re.compile(r"(?:\[(?P<six>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::\d{1,5})?")
+_HOST = re.compile(r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::\d{1,5})?")
 _MAKE_TOKEN = 'Make one with: python -c "import secrets; print(secrets.token_urlsafe())"'
 
 
 @dataclass(frozen=True)
 class Access:
-    """The rules of one server.
+    """The access rules of a server that listens on `host`.
 
-    Attributes:
-        host: The address to listen on.
-        token: What requests for data must present; needed as soon as another machine can reach the server.
-        names: Further names under which clients reach it, such as that of a proxy.
-        megabytes: The largest request, in millions of bytes.
-        requests: How many requests with a body may be under way, the waiting ones included.
-        upload_seconds: The longest pause in an upload; a stalled one would keep its place for ever.
+    `names` are its other host names, such as a proxy's. Requests for data must present the `token`, which is
+    required if another machine can reach the server. The limits are `megabytes` (10⁶ bytes) per request,
+    concurrent `requests` with a body (queued ones included), and `upload_seconds` of pause in an upload,
+    since a stalled one would hold its slot for ever.
     """
 
     host: str = "127.0.0.1"
@@ -49,17 +46,17 @@ class Access:
     def is_local(self) -> bool:
         return _is_loopback(self.host)
 
-    def knows_host(self, header: str) -> bool:
-        """Any other name may be a web page's own, pointed at this machine to read from it."""
-        found = _HOST.fullmatch(header.lower())
-        if not found:
+    def allows_host(self, header: str) -> bool:
+        """Whether a Host header names this server. Any other name may be a DNS rebinding attack."""
+        match = _HOST.fullmatch(header.lower())
+        if not match:
             return False
-        name = found["six"] or found["name"]
+        name = match["ipv6"] or match["name"]
         if _is_loopback(name) or name in (own.lower() for own in (self.host, *self.names)):
             return True
         return not self.is_local and (_address(name) is not None or name == socket.gethostname().lower())
 
-    def admits(self, authorization: str) -> bool:
+    def is_authorized(self, authorization: str) -> bool:
         if not self.token:
             return True
         scheme, _, given = authorization.partition(" ")

@@ -1,4 +1,4 @@
-"""What both apps share: the guard, the page and its files, errors as JSON, and one thread for the work."""
+"""What both apps share: the guard, the page and its static files, JSON errors, and one worker thread."""
 
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
@@ -20,19 +20,19 @@ from sppaml.web._guard import Guard, Refusal
 
 Result = TypeVar("Result")
 STATIC = Path(__file__).with_name("static")
-# Named here because Windows' registry often calls a script text/plain, which browsers refuse to run.
+# Explicit, because the Windows registry often maps .js to text/plain, which browsers refuse to run.
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-# Matplotlib's settings, warning filters and some classifiers are not safe on two threads at once.
+# Matplotlib's settings, warning filters and some classifiers are not thread-safe.
 _WORKER = ThreadPoolExecutor(1, "sppaml-work")
 
 
-def new_app(title: str, description: str, page: str, access: Access, borrowed: Iterable[Path]) -> FastAPI:
-    """An app with `page` at `/`, and our own and the `borrowed` files under `/static/`."""
+def new_app(title: str, description: str, page: str, access: Access, vendored: Iterable[Path]) -> FastAPI:
+    """An app with `page` at `/`, and our own static files and the `vendored` ones under `/static/`."""
     app = FastAPI(title=title, description=description, version=__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, access=access)
     for kind in (SppamlError, ValidationError, RequestValidationError):
         app.add_exception_handler(kind, _bad_input)
-    files = {path.name: path for path in (*STATIC.iterdir(), *borrowed) if path.suffix in _MEDIA_TYPES}
+    files = {path.name: path for path in (*STATIC.iterdir(), *vendored) if path.suffix in _MEDIA_TYPES}
 
     @app.get("/", include_in_schema=False)
     async def home() -> FileResponse:
@@ -46,38 +46,34 @@ def new_app(title: str, description: str, page: str, access: Access, borrowed: I
 
     @app.get("/health")
     async def health() -> dict[str, str]:
-        """Answers at once, also while a recording is being worked on."""
+        """Responds immediately, even while a recording is being processed."""
         return {"status": "ok"}
 
     return app
 
 
 def installed_file(package: str, path: str) -> Path:
-    """A file inside an installed package, which is not imported for it."""
+    """The path of a file in an installed package, found without importing the package."""
     spec = find_spec(package)
     if spec is None or spec.origin is None:
         raise SppamlError(f"The package {package} is missing.", "Install sppaml again.")
     return Path(spec.origin).parent / path
 
 
-async def in_turn(work: Callable[[], Result]) -> Result:
-    """Runs `work` after that of earlier requests, while the server goes on answering."""
-
-    def alone() -> Result:
-        with computing(jobs=1):
-            return work()
-
-    return await asyncio.wrap_future(_WORKER.submit(alone))
+async def run_queued(work: Callable[[], Result]) -> Result:
+    """Run `work` on one core after that of earlier requests, without blocking the server."""
+    on_one_core = computing(jobs=1)(work)
+    return await asyncio.wrap_future(_WORKER.submit(on_one_core))
 
 
 async def _bad_input(request: Request, error: Any) -> Response:
     if isinstance(error, SppamlError):
         return Refusal(422, error.cause, error.remedy, error.file).response()
     # Pydantic's own report repeats the input, which is the patient's data.
-    return Refusal(422, " ".join(_fault(one) for one in error.errors()[:3])).response()
+    return Refusal(422, " ".join(_describe(one) for one in error.errors()[:3])).response()
 
 
-def _fault(error: Mapping[str, Any]) -> str:
-    place = ".".join(str(part)[:40] for part in error["loc"] if part != "body")
+def _describe(error: Mapping[str, Any]) -> str:
+    location = ".".join(str(part)[:40] for part in error["loc"] if part != "body")
     message = "There is no such field" if error["type"] == "extra_forbidden" else error["msg"]
-    return f"{place}: {message}." if place else f"{message}."
+    return f"{location}: {message}." if location else f"{message}."

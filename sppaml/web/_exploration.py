@@ -1,4 +1,4 @@
-"""A cohort held open for the explorer: the analyses' figures and tables, one at a time."""
+"""A cohort that is open in the explorer, with its figures and tables computed on demand."""
 
 import io
 import tempfile
@@ -71,17 +71,17 @@ class ViewState(Settings):
     figures: Literal["svg", "png"] = "svg"
 
     def settings(self, out: Path | None = None) -> LevelsSettings:
-        """Those that `sppaml levels` takes once the boxes are made."""
+        """The settings of `sppaml levels` that apply to precomputed boxes."""
         names = {"thresholds", "level", "reference", "labels", "azimuth", "elevation", "subjects", "figures"}
         lag = self.lag if self.box in SIGNALS else None
         return LevelsSettings.parse(self.model_dump(include=names) | {"lag": lag, "out": out})
 
 
 class Exploration:
-    """A cohort of recordings or of precomputed features or boxes. For one thread at a time."""
+    """A cohort of recordings or of precomputed features or boxes. Not thread-safe."""
 
     def __init__(self, cohort: Cohort) -> None:
-        self._whole = cohort
+        self._cohort = cohort
         has_cubelets = not cohort.has_signals and any(map(cubelet_of, cohort.recordings[0].clinical))
         precomputed = boxes_of(cohort, {}) if has_cubelets or isinstance(cohort, PrecomputedBoxes) else []
         self.precomputed = {boxes.title: boxes for boxes in precomputed}
@@ -91,12 +91,12 @@ class Exploration:
     @cached_property
     def box_names(self) -> list[str]:
         """The couplings, then the single signals, that every recording has."""
-        shared = [name for name in SIGNALS if all(name in one.signals for one in self._whole.recordings)]
+        shared = [name for name in SIGNALS if all(name in one.signals for one in self._cohort.recordings)]
         return list(self.precomputed) or [*map("_".join, combinations(shared, 3)), *shared]
 
     def cohort(self, state: ViewState) -> Cohort:
-        """As it was read. Each precomputed box has subjects of its own."""
-        return self.precomputed[state.box].cohort if state.box in self.precomputed else self._whole
+        """The uncleaned cohort. Each precomputed box has its own subjects."""
+        return self.precomputed[state.box].cohort if state.box in self.precomputed else self._cohort
 
     def recording(self, state: ViewState, clean: bool = False) -> Recording:
         cohort = self.cohort(state)
@@ -153,28 +153,28 @@ class Exploration:
         return table.assign(simulated=1) if self.cohort(state).simulated else table
 
     def batch(self, state: ViewState) -> bytes:
-        """As a ZIP archive, the folder that `sppaml levels` writes for this box and these subjects."""
-        packed = io.BytesIO()
+        """A ZIP archive of the folder that `sppaml levels` writes for this box and these subjects."""
+        buffer = io.BytesIO()
         with (
             tempfile.TemporaryDirectory() as scratch,
-            zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive,
+            zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive,
         ):
             run_analysis(PrecomputedBoxes.of([self.levels(state).boxes]), state.settings(Path(scratch)))
             for path in sorted(filter(Path.is_file, Path(scratch).rglob("*"))):
                 archive.write(path, path.relative_to(scratch))
-        return packed.getvalue()
+        return buffer.getvalue()
 
     @cached_property
     def _cleaned(self) -> Cohort:
-        return replace(self._whole, recordings=CleanBeats().transform(self._whole.recordings))
+        return replace(self._cohort, recordings=CleanBeats().transform(self._cohort.recordings))
 
     def _make_boxes(self, name: str, grid: str, rotate: bool, bins: int, lag: int, clean: bool) -> Boxes:
         axes = {"signals": [name], "lag": lag} if name in SIGNALS else {"couplings": [name]}
-        cohort = self._cleaned if clean else self._whole
+        cohort = self._cleaned if clean else self._cohort
         return boxes_of(cohort, {**axes, "grid": grid, "rotate": rotate, "bins": bins})[0]
 
     def _agree(self, pairing: Pairing) -> agree.Agreements:
-        return agree.compute(self._whole, AgreeSettings.parse(pairing.model_dump(exclude_defaults=True)))
+        return agree.compute(self._cohort, AgreeSettings.parse(pairing.model_dump(exclude_defaults=True)))
 
     def _bland_altman(self, state: ViewState) -> Figure:
         agreements = self.agreements(state.pairing)
@@ -186,7 +186,7 @@ class Exploration:
 
 
 def explore_path(path: Path, reading: ReadOptions) -> Exploration:
-    """A cohort of any kind, with or without groups; a file of precomputed boxes; or one recording."""
+    """Open a cohort with or without groups, a file of precomputed boxes, or one recording."""
     source = source_at(path, reading)
     with naming(source.name):
         is_table = not source.is_folder and format_of(source) is plain
@@ -205,7 +205,7 @@ def explore_path(path: Path, reading: ReadOptions) -> Exploration:
 
 
 def explore_recordings(recordings: list[Recording]) -> Exploration:
-    """Recordings without labels, as one group."""
+    """Open unlabelled recordings as one group."""
     names = [one.name for one in recordings]
     source = names[0] if len(names) == 1 else "recordings"
     return Exploration(Cohort(recordings, np.full(len(names), "all"), np.array(names), source))

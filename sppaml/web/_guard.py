@@ -10,11 +10,12 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from sppaml.errors import SppamlError
 from sppaml.web._access import Access
 
-# These hold nothing of a model or a patient. A browser fetches them before it can present a token.
-_OPEN_PATHS = ("/", "/health", "/docs", "/openapi.json")
-_OPEN_FOLDER = "/static/"
+# These contain no model or patient data. A browser fetches them before it can present a token.
+_PUBLIC_PATHS = ("/", "/health", "/docs", "/openapi.json")
+_STATIC_PREFIX = "/static/"
 _HEADERS = {
     "content-security-policy": "default-src 'self'; img-src 'self' data: blob:; "
     "style-src 'self' 'unsafe-inline'; frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
@@ -25,21 +26,21 @@ _HEADERS = {
 
 
 class Json(JSONResponse):
-    """In ASCII: a request or a file's name can hold half a surrogate pair, which UTF-8 cannot."""
+    """JSON in ASCII: a request or a file name can contain a lone surrogate, which UTF-8 cannot encode."""
 
     def render(self, content: Any) -> bytes:
         return json.dumps(content, allow_nan=False).encode()
 
 
 class Refusal(Exception):
-    """A request that is not served, with the status that says why."""
+    """A rejected request, with its HTTP status."""
 
     def __init__(self, status: int, cause: str, remedy: str = "", file: str | None = None) -> None:
         super().__init__(cause)
         self.status, self.cause, self.remedy, self.file = status, cause, remedy, file
 
     def response(self) -> Json:
-        detail = (f"{self.file}: " if self.file else "") + f"{self.cause} {self.remedy}".strip()
+        detail = str(SppamlError(self.cause, self.remedy, self.file))
         body = {"detail": detail, "file": self.file, "cause": self.cause, "remedy": self.remedy}
         headers = {401: {"www-authenticate": "Bearer"}, 429: {"retry-after": "1"}}.get(self.status)
         return Json(body, self.status, headers)
@@ -51,7 +52,7 @@ class Guard:
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app = app
         self._access = access
-        self._under_way = 0
+        self._in_progress = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -62,19 +63,19 @@ class Guard:
             nonlocal started
             if message["type"] == "http.response.start":
                 started = True
-                caching = "no-cache" if scope["path"].startswith(_OPEN_FOLDER) else "no-store"
+                caching = "no-cache" if scope["path"].startswith(_STATIC_PREFIX) else "no-store"
                 MutableHeaders(scope=message).update({**_HEADERS, "cache-control": caching})
             await send(message)
 
         try:
             self._check(scope["path"], Headers(scope=scope))
-            return await self._counted(scope, receive, send_with_headers)
+            return await self._call_limited(scope, receive, send_with_headers)
         except Refusal as error:
             refusal = error
         except Exception as error:
-            # Its message could quote the upload, so only its type and place are logged.
-            place = "".join(traceback.format_tb(error.__traceback__))
-            logging.getLogger("sppaml").error("A request failed with %s:\n%s", type(error).__name__, place)
+            # Its message could quote the upload, so only its type and stack are logged.
+            stack = "".join(traceback.format_tb(error.__traceback__))
+            logging.getLogger("sppaml").error("A request failed with %s:\n%s", type(error).__name__, stack)
             refusal = Refusal(500, "The request failed inside sppaml.", "Please report the server's log.")
         if not started:
             await refusal.response()(scope, receive, send_with_headers)
@@ -82,14 +83,14 @@ class Guard:
 
     def _check(self, path: str, headers: Headers) -> None:
         host = headers.get("host", "")
-        if not self._access.knows_host(host):
+        if not self._access.allows_host(host):
             raise Refusal(
                 403, "The Host header names another server.", "Use the address that was printed at the start."
             )
         if "origin" in headers and headers["origin"].lower().partition("://")[2] != host.lower():
             raise Refusal(403, "The Origin header names another site.", "Use this server's own page.")
-        is_open = path in _OPEN_PATHS or path.startswith(_OPEN_FOLDER)
-        if not is_open and not self._access.admits(headers.get("authorization", "")):
+        is_public = path in _PUBLIC_PATHS or path.startswith(_STATIC_PREFIX)
+        if not is_public and not self._access.is_authorized(headers.get("authorization", "")):
             raise Refusal(401, "The token is missing or wrong.", "Send `Authorization: Bearer TOKEN`.")
         self._check_size(int(headers.get("content-length", 0)))
 
@@ -101,21 +102,21 @@ class Guard:
                 "Send fewer or shorter recordings, or start the server with a higher --max-mb.",
             )
 
-    async def _counted(self, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _call_limited(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["method"] in ("GET", "HEAD"):
             return await self._app(scope, receive, send)
-        if self._under_way >= self._access.requests:
+        if self._in_progress >= self._access.requests:
             raise Refusal(
-                429, f"{self._access.requests} requests are under way already.", "Try again in a moment."
+                429, f"{self._access.requests} requests are already in progress.", "Try again in a moment."
             )
-        self._under_way += 1
+        self._in_progress += 1
         try:
             return await self._app(scope, await self._buffered(receive), send)
         finally:
-            self._under_way -= 1
+            self._in_progress -= 1
 
     async def _buffered(self, receive: Receive) -> Receive:
-        """Takes in the whole body, whose length may be unstated; returns a `receive` that replays it."""
+        """Read the whole body, whose length may be undeclared, and return a `receive` that replays it."""
         chunks, size, more = [], 0, True
         while more:
             try:
@@ -124,7 +125,7 @@ class Guard:
             except TimeoutError:
                 raise Refusal(408, "The upload stalled.", "Send it again.") from None
             if message["type"] == "http.disconnect":
-                raise Refusal(400, "The upload was broken off.", "Send it again.")
+                raise Refusal(400, "The upload was interrupted.", "Send it again.")
             chunks.append(message.get("body", b""))
             size, more = size + len(chunks[-1]), message.get("more_body", False)
             self._check_size(size)

@@ -18,7 +18,7 @@ _PORTS_TO_TRY = 20
 
 
 def listen(access: Access, port: int | None) -> socket.socket:
-    """Without a `port`, the first free one from 8000 up; 0 is any free one."""
+    """A listening socket on `port`: by default the first free one from 8000 up; 0 means any free one."""
     family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
     for candidate in range(_FIRST_PORT, _FIRST_PORT + _PORTS_TO_TRY) if port is None else [port]:
         try:
@@ -26,7 +26,7 @@ def listen(access: Access, port: int | None) -> socket.socket:
         except OSError as error:
             reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown address"
         else:
-            # Connections inherit this. Without it, a reply's body waits 40 ms for its header's receipt.
+            # Connections inherit this. Without it, a response's body waits 40 ms for the header's ACK.
             listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             return listener
     raise SppamlError(
@@ -37,7 +37,7 @@ def listen(access: Access, port: int | None) -> socket.socket:
 def new_server(app: FastAPI) -> uvicorn.Server:
     # The form parser's warnings quote bytes of the upload, and the client is told anyway.
     logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
-    # No access log: an address can hold clinical values.
+    # No access log: a URL can contain clinical values.
     config = uvicorn.Config(
         app,
         log_level="warning",
@@ -56,10 +56,8 @@ def run(app: FastAPI, access: Access, port: int | None, what: str, browser: bool
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
         print(f"{what} at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
         if not access.is_local:
-            print(
-                "Plain HTTP is not encrypted: put an HTTPS proxy or an SSH tunnel before it.", file=sys.stderr
-            )
-        # Without a display, Python would start a text browser in this very terminal.
+            print("Plain HTTP is not encrypted: use an HTTPS proxy or an SSH tunnel.", file=sys.stderr)
+        # Without a display, Python would start a text browser in this terminal.
         if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)):
             webbrowser.open(url)
         with suppress(KeyboardInterrupt):

@@ -14,13 +14,13 @@ class Score(BaseModel):
     file: str
     probability: float = Field(description="Of the positive class; with more than two classes, of `label`.")
     label: str
-    warnings: list[str] = Field(description="Why not to trust this score. Show them wherever it is shown.")
+    warnings: list[str] = Field(description="Reasons to distrust this score. Always show them with it.")
     probabilities: dict[str, float]
     threshold: float | None
     simulated: bool = Field(description="Whether the model or the recording comes from the simulator.")
-    members: dict[str, str] = Field({}, description="Each member's verdict, if the classifier is a vote.")
-    quality: dict[str, Any] = Field({}, description="With `explain`: length, gaps and corrected shares.")
-    drivers: list[dict[str, Any]] = Field([], description="With `explain`: the leading indices.")
+    members: dict[str, str] = Field({}, description="Each member's prediction, if the classifier is a vote.")
+    quality: dict[str, Any] = Field({}, description="With `explain`: length, gaps and corrections.")
+    drivers: list[dict[str, Any]] = Field([], description="With `explain`: the leading features.")
 
 
 class Problem(BaseModel):
@@ -36,12 +36,12 @@ _PROBLEMS = {
     403: "The Host or Origin header is not this server's.",
     408: "The upload stalled.",
     413: "The request is too large.",
-    415: "The content type is neither of the two.",
+    415: "The content type is neither a form nor JSON.",
     422: "A recording or an option cannot be used.",
-    429: "Too many requests are under way.",
+    429: "Too many requests are in progress.",
 }
 RESPONSES: dict[int | str, dict[str, Any]] = {
-    200: {"model": list[Score], "description": "One score a recording."},
+    200: {"model": list[Score], "description": "One score per recording."},
     **{status: {"model": Problem, "description": text} for status, text in _PROBLEMS.items()},
 }
 
@@ -73,16 +73,16 @@ REQUEST = {
 
 
 def description(model: Model, access: Access) -> str:
+    origin = "The model was trained on **simulated** data. " if model.card["simulated"] else ""
     return (
         "Scores heart, blood-pressure and breathing recordings. **For research, not for diagnosis.** "
-        + "The model was trained on **simulated** data. " * model.card["simulated"]
-        + f"A request may hold {access.megabytes} MB and {MOST_FILES} files; "
-        f"{access.requests} may be under way at once."
+        f"{origin}A request may hold {access.megabytes} MB and {MOST_FILES} files; "
+        f"{access.requests} may be in progress at once."
     )
 
 
-def complete(app: FastAPI, access: Access) -> None:
-    """Declares the token, which the guard checks, so that the docs page asks for it."""
+def declare_token(app: FastAPI, access: Access) -> None:
+    """Add the token, which the guard checks, to the schema, so that the docs page asks for it."""
     if access.token:
         schema = app.openapi()
         schema["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}

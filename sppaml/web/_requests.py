@@ -1,4 +1,4 @@
-"""What a request brings: files, beats as JSON, and options for reading them. All stays in memory."""
+"""Request parsing: files, beats as JSON, and reading options. Everything stays in memory."""
 
 import json
 import re
@@ -40,14 +40,14 @@ class Reading(BaseModel):
     column: list[Text] = Field([], description="Which column holds what, such as `bbi=RR` or `sbp=3`.")
     channel: list[Text] = Field([], description="Which channel holds what, such as `ecg=II`.")
     unit: list[Text] = Field([], description="A signal's unit, such as `bbi=s` or `kPa`.")
-    rate: FiniteFloat | None = Field(None, description="Samples a second, where the file does not say.")
+    rate: FiniteFloat | None = Field(None, description="The sampling rate in Hz, if the file has none.")
     encoding: Text | None = Field(None, description="The code page of a text file, such as `cp1251`.")
     sheet: Text | None = Field(None, description="The sheet of a workbook, by name or number.")
-    start: Text | None = Field(None, description="Keep the part from here on: `90`, `1.5min` or `0:01:30`.")
-    end: Text | None = Field(None, description="Keep the part before this.")
+    start: Text | None = Field(None, description="Start at this time: `90`, `1.5min` or `0:01:30`.")
+    end: Text | None = Field(None, description="End before this time.")
 
     def over(self, defaults: ReadOptions) -> ReadOptions:
-        """These options, and the server's own for whatever they leave open."""
+        """These options, with the server's defaults for those that are not given."""
         return replace(
             defaults,
             columns=defaults.columns | parse_columns(self.column, self.channel),
@@ -77,10 +77,10 @@ class Beats(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     name: Text = Field(
-        "beats", description="Comes back as `file`.", validation_alias=AliasChoices("name", "file")
+        "beats", description="Returned as `file`.", validation_alias=AliasChoices("name", "file")
     )
     beats: dict[Text, list[Any]] = Field(
-        description="Equally long columns, null where a value is missing: any of `time` (s), `bbi` (ms), "
+        description="Columns of equal length, null where a value is missing: any of `time` (s), `bbi` (ms), "
         "`sbp`, `dbp` (mmHg) and `resp` (s).",
         max_length=_MOST_COLUMNS,
     )
@@ -129,7 +129,7 @@ async def read_form(request: Request) -> Form:
             elif field == "files" and (value.filename or value.size):
                 name = _file_name(value.filename or "")
                 if name in files:
-                    raise SppamlError("Two files have this name.", "Rename one, or send them apart.", name)
+                    raise SppamlError("Two files have this name.", "Rename one, or send each alone.", name)
                 files[name] = await value.read()
     finally:
         await form.close()
@@ -138,7 +138,7 @@ async def read_form(request: Request) -> Form:
     return Form(files, [(field, value) for field, value in fields if field != "files"])
 
 
-def gather(fields: Iterable[tuple[str, str]]) -> dict[str, Any]:
+def collect_options(fields: Iterable[tuple[str, str]]) -> dict[str, Any]:
     """Query parameters and form fields, as `Reading` takes them. An empty one counts as absent."""
     options: dict[str, Any] = {}
     for name, value in fields:
@@ -156,7 +156,7 @@ def parse_json(text: str | bytes, what: str) -> Any:
 
 
 def json_recordings(body: bytes) -> list[Beats]:
-    """One recording or a list of them. Its beats may be columns or rows, and may stand bare."""
+    """One recording or a list of them. Beats may be columns or rows, with or without the `beats` key."""
     value = parse_json(body, "The body")
     is_list = isinstance(value, list) and not _are_rows(value)
     items = value if is_list else [value]
@@ -175,7 +175,7 @@ def _recording(item: Any, name: str) -> Beats:
         columns = {key: values for key, values in item.items() if isinstance(values, list)}
         item = {key: value for key, value in item.items() if key not in columns} | {"beats": columns}
     if _are_rows(rows := item["beats"]):
-        item = item | {"beats": {key: [row.get(key) for row in rows] for key in _keys(rows)}}
+        item = item | {"beats": {key: [row.get(key) for row in rows] for key in _columns(rows)}}
     return Beats.model_validate(item if "file" in item else {"name": name} | item)
 
 
@@ -188,7 +188,7 @@ def _are_rows(value: Any) -> bool:
     )
 
 
-def _keys(rows: list[dict[str, Any]]) -> list[str]:
+def _columns(rows: list[dict[str, Any]]) -> list[str]:
     keys = list(dict.fromkeys(key for row in rows for key in row))
     if len(keys) > _MOST_COLUMNS:
         raise SppamlError(
@@ -198,5 +198,5 @@ def _keys(rows: list[dict[str, Any]]) -> list[str]:
 
 
 def _file_name(sent: str) -> str:
-    """Without folders and control characters; it is a label and never a path."""
+    """The file name without folders and control characters. It is a label, never used as a path."""
     return re.sub(r"[\x00-\x1f]", "", re.split(r"[\\/]", sent)[-1])[-255:].strip(". ") or "upload"

@@ -1,4 +1,4 @@
-"""An exploration's results in the shapes that the page draws."""
+"""The JSON views of an exploration, which the page draws."""
 
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,12 @@ from sppaml.report.text import records
 from sppaml.signals import quality
 from sppaml.web._exploration import Exploration, ViewState
 
-Plain = dict[str, Any]
+View = dict[str, Any]
 _MOST_ROWS = 500
 _MOST_COLUMNS = 200
 
 
-def overview(exploration: Exploration, state: ViewState) -> Plain:
+def overview(exploration: Exploration, state: ViewState) -> View:
     cohort = exploration.cohort(state)
     rows = zip(cohort.recordings, cohort.subjects.tolist(), cohort.groups.tolist(), strict=True)
     columns = list(cohort.recordings[0].clinical.items())[:_MOST_COLUMNS]
@@ -48,7 +48,7 @@ def overview(exploration: Exploration, state: ViewState) -> Plain:
     }
 
 
-def series(exploration: Exploration, state: ViewState) -> Plain:
+def series(exploration: Exploration, state: ViewState) -> View:
     """Each signal as it is analysed, and the values that cleaning replaced."""
     raw, used = exploration.recording(state), exploration.recording(state, state.clean)
     signals = []
@@ -72,17 +72,17 @@ def series(exploration: Exploration, state: ViewState) -> Plain:
     }
 
 
-def subject(exploration: Exploration, state: ViewState) -> Plain:
+def subject(exploration: Exploration, state: ViewState) -> View:
     table, levels = exploration.table("box", state), exploration.levels(state)
     cubelets = _cubelets(levels, levels.boxes.values[state.row])
-    return _frame(levels) | {"cubelets": cubelets, "table": records(table)}
+    return _box_metadata(levels) | {"cubelets": cubelets, "table": records(table)}
 
 
-def groups(exploration: Exploration, state: ViewState) -> Plain:
+def groups(exploration: Exploration, state: ViewState) -> View:
     levels = exploration.levels(state)
     boxes = dict(zip(levels.group_names, levels.group_values, strict=True))
     reference = levels.boxes.cohort.group_named(state.reference or levels.group_names[0])
-    return _frame(levels) | {
+    return _box_metadata(levels) | {
         "groups": [
             {"title": f"{name} (n = {len(levels.members(name))})", "cubelets": _cubelets(levels, values)}
             for name, values in boxes.items()
@@ -96,39 +96,39 @@ def groups(exploration: Exploration, state: ViewState) -> Plain:
     }
 
 
-def interest(exploration: Exploration, state: ViewState) -> Plain:
-    return _rows(exploration.table("interest", state))
+def interest(exploration: Exploration, state: ViewState) -> View:
+    return _head(exploration.table("interest", state))
 
 
-def agreement(exploration: Exploration, state: ViewState) -> Plain:
+def agreement(exploration: Exploration, state: ViewState) -> View:
     found = exploration.agreements(state.pairing)
-    return _rows(found.statistics) | {"names": found.names, "notes": found.notes, "methods": found.methods}
+    return _head(found.statistics) | {"names": found.names, "notes": found.notes, "methods": found.methods}
 
 
 VIEWS = {view.__name__: view for view in (overview, series, subject, groups, interest, agreement)}
 
 
-def _frame(levels: Levels) -> Plain:
+def _box_metadata(levels: Levels) -> View:
     boxes = levels.boxes
     shape = {"title": boxes.title, "axes": boxes.axes, "bins": boxes.bins}
     return shape | {"thresholds": levels.thresholds, "notes": boxes.notes}
 
 
-def _cells(levels: Levels, values: Floats) -> list[Plain]:
+def _cells(levels: Levels, values: Floats) -> list[View]:
     cells = np.flatnonzero(np.nan_to_num(values))
-    places = np.column_stack(np.unravel_index(cells, (levels.boxes.bins,) * 3)) + 1
+    positions = np.column_stack(np.unravel_index(cells, (levels.boxes.bins,) * 3)) + 1
     return [
-        {"name": levels.boxes.names[cell], "at": place, "value": float(values[cell])}
-        for cell, place in zip(cells, places.tolist(), strict=True)
+        {"name": levels.boxes.names[cell], "at": position, "value": float(values[cell])}
+        for cell, position in zip(cells, positions.tolist(), strict=True)
     ]
 
 
-def _cubelets(levels: Levels, values: Floats) -> list[Plain]:
-    found = cubelet_levels(values, levels.thresholds)[values > 0].tolist()
-    return [cell | {"level": level} for cell, level in zip(_cells(levels, values), found, strict=True)]
+def _cubelets(levels: Levels, values: Floats) -> list[View]:
+    numbers = cubelet_levels(values, levels.thresholds)[values > 0].tolist()
+    return [cell | {"level": level} for cell, level in zip(_cells(levels, values), numbers, strict=True)]
 
 
-def _rows(table: pd.DataFrame) -> Plain:
+def _head(table: pd.DataFrame) -> View:
     return {"table": records(table.head(_MOST_ROWS)), "rows": len(table)}
 
 

@@ -13,10 +13,10 @@ from sppaml.io import ReadOptions, read_uploads, table_csv
 from sppaml.io._source import is_litter, visible_entries
 from sppaml.report.page import figure_bytes
 from sppaml.web._access import Access
-from sppaml.web._app import in_turn, installed_file, new_app
+from sppaml.web._app import installed_file, new_app, run_queued
 from sppaml.web._exploration import Exploration, ViewState, explore_path, explore_recordings
 from sppaml.web._guard import Json, Refusal
-from sppaml.web._requests import Reading, Text, gather, read_form
+from sppaml.web._requests import Reading, Text, collect_options, read_form
 from sppaml.web._views import VIEWS
 
 Controls = Annotated[dict[str, Any], Body()]
@@ -29,15 +29,15 @@ class _Place(Reading):
     path: Text = ""
 
 
-class _Opened:
-    """What the command opened, and the last few things opened on the page, each under a key of its own."""
+class _OpenCohorts:
+    """The cohort from the command line and the last few opened on the page, each under its own key."""
 
     def __init__(self, first: Exploration | None) -> None:
         self._first = {_FIRST: first} if first else {}
         self._later: dict[str, Exploration] = {}
 
     async def add(self, read: Callable[[], Exploration]) -> dict[str, str]:
-        key, exploration = secrets.token_hex(8), await in_turn(read)
+        key, exploration = secrets.token_hex(8), await run_queued(read)
         self._later = dict([*self._later.items(), (key, exploration)][-_MOST_OPEN:])
         return {"key": key}
 
@@ -48,9 +48,9 @@ class _Opened:
 
 
 def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions, home: Path) -> FastAPI:
-    """The page can also open uploads, and what lies under `home`."""
+    """The explorer's app. Besides `first`, the page can open uploads and any path under `home`."""
     plotly = installed_file("plotly", "package_data/plotly.min.js")
-    app, opened = new_app("sppaml explorer", "", "explore.html", access, [plotly]), _Opened(first)
+    app, opened = new_app("sppaml explorer", "", "explore.html", access, [plotly]), _OpenCohorts(first)
 
     @app.get("/api/start")
     async def start() -> dict[str, Any]:
@@ -63,13 +63,13 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
 
     @app.post("/api/open")
     async def open_path(fields: dict[str, str]) -> dict[str, str]:
-        place = _Place.model_validate(gather(fields.items()))
+        place = _Place.model_validate(collect_options(fields.items()))
         return await opened.add(lambda: explore_path(_inside(home, place.path), place.over(reading)))
 
     @app.post("/api/upload")
     async def upload(request: Request) -> dict[str, str]:
         form = await read_form(request)
-        options = Reading.model_validate(gather(form.fields)).over(reading)
+        options = Reading.model_validate(collect_options(form.fields)).over(reading)
         return await opened.add(lambda: explore_recordings(read_uploads(form.files, options)))
 
     @app.post("/api/{key}/view/{name}")
@@ -77,35 +77,35 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
         if name not in VIEWS:
             raise Refusal(404, "There is no such view.")
         exploration, state = opened[key], ViewState.parse(controls)
-        return await in_turn(lambda: Json(VIEWS[name](exploration, state)))
+        return await run_queued(lambda: Json(VIEWS[name](exploration, state)))
 
     @app.post("/api/{key}/figure/{name}")
     async def figure(key: str, name: str, controls: Controls) -> Response:
         exploration, state = opened[key], ViewState.parse(controls)
-        picture = await in_turn(lambda: figure_bytes(exploration.figure(name, state), state.figures))
-        return Response(picture, media_type="image/svg+xml" if state.figures == "svg" else "image/png")
+        image = await run_queued(lambda: figure_bytes(exploration.figure(name, state), state.figures))
+        return Response(image, media_type="image/svg+xml" if state.figures == "svg" else "image/png")
 
     @app.post("/api/{key}/table/{name}")
     async def table(key: str, name: str, controls: Controls) -> Response:
         exploration, state = opened[key], ViewState.parse(controls)
-        text = await in_turn(lambda: table_csv(exploration.table(name, state)))
+        text = await run_queued(lambda: table_csv(exploration.table(name, state)))
         # Excel takes CSV without a byte-order mark for the local code page.
         return Response(text.encode("utf-8" if text.isascii() else "utf-8-sig"), media_type="text/csv")
 
     @app.post("/api/{key}/batch")
     async def batch(key: str, controls: Controls) -> Response:
         exploration, state = opened[key], ViewState.parse(controls)
-        return Response(await in_turn(lambda: exploration.batch(state)), media_type="application/zip")
+        return Response(await run_queued(lambda: exploration.batch(state)), media_type="application/zip")
 
     return app
 
 
 def _inside(home: Path, path: str) -> Path:
-    # Read as on Windows, a path has both kinds of slash and may have a drive. `..` counts as hidden.
+    # Parsed as a Windows path, to catch both kinds of slash and a drive. `..` counts as hidden.
     asked = PureWindowsPath(path)
     if asked.anchor or any(is_litter(part) or PureWindowsPath(part).drive for part in asked.parts):
         raise SppamlError(
             "The page opens only what lies in the folder where sppaml was started.",
-            "Give other places on the command line: sppaml explore COHORT.",
+            "Give other paths on the command line: sppaml explore COHORT.",
         )
     return home.joinpath(*asked.parts)

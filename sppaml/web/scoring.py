@@ -14,13 +14,13 @@ from sppaml.recording import Recording
 from sppaml.signals import quality
 from sppaml.web import _openapi
 from sppaml.web._access import Access
-from sppaml.web._app import STATIC, in_turn, installed_file, new_app
+from sppaml.web._app import STATIC, installed_file, new_app, run_queued
 from sppaml.web._guard import Json, Refusal
-from sppaml.web._requests import MOST_FILES, Scoring, gather, json_recordings, read_form
+from sppaml.web._requests import MOST_FILES, Scoring, collect_options, json_recordings, read_form
 
 
 def scoring_app(model: Model, access: Access, reading: ReadOptions) -> FastAPI:
-    """`reading` holds the defaults for options that a request does not give."""
+    """The scoring app. `reading` holds the defaults for options that a request does not give."""
     limits = {"megabytes": access.megabytes, "requests": access.requests, "files": MOST_FILES}
     swagger = [
         installed_file("fastapi_swagger", f"resources/{name}")
@@ -34,25 +34,25 @@ def scoring_app(model: Model, access: Access, reading: ReadOptions) -> FastAPI:
 
     @app.get("/model", operation_id="model", summary="Model")
     async def describe() -> dict[str, Any]:
-        """Its cross-validated figures and threshold, what it needs, and the server's limits."""
+        """The model's cross-validated metrics, threshold and required inputs, and the server's limits."""
         return model.to_json() | {"clinical": clinical_inputs(model), "limits": limits}
 
     @app.post(
         "/predict", responses=_openapi.RESPONSES, openapi_extra=_openapi.REQUEST, operation_id="predict"
     )
     async def predict(request: Request) -> Json:
-        """Scores recordings, sent as files or as JSON beats. Gives what `sppaml predict --json` gives."""
+        """Scores recordings, sent as files or as JSON beats. Returns the same as `sppaml predict --json`."""
         kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
         fields = request.query_params.multi_items()
         if kind == "multipart/form-data":
             form = await read_form(request)
-            options = Scoring.model_validate(gather([*fields, *form.fields]))
+            options = Scoring.model_validate(collect_options([*fields, *form.fields]))
 
             def read() -> list[Recording]:
                 return with_clinical(model, read_uploads(form.files, options.over(reading)), options.clinical)
 
         elif kind == "application/json":
-            body, options = await request.body(), Scoring.model_validate(gather(fields))
+            body, options = await request.body(), Scoring.model_validate(collect_options(fields))
 
             def read() -> list[Recording]:
                 return _read_json(model, body, options, reading)
@@ -63,9 +63,9 @@ def scoring_app(model: Model, access: Access, reading: ReadOptions) -> FastAPI:
                 "The request is neither a form with files nor JSON.",
                 "Send multipart/form-data with the field `files`, or application/json.",
             )
-        return await in_turn(lambda: Json(_score(model, read, options)))
+        return await run_queued(lambda: Json(_score(model, read, options)))
 
-    _openapi.complete(app, access)
+    _openapi.declare_token(app, access)
     return app
 
 

@@ -18,7 +18,7 @@ from sppaml.web.scoring import scoring_app
 
 @contextmanager
 def _running(app):
-    # Always on loopback, whichever address the app's own rules were made for.
+    # Always on loopback, whatever host the app's access rules name.
     with listen(Access(), 0) as listener:
         server = new_server(app)
         thread = threading.Thread(target=server.run, args=([listener],))
@@ -111,15 +111,15 @@ def page(browser):
     """Fails its test on a script error, a blocked resource, or a request that would leave this machine."""
     context = browser.new_context(viewport={"width": 1400, "height": 900})
     context.set_default_timeout(60_000)
-    opened, faults = context.new_page(), []
+    opened, errors = context.new_page(), []
 
     def keep_local(route):
-        faults.append(route.request.url)
+        errors.append(route.request.url)
         route.abort()
 
     context.route(lambda url: not url.startswith(("http://127.0.0.1:", "blob:", "data:")), keep_local)
-    opened.on("pageerror", lambda error: faults.append(str(error)))
-    opened.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    opened.on("pageerror", lambda error: errors.append(str(error)))
+    opened.on("console", lambda line: "Content Security Policy" in line.text and errors.append(line.text))
     yield opened
     context.close()
-    assert not faults
+    assert not errors

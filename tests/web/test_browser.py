@@ -47,7 +47,7 @@ def test_a_real_export_is_scored(page, start, stroke_model, real_data, shown_by_
     expect(page.locator("#simulated")).to_be_hidden()
 
 
-def test_a_score_comes_with_its_warnings_and_goes_with_an_error(
+def test_a_score_shows_its_warnings_and_an_error_clears_it(
     page, server, model, model_folder, beats_file, shown_by_predict
 ):
     page.goto(str(server.base_url))

@@ -69,7 +69,7 @@ def test_a_corrected_beat_is_marked_with_its_recorded_value(opened):
     assert post("view/series", clean=False).json()["signals"][0]["values"][100] == 1400
 
 
-def test_what_is_saved_is_what_levels_writes(explorer, cli, small_cohort):
+def test_downloads_equal_the_files_of_levels(explorer, cli, small_cohort):
     flags = (
         "--signals sbp --lag 2 --bins 6 --thresholds 5,3,2 --azimuth 20 --labels a,b,c --subjects 2 --jobs 1"
     )
@@ -139,7 +139,7 @@ def test_bad_controls_name_their_cause(explorer, route, controls, status, cause)
 
 
 @pytest.mark.parametrize("route", ["folder", "open"])
-def test_the_page_reaches_nothing_above_its_folder(explorer, small_cohort, route):
+def test_paths_outside_the_start_folder_are_refused(explorer, small_cohort, route):
     home = small_cohort.parent
     assert explorer.post(f"/api/{route}", json={"path": "beats"}).status_code == 200
     for path in (

@@ -18,7 +18,7 @@ TOKEN = "a-token-of-enough-letters"
 
 
 def status_of(client, head):
-    """The answer to a request of which only the head is sent."""
+    """The status of a request of which only the headers are sent."""
     with socket.create_connection(("127.0.0.1", client.base_url.port), timeout=30) as connection:
         connection.sendall(f"POST /predict HTTP/1.1\r\nHost: localhost\r\n{head}\r\n\r\n".encode())
         return int(connection.recv(100).split()[1])
@@ -66,7 +66,7 @@ def test_off_loopback_data_needs_the_token(start, model, beats_file):
     assert "token" in client.get("/openapi.json").json()["components"]["securitySchemes"]
 
 
-def test_size_is_limited_whether_or_not_it_is_stated(start, model):
+def test_size_is_limited_with_or_without_content_length(start, model):
     client = start(scoring_app(model, Access(megabytes=1), ReadOptions()))
     assert status_of(client, "Content-Length: 1000001") == 413
     for content in (b" " * 3_000_000, iter([b" " * 100_000] * 30)):
@@ -74,7 +74,7 @@ def test_size_is_limited_whether_or_not_it_is_stated(start, model):
         assert (answer.status_code, "1 MB" in answer.text) == (413, True)
 
 
-def test_a_stalled_upload_gives_up_its_place(start, model):
+def test_a_stalled_upload_frees_its_slot(start, model):
     client = start(scoring_app(model, Access(requests=1, upload_seconds=0.2), ReadOptions()))
     assert status_of(client, "Content-Length: 10") == 408
     assert client.post("/predict", json=[]).status_code == 422

@@ -7,7 +7,7 @@ import pytest
 
 from sppaml.tracking import open_mlflow
 
-# MLflow's own use of its libraries is not ours to mend.
+# Warnings from inside MLflow are not ours to fix.
 pytestmark = pytest.mark.filterwarnings("ignore:::mlflow")
 
 
@@ -53,7 +53,7 @@ def test_clinical_values_are_constant_columns(cli, clinical_model, beats_file, t
     assert scores["probability"].tolist() == predict(cli, clinical_model, tmp_path / "sheet.csv")
 
 
-def test_a_registered_model_scores_in_a_process_of_its_own(cli, trained, beats_file, monkeypatch):
+def test_a_registered_model_scores_in_a_separate_process(cli, trained, beats_file, monkeypatch):
     monkeypatch.chdir(trained.folder.parent)
     script = f"""
 import mlflow, pandas

@@ -19,7 +19,7 @@ def upload(client, *paths, data=None):
     )
 
 
-def nameless(results):
+def without_file(results):
     return [{key: value for key, value in result.items() if key != "file"} for result in results]
 
 
@@ -28,16 +28,16 @@ def predict(cli):
     def run(*arguments):
         finished = cli("predict", *arguments, "--json")
         assert finished.status == 0, finished.err
-        return nameless(json.loads(finished.out))
+        return without_file(json.loads(finished.out))
 
     return run
 
 
-def test_files_get_exactly_what_predict_gives(server, predict, model_folder, beats_file):
+def test_uploads_give_the_same_results_as_predict(server, predict, model_folder, beats_file):
     paths = [beats_file, beats_file.with_name("PREG002.csv")]
     results = upload(server, *paths).json()
     assert [result["file"] for result in results] == ["PE001.csv", "PREG002.csv"]
-    assert nameless(results) == predict(model_folder, *paths)
+    assert without_file(results) == predict(model_folder, *paths)
     assert results[0]["probability"] != results[1]["probability"]
 
 
@@ -52,10 +52,10 @@ def test_json_beats_get_the_score_of_their_file(server, beats_file, shape):
     columns, rows = frame.to_dict("list"), frame.to_dict("records")
     bodies = {"bare": columns, "rows": {"beats": rows}, "bare rows": rows, "list": [{"beats": columns}]}
     results = server.post("/predict", json=bodies.get(shape, {"beats": columns})).json()
-    assert nameless(results) == nameless(expected)
+    assert without_file(results) == without_file(expected)
 
 
-def test_options_mean_what_they_do_on_the_command_line(server, predict, model_folder, beats_file, tmp_path):
+def test_options_match_those_of_the_command_line(server, predict, model_folder, beats_file, tmp_path):
     odd = tmp_path / "odd.csv"
     frame = pd.read_csv(beats_file).rename(columns={"sbp": "upper", "dbp": "lower"})
     frame.assign(upper=frame["upper"] / 7.5, lower=frame["lower"] / 7.5).to_csv(odd, index=False)
@@ -63,9 +63,9 @@ def test_options_mean_what_they_do_on_the_command_line(server, predict, model_fo
     fields = {"column": ["sbp=upper", "dbp=lower"], "unit": "kPa", "end": "2min", "prevalence": "0.05"}
     flags = ["--column", "sbp=upper,dbp=lower", "--unit", "kPa", "--end", "2min", "--prevalence", "0.05"]
     expected = predict(model_folder, odd, *flags)
-    assert nameless(upload(server, odd, data=fields).json()) == expected
+    assert without_file(upload(server, odd, data=fields).json()) == expected
     in_query = server.post("/predict", params=fields, files={"files": ("odd.csv", odd.read_bytes())})
-    assert nameless(in_query.json()) == expected
+    assert without_file(in_query.json()) == expected
 
 
 def test_a_request_overrides_the_servers_reading_options(start, server, model, beats_file):
@@ -82,17 +82,17 @@ def test_a_short_recording_carries_a_warning_and_can_be_explained(server, beats_
     assert set(result) == set(Score.model_fields) - {"members"}
 
 
-def test_clinical_values_count_as_those_of_a_sheet(start, predict, clinical_model, beats_file, tmp_path):
+def test_clinical_values_score_the_same_as_in_a_sheet(start, predict, clinical_model, beats_file, tmp_path):
     client = start(scoring_app(load_model(clinical_model), Access(), ReadOptions()))
     assert client.get("/model").json()["clinical"] == {"age": None, "week": None}
     (tmp_path / "sheet.csv").write_text(f"file,age,week\n{beats_file},44,\n")
     expected = predict(clinical_model, tmp_path / "sheet.csv")
     values = {"age": 44, "week": None}
-    assert nameless(upload(client, beats_file, data={"clinical": json.dumps(values)}).json()) == expected
+    assert without_file(upload(client, beats_file, data={"clinical": json.dumps(values)}).json()) == expected
     body = {"beats": pd.read_csv(beats_file).to_dict("list"), "clinical": values}
-    assert nameless(client.post("/predict", json=body).json()) == expected
+    assert without_file(client.post("/predict", json=body).json()) == expected
     assert (
-        nameless(client.post("/predict", json=body | {"clinical": {"age": 19, "week": 30}}).json())
+        without_file(client.post("/predict", json=body | {"clinical": {"age": 19, "week": 30}}).json())
         != expected
     )
     assert "age, week" in upload(client, beats_file).json()["cause"]
@@ -101,11 +101,11 @@ def test_clinical_values_count_as_those_of_a_sheet(start, predict, clinical_mode
     )
 
 
-def test_real_waveforms_come_with_their_companions(start, predict, stroke_model, real_data):
+def test_real_waveforms_are_read_with_their_companion_files(start, predict, stroke_model, real_data):
     client = start(scoring_app(load_model(stroke_model), Access(), ReadOptions()))
     header = real_data / "stroke/waveforms/s0044_sitstand.hea"
     for paths in ([header, header.with_suffix(".dat")], [real_data / "exports/finapres_nova.csv"]):
-        assert nameless(upload(client, *paths).json()) == predict(stroke_model, paths[0])
+        assert without_file(upload(client, *paths).json()) == predict(stroke_model, paths[0])
 
 
 def test_an_upload_cannot_name_another_file(server, beats_file, tmp_path):
@@ -145,9 +145,9 @@ BAD_REQUESTS = {
     "nested beats": ({"json": {"beats": {"bbi": [["Jane Roe"]]}}}, 422, "other than numbers"),
     "beats as text": ({"json": {"beats": "Jane Roe"}}, 422, "beats"),
     "uneven": ({"json": {"bbi": [800, 810], "sbp": [120]}}, 422, "differ in length"),
-    "absurd": ({"json": {"bbi": [10**400, 1e308] * 9}}, 422, "beats"),
-    "half a letter": ({"content": '{"beats": {"\\ud800": ["x"]}}', "headers": JSON}, 422, ""),
-    "a signal short": ({"json": {"bbi": [800, 810, 790] * 99}}, 422, "no 'sbp'"),
+    "overflow": ({"json": {"bbi": [10**400, 1e308] * 9}}, 422, "beats"),
+    "lone surrogate": ({"content": '{"beats": {"\\ud800": ["x"]}}', "headers": JSON}, 422, ""),
+    "missing signal": ({"json": {"bbi": [800, 810, 790] * 99}}, 422, "no 'sbp'"),
     "no boundary": ({"content": "x", "headers": {"content-type": "multipart/form-data"}}, 400, "boundary"),
     "broken form": (
         {"content": "x", "headers": {"content-type": "multipart/form-data; boundary=b"}},
@@ -158,7 +158,7 @@ BAD_REQUESTS = {
     "empty file": ({"files": {"files": ("a.csv", "")}}, 422, "a.csv: It is empty"),
     "noise": ({"files": {"files": ("a.edf", b"0       Jane Roe" + bytes(range(256)) * 9)}}, 422, "a.edf"),
     "prose": ({"files": {"files": ("a.txt", "Patient: Jane Roe\nborn 1990\n")}}, 422, "a.txt"),
-    "twins": ({"files": [("files", ("a.csv", "1")), ("files", ("a.csv", "2"))]}, 422, "Two files"),
+    "duplicate names": ({"files": [("files", ("a.csv", "1")), ("files", ("a.csv", "2"))]}, 422, "Two files"),
     "many files": ({"files": [("files", (f"{n}.csv", "1")) for n in range(1001)]}, 413, "1000"),
     "unknown option": ({"json": {}, "params": {"units": "s"}}, 422, "units: There is no such field"),
     "bad option": ({"json": {}, "params": {"rate": "nan"}}, 422, "rate"),
@@ -175,7 +175,7 @@ def test_bad_input_names_its_cause_and_no_patient(server, case):
     assert "Traceback" not in answer.text
 
 
-def test_a_fault_of_ours_shows_nothing_of_the_upload(server, beats_file, monkeypatch, caplog):
+def test_an_internal_error_reveals_nothing_of_the_upload(server, beats_file, monkeypatch, caplog):
     def fail(files, options):
         raise KeyError(next(iter(files.values())).decode())
 
@@ -211,6 +211,6 @@ def test_a_model_of_a_feature_table_takes_rows_or_values(start, predict, saved, 
     folder = saved(tmp_path / "table.csv", "table", tmp_path)
     client = start(scoring_app(load_model(folder), Access(), ReadOptions()))
     expected = predict(folder, "new.csv")
-    assert nameless(upload(client, tmp_path / "new.csv").json()) == expected
+    assert without_file(upload(client, tmp_path / "new.csv").json()) == expected
     body = [{"clinical": row} for row in table.head(3).to_dict("records")]
-    assert nameless(client.post("/predict", json=body).json()) == expected
+    assert without_file(client.post("/predict", json=body).json()) == expected

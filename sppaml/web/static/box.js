@@ -1,4 +1,4 @@
-// A cubic box as SVG. WebGL is often missing on clinic machines and remote desktops, and limits boxes a page.
+// A cubic box as SVG. WebGL is often missing on clinic machines and remote desktops, and limits the number of boxes per page.
 
 const SIZE = 400;
 const AXES = [0, 1, 2];
@@ -14,7 +14,7 @@ const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const others = (axis) => AXES.filter((other) => other !== axis);
 const moved = (point, axis, value) => point.map((own, index) => (index === axis ? value : own));
 
-/** The angles mean what they do in the saved figures. A point is counted in cubelets from the box's centre. */
+/** The angles are those of the saved figures. Coordinates are in cubelets from the box's centre. */
 function camera(azimuth, elevation, bins) {
   const [a, e] = [azimuth, elevation].map((degrees) => degrees * Math.PI / 180);
   const right = [-Math.sin(a), Math.cos(a), 0];
@@ -46,10 +46,10 @@ function panes(view, bins) {
   });
 }
 
-function scale(view, first, bins, axis, label) {
+function axisLabels(view, first, bins, axis, label) {
   if (Math.abs(view.eye[axis]) > 0.97) return [];
   const [half, [u, v]] = [bins / 2, others(axis)];
-  // Of the two edges along this axis that lie on the outline: the lower, or for the upright axis the left one.
+  // Of the two edges along this axis that lie on the outline: the lower, or for the vertical axis the left one.
   const edges = [1, -1].map((sign) => moved(moved([0, 0, 0], u, sign * view.near[u] * half), v, -sign * view.near[v] * half));
   const edge = edges.sort((a, b) => (axis === 2 ? view.project(a)[0] - view.project(b)[0] : view.project(b)[1] - view.project(a)[1]))[0];
   const [dx, dy] = view.project(moved([0, 0, 0], axis, 1));
@@ -59,11 +59,11 @@ function scale(view, first, bins, axis, label) {
     const [ownX, ownY] = view.project(moved(edge, axis, along));
     return `translate(${ownX - dy * outward * distance} ${ownY + dx * outward * distance})`;
   };
-  const places = Array.from({ length: bins }, (_, step) => first + step).filter((place) => bins <= 8 || place % 2 === 0);
-  const turn = axis === 2 ? -90 : Math.atan(dy / dx) * 180 / Math.PI;
+  const positions = Array.from({ length: bins }, (_, step) => first + step).filter((position) => bins <= 8 || position % 2 === 0);
+  const angle = axis === 2 ? -90 : Math.atan(dy / dx) * 180 / Math.PI;
   return [
-    ...places.map((place) => svg("text", { transform: beside(place - first + 0.5 - half, 12) }, String(place))),
-    svg("text", { class: "axis", transform: `${beside(0, 32)} rotate(${turn})` }, label),
+    ...positions.map((position) => svg("text", { transform: beside(position - first + 0.5 - half, 12) }, String(position))),
+    svg("text", { class: "axis", transform: `${beside(0, 32)} rotate(${angle})` }, label),
   ];
 }
 
@@ -81,23 +81,23 @@ function cube(view, { centre, side, colour, title }) {
 
 /**
  * Each of `cubes` has `at` (counted from 1), a `title`, a `colour`, and a `side`, which is 0 for a dot.
- * `whole` and `occupied` are the first and last place on every axis, of the box and of its close-up.
+ * `whole` and `occupied` are the first and last position on every axis, of the box and of its close-up.
  */
 export function drawBox(target, { whole, occupied, cubes }, { azimuth, elevation, labels, close }) {
   const [first, last] = close ? occupied : whole;
   const bins = last - first + 1;
   const view = camera(azimuth, elevation, bins);
-  const placed = cubes.filter(({ at }) => at.every((place) => place >= first && place <= last))
-    .map((one) => ({ ...one, centre: one.at.map((place) => place - first + 0.5 - bins / 2) }));
+  const placed = cubes.filter(({ at }) => at.every((position) => position >= first && position <= last))
+    .map((one) => ({ ...one, centre: one.at.map((position) => position - first + 0.5 - bins / 2) }));
   // Dots first, so that they do not speckle the cubes; then from the back to the front.
   placed.sort((a, b) => (a.side > 0) - (b.side > 0) || dot(a.centre, view.eye) - dot(b.centre, view.eye));
   target.replaceChildren(
-    ...panes(view, bins), ...AXES.flatMap((axis) => scale(view, first, bins, axis, labels[axis])),
+    ...panes(view, bins), ...AXES.flatMap((axis) => axisLabels(view, first, bins, axis, labels[axis])),
     ...placed.map((one) => cube(view, one)));
 }
 
-/** An empty drawing; dragging it calls `turn` with the changes of azimuth and elevation. */
-export function newBox(turn) {
+/** An empty drawing; dragging it calls `rotate` with the changes of azimuth and elevation. */
+export function newBox(rotate) {
   const box = svg("svg", { class: "box", viewBox: `${-SIZE / 2} ${-SIZE / 2 + 8} ${SIZE} ${SIZE - 8}`, role: "img", "aria-label": "Cubic box" });
   let last = null;
   box.addEventListener("pointerdown", (event) => {
@@ -109,7 +109,7 @@ export function newBox(turn) {
     if (!last) return;
     const [across, down] = [Math.trunc((event.clientX - last[0]) / 2), Math.trunc((event.clientY - last[1]) / 2)];
     last = [last[0] + 2 * across, last[1] + 2 * down];
-    turn(-across, down);
+    rotate(-across, down);
   });
   return box;
 }

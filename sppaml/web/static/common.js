@@ -2,6 +2,10 @@
 
 export const COLOURS = ["#0072b2", "#c45200", "#00845f", "#b0568a", "#b87f00", "#3c9ad0", "#555555", "#7a6fbe"];
 
+const SIGNAL_LABELS = { bbi: "RR interval", sbp: "systolic pressure", dbp: "diastolic pressure", resp: "breath duration" };
+
+export const signalLabel = (signal) => SIGNAL_LABELS[signal] ?? signal;
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, attributes = {}, ...children) {
@@ -10,6 +14,8 @@ export function element(tag, attributes = {}, ...children) {
   node.append(...children.flat().filter((child) => child !== null && child !== false && child !== undefined));
   return node;
 }
+
+export const muted = (...children) => element("p", { class: "muted" }, ...children);
 
 export function number(value) {
   if (value === null || value === undefined) return "–";
@@ -34,14 +40,14 @@ export function showError(error) {
   byId("error").textContent = error?.message ?? "";
 }
 
-let underWay = 0;
+let inProgress = 0;
 
 export async function whileBusy(work) {
-  document.body.classList.toggle("busy", ++underWay > 0);
+  document.body.classList.toggle("busy", ++inProgress > 0);
   try {
     return await work();
   } finally {
-    document.body.classList.toggle("busy", --underWay > 0);
+    document.body.classList.toggle("busy", --inProgress > 0);
   }
 }
 
@@ -58,7 +64,7 @@ function askForToken(wasWrong) {
   }));
 }
 
-/** GET without a body, else POST. A refusal is thrown with the server's own words. */
+/** GET without a body, else POST. An error response is thrown with the server's message. */
 export async function request(path, body) {
   const token = sessionStorage.getItem("token");
   const headers = token ? { authorization: `Bearer ${token}` } : {};
@@ -78,25 +84,25 @@ export async function request(path, body) {
 export const requestJson = async (path, body) => (await request(path, body)).json();
 
 /** Files chosen with `input` or dropped anywhere on the page. */
-export function onFiles(input, take) {
+export function onFiles(input, handle) {
   input.addEventListener("change", () => {
     const files = [...input.files];
     input.value = "";
-    if (files.length) take(files);
+    if (files.length) handle(files);
   });
   for (const kind of ["dragover", "dragleave", "drop"]) {
     window.addEventListener(kind, (event) => {
       if (!event.dataTransfer.types.includes("Files")) return;
       event.preventDefault();
       document.body.classList.toggle("dragging", kind === "dragover");
-      if (kind === "drop") take([...event.dataTransfer.files]);
+      if (kind === "drop") handle([...event.dataTransfer.files]);
     });
   }
 }
 
 const READING = {
   column: ["Columns", "bbi=RR, sbp=3"], channel: ["Channels", "ecg=II"], unit: ["Units", "bbi=s"],
-  rate: ["Samples a second", "500"], start: ["From", "0:01:30"], end: ["To", "10min"],
+  rate: ["Sampling rate (Hz)", "500"], start: ["From", "0:01:30"], end: ["To", "10min"],
   encoding: ["Encoding", "cp1251"], sheet: ["Sheet", "2"],
 };
 

@@ -1,8 +1,8 @@
-// The explorer's controls: what they offer for a cohort, and what they say.
+// The explorer's controls: their options for a cohort, and their current state.
 
-import { byId, element } from "./common.js";
+import { byId, element, signalLabel } from "./common.js";
 
-const FIRST_THRESHOLDS = [20, 15, 10, 5, 3, 2];
+const DEFAULT_THRESHOLDS = [20, 15, 10, 5, 3, 2];
 export const form = byId("controls");
 export const field = (name) => {
   const found = document.querySelectorAll(`#controls [name=${name}], [form=controls][name=${name}]`);
@@ -10,43 +10,43 @@ export const field = (name) => {
 };
 
 /** Keeps the chosen value if it is still among `options`, which are pairs of a value and its text. */
-export function offer(name, options) {
+export function setOptions(name, options) {
   const select = field(name);
   const chosen = select.value;
   select.replaceChildren(...options.map(([value, text = value]) => element("option", { value }, text)));
   if (options.some(([value]) => String(value) === chosen)) select.value = chosen;
 }
 
-export function offerSubjects(cohort) {
+export function fillSubjects(cohort) {
   const grouped = cohort.groups.length > 1;
   const repeated = new Set(cohort.recordings.map(({ subject }) => subject)).size < cohort.recordings.length;
-  offer("row", cohort.recordings.map(({ subject, group, file }, row) =>
+  setOptions("row", cohort.recordings.map(({ subject, group, file }, row) =>
     [row, `${row + 1}. ${subject}${grouped ? ` (${group})` : ""}${repeated ? `, ${file.split(/[\\/]/).at(-1)}` : ""}`]));
-  offer("reference", cohort.groups.map((group) => [group]));
+  setOptions("reference", cohort.groups.map((group) => [group]));
 }
 
-export function offerCohort(cohort) {
-  const title = (box) => (box.includes("_") ? box.toUpperCase().replaceAll("_", " · ") : `${box.toUpperCase()} alone`);
+export function fillControls(cohort) {
+  const title = (box) => (box.includes("_") ? box.toUpperCase().replaceAll("_", " · ") : `${signalLabel(box)} alone`);
   if (!field("threshold")) {
-    byId("thresholds").append(...FIRST_THRESHOLDS.map((value, level) => element("input", {
+    byId("thresholds").append(...DEFAULT_THRESHOLDS.map((value, level) => element("input", {
       type: "number", name: "threshold", value, min: 0, step: "any", "aria-label": `Threshold ${level + 1}`,
       style: `--colour: ${cohort.colours[level]}`,
     })));
   }
   for (const name of ["row", "box", "index", "subjects", "levels", "columns"]) field(name).value = "";
-  offerSubjects(cohort);
-  offer("box", cohort.boxes.map((box) => [box, cohort.ready ? box : title(box)]));
-  offer("between", [["", "the one that differs"], ...["group", ...cohort.columns].map((name) => [name])]);
-  offer("features", [["", "the usual indices"], ...cohort.families.map((name) => [name])]);
+  fillSubjects(cohort);
+  setOptions("box", cohort.boxes.map((box) => [box, cohort.ready ? box : title(box)]));
+  setOptions("between", [["", "detect automatically"], ...["group", ...cohort.columns].map((name) => [name])]);
+  setOptions("features", [["", "default features"], ...cohort.families.map((name) => [name])]);
   byId("shape").disabled = cohort.ready;
 }
 
 const thresholds = () => [...field("threshold")].filter((input) => input.value !== "").map((input) => Number(input.value));
 
-/** Brings into line the controls that depend on others. */
-export function settle(cohort) {
-  offer("level", [["", "every level"], ...thresholds().map((value, level) => [level + 1, `${level + 1}: over ${value} ×`])]);
-  offer("signal", cohort.recordings[field("row").value].signals.map((signal) => [signal]));
+/** Updates the controls that depend on others. */
+export function syncControls(cohort) {
+  setOptions("level", [["", "every level"], ...thresholds().map((value, level) => [level + 1, `${level + 1}: over ${value} ×`])]);
+  setOptions("signal", cohort.recordings[field("row").value].signals.map((signal) => [signal, signalLabel(signal)]));
   field("lag").disabled = field("box").value.includes("_");
   byId("previous").disabled = field("row").selectedIndex === 0;
   byId("next").disabled = field("row").selectedIndex === field("row").length - 1;
@@ -73,8 +73,8 @@ export const viewpoint = () => ({
 
 const values = (names, read) => Object.fromEntries(names.map((name) => [name, read(field(name))]));
 
-/** As the server takes it. */
-export function choice() {
+/** The state of the controls, as the server's `ViewState`. */
+export function controlState() {
   const { azimuth, elevation, labels } = viewpoint();
   const text = (input) => input.value.trim();
   const byColumns = text(field("columns")) !== "";

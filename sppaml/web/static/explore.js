@@ -1,9 +1,9 @@
 import { byId, element, request, requestJson, saveFile, showError, whileBusy } from "./common.js";
-import { choice, field, form, offerCohort, offerSubjects, setAngle, settle } from "./controls.js";
+import { controlState, field, fillControls, fillSubjects, form, setAngle, syncControls } from "./controls.js";
 import { newOpener } from "./opener.js";
 import { PANELS, clearPanels, redrawBoxes } from "./panels.js";
 
-const OVERTAKEN = Symbol("overtaken");
+const STALE = Symbol("stale");
 const ONLY_FOR_SAVING = ["figures", "subjects"];
 const tabs = [...byId("tabs").children];
 let key, cohort, tab;
@@ -11,21 +11,21 @@ let shownFor = {};
 let pending = false;
 let running = false;
 
-const call = (route, changes) => request(`api/${key}/${route}`, { ...choice(), ...changes });
+const call = (route, changes) => request(`api/${key}/${route}`, { ...controlState(), ...changes });
 
-async function fresh(answer) {
-  const value = await answer;
-  if (pending) throw OVERTAKEN;
+async function unlessStale(response) {
+  const value = await response;
+  if (pending) throw STALE;
   return value;
 }
 
-function newAsk() {
-  const now = choice();
+function newClient() {
+  const now = controlState();
   const asked = {};
   return {
-    view: async (name) => fresh((await call(`view/${name}`)).json()),
-    figure: async (name) => fresh((await call(`figure/${name}`, { figures: "svg" })).blob()),
-    // A plot that a change does not concern keeps its zoom.
+    view: async (name) => unlessStale((await call(`view/${name}`)).json()),
+    figure: async (name) => unlessStale((await call(`figure/${name}`, { figures: "svg" })).blob()),
+    // A plot that a change does not affect is not redrawn, so it keeps its zoom.
     changed(part, names) {
       asked[part] = JSON.stringify(names.map((name) => now[name]));
       if (asked[part] !== shownFor[part]) delete shownFor[part];
@@ -45,9 +45,9 @@ async function refresh() {
       pending = false;
       let failure = null;
       try {
-        if (cohort.ready) offerSubjects(cohort = await newAsk().view("overview"));
-        settle(cohort);
-        await PANELS[tab](newAsk(), cohort);
+        if (cohort.ready) fillSubjects(cohort = await newClient().view("overview"));
+        syncControls(cohort);
+        await PANELS[tab](newClient(), cohort);
       } catch (error) {
         failure = error;
       }
@@ -74,28 +74,28 @@ async function open(newKey) {
   sessionStorage.setItem("key", key);
   const count = cohort.recordings.length;
   const has = (test) => cohort.recordings.some(test);
-  const lacks = {
+  const unavailable = {
     subject: !cohort.boxes.length && !has((one) => one.signals.length) && "It has neither beats nor boxes.",
     groups: !cohort.boxes.length && "It has no cubic boxes.",
     interest: !cohort.boxes.length && "It has no cubic boxes.",
     pulses: !has((one) => one.pulse) && "No recording has a pressure or pulse waveform.",
     agreement: count < 3 && "Agreement needs at least three subjects.",
   };
-  for (const button of tabs) Object.assign(button, { disabled: Boolean(lacks[button.value]), title: lacks[button.value] || "" });
+  for (const button of tabs) Object.assign(button, { disabled: Boolean(unavailable[button.value]), title: unavailable[button.value] || "" });
   byId("cohort").textContent = count > 1 && !cohort.ready ? `${cohort.name}: ${count} recordings` : cohort.name;
   byId("simulated").hidden = !cohort.simulated;
   byId("notes").hidden = !cohort.skipped.length;
   byId("notes").replaceChildren(...cohort.skipped.map((message) => element("p", { class: "warning" }, `Skipped ${message}`)));
   form.hidden = byId("tabs").hidden = byId("panels").hidden = false;
   clearPanels();
-  offerCohort(cohort);
-  showTab([location.hash.slice(1), ...Object.keys(lacks)].find((name) => lacks[name] === false) ?? "agreement");
+  fillControls(cohort);
+  showTab([location.hash.slice(1), ...Object.keys(unavailable)].find((name) => unavailable[name] === false) ?? "agreement");
 }
 
 async function save(button, route, name, suffix) {
   const { subject } = cohort.recordings[field("row").value];
-  const isOwn = ["subject", "pulses"].includes(tab) && route !== "batch";
-  const parts = [cohort.simulated && "simulated", isOwn && subject, name];
+  const perSubject = ["subject", "pulses"].includes(tab) && route !== "batch";
+  const parts = [cohort.simulated && "simulated", perSubject && subject, name];
   button.disabled = true;
   try {
     const blob = await whileBusy(async () => (await call(route)).blob());
@@ -115,14 +115,14 @@ function onEdit({ type, target }) {
     if (target.name || type === "change") setAngle(angle, target.value);
     else if (target.value !== "") field(angle).value = target.value;
   }
-  // Numbers take effect as they are typed; words once they are complete.
+  // Numbers take effect as they are typed; text once it is complete.
   if (angle || ["label", "close"].includes(target.name)) redrawBoxes();
   else if (type === (target.type === "number" ? "input" : "change")) refresh();
 }
 
 function step(by) {
   field("row").selectedIndex += by;
-  settle(cohort);
+  syncControls(cohort);
   refresh();
 }
 

@@ -2,10 +2,10 @@
 
 import { byId, element, fillReadingOptions, onFiles, requestJson, uploadForm, whileBusy } from "./common.js";
 
-/** Calls `opened` with the key of each thing that is opened; returns the function that shows the dialog. */
+/** Calls `opened` with the key of each opened cohort; returns the function that shows the dialog. */
 export function newOpener(megabytes, opened) {
   const dialog = byId("opener");
-  let place = [];
+  let current = [];
 
   async function attempt(work) {
     byId("open-error").hidden = true;
@@ -32,7 +32,7 @@ export function newOpener(megabytes, opened) {
     const entries = await requestJson("api/folder", { path: parts.join("/") });
     const button = (text, folder, onclick) => Object.assign(element("button", folder ? { class: "folder" } : {}, text), { onclick });
     const enter = (inner) => () => attempt(() => list(inner));
-    place = parts;
+    current = parts;
     entries.sort((a, b) => b.folder - a.folder);
     byId("place").textContent = ["The folder where sppaml was started", ...parts].join(" / ");
     byId("listing").replaceChildren(
@@ -43,11 +43,11 @@ export function newOpener(megabytes, opened) {
 
   function show() {
     dialog.showModal();
-    list(place).catch((error) => byId("listing").replaceChildren(error.message));
+    list(current).catch((error) => byId("listing").replaceChildren(error.message));
   }
 
   fillReadingOptions(byId("reading"));
-  byId("open-folder").onclick = () => openPath(place);
+  byId("open-folder").onclick = () => openPath(current);
   onFiles(byId("files"), (files) => open("api/upload", () => uploadForm(files, byId("reading"), megabytes)));
   return show;
 }

@@ -1,26 +1,25 @@
-// What each tab shows. A panel asks the server through `ask`, which drops an answer that has been overtaken.
+// What each tab shows. A panel calls the server through `client`, which drops stale responses.
 
 import { drawBox, newBox } from "./box.js";
-import { byId, element, number, table } from "./common.js";
-import { field, offer, setAngle, suggestLabels, viewpoint } from "./controls.js";
+import { byId, element, muted, number, table } from "./common.js";
+import { field, setAngle, setOptions, suggestLabels, viewpoint } from "./controls.js";
 import { drawSeries } from "./series.js";
 
-const FAINTEST_DIFFERENCE = 0.1;
+const SMALLEST_DIFFERENCE = 0.1;
 const [LESS, MORE] = ["#2166ac", "#b2182b"];
 const drawn = new WeakMap();
 
 const content = (id) => byId(id).querySelector(".content");
 const fill = (id, ...children) => content(id).replaceChildren(element("div", {}, ...children));
-const muted = (...children) => element("p", { class: "muted" }, ...children);
 const swatch = (colour, text) => element("span", {}, element("span", { class: "swatch", style: `--colour: ${colour}` }), text);
-const cutShort = ({ rows, table: shown }) =>
+const truncationNote = ({ rows, table: shown }) =>
   rows > shown.length && muted(`These are the first ${shown.length} of ${rows} rows; the saved table has all.`);
 
 export function redrawBoxes() {
   for (const box of document.querySelectorAll(".panels:not([hidden]) svg.box")) drawBox(box, drawn.get(box), viewpoint());
 }
 
-function turn(azimuth, elevation) {
+function rotate(azimuth, elevation) {
   const now = viewpoint();
   setAngle("azimuth", ((now.azimuth + azimuth + 540) % 360) - 180);
   setAngle("elevation", now.elevation + elevation);
@@ -29,11 +28,11 @@ function turn(azimuth, elevation) {
 
 function boxes(frame, list) {
   const whole = [1, frame.bins];
-  const places = list.flatMap(({ cubes }) => cubes.filter(({ side }) => side).flatMap(({ at }) => at));
-  const occupied = places.length ? [Math.min(...places), Math.max(...places)] : whole;
+  const positions = list.flatMap(({ cubes }) => cubes.filter(({ side }) => side).flatMap(({ at }) => at));
+  const occupied = positions.length ? [Math.min(...positions), Math.max(...positions)] : whole;
   suggestLabels(frame.axes);
   return element("div", { class: "boxes" }, list.map(({ title, cubes }) => {
-    const box = newBox(turn);
+    const box = newBox(rotate);
     drawn.set(box, { whole, occupied, cubes });
     drawBox(box, drawn.get(box), viewpoint());
     return element("figure", {}, title && element("figcaption", {}, title), box);
@@ -51,20 +50,20 @@ const byLevel = (frame, colours, cubelets) => cubelets.map(({ name, at, value, l
 const legend = (frame, colours) => element("div", { class: "legend muted" },
   "Level", frame.thresholds.map((_, level) => swatch(colours[level], String(level + 1))), "· non-empty");
 
-async function picture(ask, name) {
-  const url = URL.createObjectURL(await ask.figure(name));
+async function showFigure(client, name) {
+  const url = URL.createObjectURL(await client.figure(name));
   const image = element("img", { src: url, alt: byId(name).querySelector("h2").textContent });
   await image.decode();
   URL.revokeObjectURL(content(name).querySelector("img")?.src);
   fill(name, image);
 }
 
-async function subject(ask, cohort) {
+async function subject(client, cohort) {
   const { signals } = cohort.recordings[field("row").value];
   byId("series").hidden = byId("poincare").hidden = !signals.length;
   byId("box").hidden = byId("cubelets").hidden = !cohort.boxes.length;
   if (cohort.boxes.length) {
-    const found = await ask.view("subject");
+    const found = await client.view("subject");
     const cubes = byLevel(found, cohort.colours, found.cubelets);
     fill("box", boxes(found, [{ title: !cubes.length && "No point lies in the box.", cubes }]), legend(found, cohort.colours));
     fill("cubelets", found.table.length
@@ -73,24 +72,24 @@ async function subject(ask, cohort) {
       : muted("No cubelet passes the lowest threshold."));
   }
   if (!signals.length) return;
-  if (ask.changed("series", ["row", "clean"])) {
-    const found = await ask.view("series");
+  if (client.changed("series", ["row", "clean"])) {
+    const found = await client.view("series");
     byId("quality").textContent = found.quality;
     fill("series", muted(found.notes.join("; ")));
     await drawSeries(byId("plot"), found);
-    ask.done("series");
+    client.done("series");
   } else {
     Plotly.Plots.resize(byId("plot"));
   }
-  if (ask.changed("poincare", ["row", "clean", "signal", "box", "lag"])) {
-    await picture(ask, "poincare");
-    ask.done("poincare");
+  if (client.changed("poincare", ["row", "clean", "signal", "box", "lag"])) {
+    await showFigure(client, "poincare");
+    client.done("poincare");
   }
 }
 
 function differences(found) {
   const largest = found.differences.flatMap((one) => one.cubelets).reduce((most, { value }) => Math.max(most, Math.abs(value)), 0);
-  const cubes = (cubelets) => cubelets.filter(({ value }) => Math.abs(value) > FAINTEST_DIFFERENCE * largest)
+  const cubes = (cubelets) => cubelets.filter(({ value }) => Math.abs(value) > SMALLEST_DIFFERENCE * largest)
     .map(({ name, at, value }) => ({
       at,
       colour: `color-mix(in srgb, ${value > 0 ? MORE : LESS} ${100 * Math.abs(value) / largest}%, white)`,
@@ -106,8 +105,8 @@ function differences(found) {
   ];
 }
 
-async function groups(ask, cohort) {
-  const found = await ask.view("groups");
+async function groups(client, cohort) {
+  const found = await client.view("groups");
   const levels = found.thresholds.map((_, level) => level + 1);
   fill("groups",
     boxes(found, found.groups.map(({ title, cubelets }) => ({ title, cubes: byLevel(found, cohort.colours, cubelets) }))),
@@ -119,17 +118,17 @@ async function groups(ask, cohort) {
   fill("difference", differences(found));
 }
 
-async function interest(ask, cohort) {
-  const found = await ask.view("interest");
+async function interest(client, cohort) {
+  const found = await client.view("interest");
   fill("of-interest", found.rows
     ? table(["Group", "Cubelet", "Level", "Mean %", "Mean threshold"], found.table.map((row) =>
       [row.group, row.cubelet, swatch(cohort.colours[row.level - 1], String(row.level)), row.mean_percent, row.mean_threshold]))
-    : muted("No group box has a cubelet at this level."), cutShort(found));
-  for (const name of ["interest", "appearances", "counts"]) await picture(ask, name);
+    : muted("No group box has a cubelet at this level."), truncationNote(found));
+  for (const name of ["interest", "appearances", "counts"]) await showFigure(client, name);
 }
 
-async function agreement(ask) {
-  const found = await ask.view("agreement");
+async function agreement(client) {
+  const found = await client.view("agreement");
   const between = (low, high) => `${number(low)} to ${number(high)}`;
   const plotButton = (index) => Object.assign(element("a", { href: "#bland-altman" }, index), {
     onclick(event) {
@@ -139,18 +138,18 @@ async function agreement(ask) {
       byId("bland-altman").scrollIntoView({ block: "nearest" });
     },
   });
-  offer("index", found.table.map((row) => [row.index]));
+  setOptions("index", found.table.map((row) => [row.index]));
   fill("agreement",
     muted(`Differences are ${found.names[1]} minus ${found.names[0]}. The indices that agree best come first.`),
     table(["Index", "n", "Bias", "Limits of agreement", "Repeatability", "ICC", "95 % CI", "Normality p", "q of bias"],
       found.table.map((row) => [plotButton(row.index), row.n, row.bias, between(row.lower, row.upper), row.repeatability,
         row.icc, between(row.icc_low, row.icc_high), row.normality_p, row.q])),
-    cutShort(found), found.notes.map((note) => muted(note)),
+    truncationNote(found), found.notes.map((note) => muted(note)),
     element("details", {}, element("summary", {}, "Methods"), muted(found.methods)));
-  await picture(ask, "bland-altman");
+  await showFigure(client, "bland-altman");
 }
 
-export const PANELS = { subject, groups, interest, pulses: (ask) => picture(ask, "pulses"), agreement };
+export const PANELS = { subject, groups, interest, pulses: (client) => showFigure(client, "pulses"), agreement };
 
 export function clearPanels() {
   for (const one of document.querySelectorAll(".content")) one.replaceChildren();

@@ -1,9 +1,9 @@
 // A recording's signals over time, with the corrected beats marked.
 
-import { COLOURS } from "./common.js";
+import { COLOURS, signalLabel } from "./common.js";
 
-/** One wild value would flatten the series, so it is drawn near the rest; pointing at it gives its true value. */
-function nearSeries(points, values) {
+/** An outlier would flatten the series, so it is clipped to near the rest; hovering shows its true value. */
+function clipped(points, values) {
   const known = values.filter((value) => value !== null);
   if (!known.length) return points;
   const [low, high] = [Math.min, Math.max].map((pick) => known.reduce((a, b) => pick(a, b)));
@@ -34,11 +34,12 @@ export function drawSeries(target, { time, gaps, signals }) {
       ...shared, x: corrected.map((beat) => minutes[beat]), y, mode: "markers", marker: { size: corrected.length > 200 ? 3.5 : 6, ...marker },
       name: title, legendgroup: title, showlegend: signal === firstCorrected,
     });
-    layout[`yaxis${number}`] = { title: { text: `${name} (${unit})` }, zeroline: false };
+    const label = signalLabel(name).replace(/ (?=pressure|duration)/, "<br>");
+    layout[`yaxis${number}`] = { title: { text: `${label}<br>(${unit})`, standoff: 8 }, zeroline: false, automargin: true };
     return [
       { ...shared, x: broken(minutes), y: broken(values), mode: "lines", line: { width: 1, color: COLOURS[0] }, showlegend: false },
       {
-        ...marks("as recorded", nearSeries(before, values), { symbol: "x-thin", line: { width: 1.4, color: COLOURS[1] } }),
+        ...marks("as recorded", clipped(before, values), { symbol: "x-thin", line: { width: 1.4, color: COLOURS[1] } }),
         customdata: before,
         hovertemplate: hover("customdata"),
       },

@@ -1,6 +1,6 @@
 import {
-  COLOURS, byId, element, fillReadingOptions, number, onFiles, percent, requestJson, saveFile, showError, table,
-  uploadForm, whileBusy,
+  COLOURS, byId, element, fillReadingOptions, muted, number, onFiles, percent, requestJson, saveFile, showError,
+  signalLabel, table, uploadForm, whileBusy,
 } from "./common.js";
 
 const SHOWN_DRIVERS = 8;
@@ -11,24 +11,23 @@ let latest = 0;
 
 const colourOf = (group) => `--colour: ${COLOURS[model.classes.indexOf(group) % COLOURS.length]}`;
 const key = (group) => element("span", { class: "key", style: colourOf(group) }, group);
-const muted = (...children) => element("p", { class: "muted" }, ...children);
-const interval = (figures, name) => figures[`${name}_ci`].map((end) => end.toFixed(2)).join(" – ");
+const interval = (metrics, name) => metrics[`${name}_ci`].map((end) => end.toFixed(2)).join(" – ");
 
 function showModel() {
-  const { figures, baseline } = model;
+  const { figures: metrics, baseline } = model;
   const titles = { auc: "AUC", sensitivity: "Sensitivity", specificity: "Specificity" };
   const rows = Object.entries(titles).map(([name, title]) =>
-    [title, element("strong", {}, figures[name].toFixed(2)), interval(figures, name)]);
+    [title, element("strong", {}, metrics[name].toFixed(2)), interval(metrics, name)]);
   rows.push(["Means-only AUC", baseline.auc.toFixed(2), interval(baseline, "auc")]);
   const subjects = Object.entries(model.subjects).map(([group, count]) => `${count} ${group}`).join(", ");
   const classes = model.threshold === null ? model.classes.join(", ") : `${model.classes[1]} against ${model.classes[0]}`;
   byId("simulated").hidden = !model.simulated;
   byId("model").replaceChildren(element("div", {},
     element("h2", {}, `The model: ${classes}`),
-    muted(`${model.name}. It needs ${model.signals.join(", ") || "a feature table"}.`),
+    muted(`${model.name}. It needs ${model.signals.map(signalLabel).join(", ") || "a feature table"}.`),
     table(["", model.simulated ? "Simulated" : "Estimate", "95 % CI"], rows),
-    figures.auc_ci[0] <= 0.5 && element("p", { class: "warning" }, "It has not been shown to be better than chance."),
-    muted(`From ${model.validation} of ${subjects}, allowing for the choice of the best model.`)));
+    metrics.auc_ci[0] <= 0.5 && element("p", { class: "warning" }, "It has not been shown to be better than chance."),
+    muted(`From ${model.validation} of ${subjects}, corrected for model selection.`)));
 }
 
 function askForClinicalValues() {
@@ -92,7 +91,7 @@ function quality({ beats, minutes, gaps, gap_seconds: gapSeconds, corrected, mis
     element("h3", {}, "Quality of the recording"),
     element("p", {}, `${beats.toLocaleString("en")} beats in ${minutes.toFixed(1)} minutes, `
       + (gaps ? `with ${gaps} ${gaps > 1 ? "gaps" : "gap"} (${gapSeconds.toFixed(0)} s).` : "without a gap.")),
-    table(["", ...signals], [shares("Corrected", corrected), shares("Missing", missing)]),
+    table(["", ...signals.map(signalLabel)], [shares("Corrected", corrected), shares("Missing", missing)]),
     notes.length > 0 && element("details", {}, element("summary", {}, "How the file was read"),
       element("ul", { class: "notes muted" }, notes.map((note) => element("li", {}, note)))),
   ];
@@ -131,8 +130,8 @@ function overview(results) {
 
 async function score() {
   if (!files.length || !model) return;
-  const turn = ++latest;
-  // An earlier score must never stand beside a later file's error.
+  const requestNumber = ++latest;
+  // An earlier score must never appear beside a later file's error.
   byId("results").replaceChildren();
   showError(null);
   try {
@@ -141,11 +140,11 @@ async function score() {
     const clinical = [...new FormData(byId("clinical"))];
     form.append("clinical", JSON.stringify(Object.fromEntries(clinical)));
     const results = await whileBusy(() => requestJson("predict", form));
-    if (turn !== latest) return;
+    if (requestNumber !== latest) return;
     const cards = results.map((result, row) => Object.assign(card(result, clinical), { id: `result-${row}` }));
     byId("results").replaceChildren(...(results.length > 1 ? [overview(results)] : []), ...cards);
   } catch (error) {
-    if (turn === latest) showError(error);
+    if (requestNumber === latest) showError(error);
   }
   byId("waiting").hidden = true;
 }
