@@ -1,4 +1,4 @@
-"""Array types, and the mean of rows by group."""
+"""Array types, and array helpers that several layers share."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,3 +17,9 @@ def mean_by(groups: ArrayLike, values: Floats) -> Floats:
     starts, known = np.cumsum(counts) - counts, ~np.isnan(rows)
     sums, sizes = np.add.reduceat(np.where(known, rows, 0), starts), np.add.reduceat(known, starts, dtype=int)
     return np.divide(sums, sizes, out=np.full(sums.shape, np.nan), where=sizes > 0)
+
+
+def true_runs(mask: Mask) -> tuple[Ints, Ints]:
+    """Start and stop (exclusive) of each run of true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]

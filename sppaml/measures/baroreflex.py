@@ -1,9 +1,8 @@
-"""How heart period follows pressure. Both series have one value a beat; NaN marks a missing one or a gap."""
+"""Baroreflex measures. Both series have one value per beat; NaN marks a missing value or a gap."""
 
 import numpy as np
 
-from sppaml._arrays import Floats
-from sppaml.measures.series import true_runs
+from sppaml._arrays import Floats, true_runs
 
 _PRESSURE_STEP = 1.0
 _INTERVAL_STEP = 5.0
@@ -14,7 +13,7 @@ WORDS = 8
 def sequence_slopes(bbi: Floats, sbp: Floats, direction: int) -> Floats:
     """The slope (ms/mmHg) of each baroreflex sequence that rises (`direction` 1) or falls (-1).
 
-    A sequence is a longest run of three or more beats in which pressure moves by at least 1 mmHg and the
+    A sequence is a maximal run of three or more beats in which pressure moves by at least 1 mmHg and the
     interval by at least 5 ms, beat after beat, with a correlation above 0.85.
     """
     # The difference of two decimal readings can miss an exact step by a rounding error.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numba import njit
@@ -15,13 +15,13 @@ Rotation = Literal["none", "slopes", "diagonal"]
 PREDEFINED = {"bbi": (400.0, 75.0), "sbp": (50.0, 13.0), "dbp": (22.0, 9.0), "resp": (0.5, 1.25)}
 STEPS = 12
 _ADAPTED = np.empty((0, 2))
-_ROTATIONS = ("none", "slopes", "diagonal")
+_ROTATIONS = get_args(Rotation)
 
 
 def lagged_points(series: Sequence[Floats], lags: Sequence[int], breaks: Mask) -> Floats:
     """The complete points `(series[0][n + lags[0]], series[1][n + lags[1]], ...)`, shape (points, axes).
 
-    No point reaches from before a beat that `breaks` marks to that beat or a later one.
+    No point spans a break; `breaks[n]` marks one between beats n - 1 and n.
     """
     first = min(lags)
     rows, found = _gather(
@@ -41,20 +41,26 @@ def cubic_box(
 ) -> Floats:
     """The percentage of `points`, shape (points, 3), in each cubelet; shape (bins, bins, bins).
 
-    Args:
-        predefined: Each axis's lower end and step. None adapts the grid: a step is one SD, about the mean.
-        rotation: `slopes` turns the cloud by its regression slopes, `diagonal` by 45° in each plane.
-        width: Of a cubelet, in steps; by default the box is 12 steps wide. Its centre never moves.
-        clip: Put a point outside the box in the nearest cubelet. It counts in the total either way.
-        overwrite: `points` may be used as scratch space, which saves a copy.
-
     Fewer than two points give NaN.
+
+    Parameters
+    ----------
+    predefined : sequence of (low, step), optional
+        One per axis. By default the grid is adapted: steps of one SD about the mean.
+    rotation : {"none", "slopes", "diagonal"}
+        Rotate the cloud by its regression slopes, or by 45° in each plane.
+    width : float, optional
+        Cubelet width in steps; by default the box is 12 steps wide. Its centre never moves.
+    clip : bool
+        Put a point outside the box in the nearest cubelet. It counts in the total either way.
+    overwrite : bool
+        Use `points` as scratch space, which saves a copy.
     """
     if len(points) < 2:
         return np.full((bins, bins, bins), np.nan)
     # The kernel writes into this array, in which each axis is contiguous so that its loops vectorise.
     cloud = np.array(points.T, dtype=np.float64, order="C", copy=None if overwrite else True)
-    _place(
+    _to_steps(
         cloud, np.array(predefined, dtype=np.float64) if predefined else _ADAPTED, _ROTATIONS.index(rotation)
     )
     return cell_shares(cloud, bins, width, clip)
@@ -80,7 +86,7 @@ def boxes_from_cells(cells: Floats) -> Floats:
 
 @njit(cache=True, nogil=True)
 def _gather(series: Floats, shifts: tuple[int, ...], breaks: Mask) -> tuple[Floats, int]:
-    """Moves the complete points to the front of `series`, and counts them."""
+    """Move the complete points to the front of `series`, and count them."""
     axes, span = len(shifts), max(shifts)
     starts = max(series.shape[1] - span, 0)
     kept = np.ones(starts, dtype=np.bool_)
@@ -123,7 +129,7 @@ def _moments(cloud: Floats) -> tuple[tuple[float, float, float], tuple[float, fl
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _turn(a: Floats, b: Floats, by_slope: bool) -> None:
+def _rotate(a: Floats, b: Floats, by_slope: bool) -> None:
     angle = math.pi / 4
     if by_slope:
         aa = ab = 0.0
@@ -144,28 +150,28 @@ def _rescale(values: Floats, origin: float, step: float, centre: float) -> None:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _place(cloud: Floats, predefined: Floats, rotation: int) -> None:
-    """Turns the values in `cloud`, shape (3, points), into positions in steps."""
+def _to_steps(cloud: Floats, predefined: Floats, rotation: int) -> None:
+    """Convert the values in `cloud`, shape (3, points), into positions in steps."""
     adapted = len(predefined) == 0
-    means, spreads = _moments(cloud)
+    means, sds = _moments(cloud)
     for axis in range(3):
-        step = spreads[axis] if adapted else predefined[axis, 1]
+        step = sds[axis] if adapted else predefined[axis, 1]
         if rotation:
             _rescale(cloud[axis], means[axis], step, 0.0)
         elif adapted:
             _rescale(cloud[axis], means[axis], step, STEPS / 2)
         else:
-            # A value on an edge must meet no rounding on a way through the mean.
+            # A value on an edge must stay on it, so avoid the rounding error of centring.
             _rescale(cloud[axis], predefined[axis, 0], step, 0.0)
     if not rotation:
         return
     for a, b in ((0, 1), (1, 2), (2, 0)) if rotation == 1 else ((0, 1), (0, 2), (1, 2)):
-        _turn(cloud[a], cloud[b], rotation == 1)
-    spreads = _moments(cloud)[1]
+        _rotate(cloud[a], cloud[b], rotation == 1)
+    sds = _moments(cloud)[1]
     for axis in range(3):
         if adapted:
-            # A flat cloud keeps a thickness of rounding errors after turning.
-            _rescale(cloud[axis], 0.0, spreads[axis] if spreads[axis] > 1e-9 else 0.0, STEPS / 2)
+            # A flat cloud keeps a thickness of rounding errors after rotation.
+            _rescale(cloud[axis], 0.0, sds[axis] if sds[axis] > 1e-9 else 0.0, STEPS / 2)
         else:
             _rescale(cloud[axis], 0.0, 1.0, (means[axis] - predefined[axis, 0]) / predefined[axis, 1])
 
@@ -174,15 +180,15 @@ def _place(cloud: Floats, predefined: Floats, rotation: int) -> None:
 def _count(positions: Floats, bins: int, low: float, width: float, clip: bool) -> Floats:
     axes, points = positions.shape
     size, last = bins**axes, bins - 1.0
-    # Whole numbers held as floats, which vectorises; a point outside goes to a spare cell at the end.
+    # Integers held as floats, which vectorises; a point outside goes to a spare cell at the end.
     cells = np.zeros(points)
     for axis in range(axes):
         row = positions[axis]
         for n in range(points):
-            place = np.floor(row[n] - low if width == 1 else (row[n] - low) / width)
-            nearest = place if place > 0 else 0.0
+            index = np.floor(row[n] - low if width == 1 else (row[n] - low) / width)
+            nearest = index if index > 0 else 0.0
             nearest = nearest if nearest < last else last
-            cells[n] = cells[n] * bins + nearest if clip or nearest == place else np.inf
+            cells[n] = cells[n] * bins + nearest if clip or nearest == index else np.inf
     counts = np.zeros(size + 1)
     for n in range(points):
         counts[np.uint32(cells[n] if cells[n] < size else size)] += 1

@@ -1,4 +1,4 @@
-"""Sample entropy of one series and across two, in memory linear in their length."""
+"""Sample entropy and cross-sample entropy, in memory linear in the series' length."""
 
 import math
 
@@ -11,17 +11,17 @@ from sppaml.errors import SppamlError
 
 
 def cross_sample_entropy(u: ArrayLike, v: ArrayLike, m: int = 2, r: float = 0.2) -> float:
-    """-ln(A/B) of two series, shape (samples,), taken as they are; NaN where A or B is 0.
+    """Cross-sample entropy, -ln(A/B), of two 1-D series, which are not rescaled; NaN if A or B is 0.
 
     B counts the pairs of templates of length `m`, one from each series and both among its first N - m,
-    that differ by at most `r` in every place; A does so for length m + 1. A template with a NaN is left out.
+    that differ by at most `r` in every element; A does so for length m + 1. Templates with NaN are skipped.
     """
     _check(m, r)
     return _entropy(*_matches(_templates(u, m), _templates(v, m), float(r)))
 
 
 def sample_entropy(x: ArrayLike, m: int = 2, r: float = 0.2) -> float:
-    """As `cross_sample_entropy` of a series with itself, but that no template matches itself."""
+    """Sample entropy: `cross_sample_entropy` of a series with itself, without self-matches."""
     _check(m, r)
     templates = _templates(x, m)
     longer, shorter = _matches(templates, templates, float(r))
@@ -38,26 +38,26 @@ def _entropy(longer: int, shorter: int) -> float:
 
 
 def _templates(series: ArrayLike, m: int) -> Floats:
-    """Shape (m + 1, templates), in the order of their first values."""
+    """The complete templates, shape (m + 1, templates), sorted by their first value."""
     values = np.asarray(series, dtype=np.float64)
     if values.ndim != 1:
         raise SppamlError(f"A series must have one dimension; got the shape {values.shape}.")
-    return _in_order(np.ascontiguousarray(values), np.argsort(values[:-m]), int(m))
+    return _gather_templates(np.ascontiguousarray(values), np.argsort(values[:-m]), int(m))
 
 
 @njit(cache=True, nogil=True)
-def _in_order(values: Floats, order: Ints, m: int) -> Floats:
+def _gather_templates(values: Floats, order: Ints, m: int) -> Floats:
     kept = 0
     for start in order:
         complete = True
-        for place in range(m + 1):
-            complete &= np.isfinite(values[start + place])
+        for offset in range(m + 1):
+            complete &= np.isfinite(values[start + offset])
         order[kept] = start
         kept += complete
     templates = np.empty((m + 1, kept))
-    for place in range(m + 1):
+    for offset in range(m + 1):
         for column in range(kept):
-            templates[place, column] = values[order[column] + place]
+            templates[offset, column] = values[order[column] + offset]
     return templates
 
 
@@ -66,7 +66,7 @@ def _matches(u: Floats, v: Floats, r: float) -> tuple[int, int]:
     m, candidates = len(u) - 1, v.shape[1]
     longer = shorter = low = high = 0
     for i in range(u.shape[1]):
-        # Both sides are sorted, so the range that matches in the first place only moves up.
+        # Both sides are sorted, so the range that matches in the first element only moves up.
         while low < candidates and u[0, i] - v[0, low] > r:
             low += 1
         while high < candidates and v[0, high] - u[0, i] <= r:
@@ -82,8 +82,8 @@ def _matches(u: Floats, v: Floats, r: float) -> tuple[int, int]:
         else:
             for j in range(len(last)):
                 near = True
-                for place in range(1, m):
-                    near &= abs(v[place, low + j] - u[place, i]) <= r
+                for offset in range(1, m):
+                    near &= abs(v[offset, low + j] - u[offset, i]) <= r
                 shorter += near
                 longer += near & (abs(following[j] - own_following) <= r)
     return longer, shorter

@@ -14,8 +14,8 @@ def check_thresholds(thresholds: Sequence[float]) -> None:
         values = np.array(thresholds, dtype=float)
     except (TypeError, ValueError):
         values = np.zeros(0)
-    sound = values.ndim == 1 and 3 <= len(values) <= 6 and np.isfinite(values).all()
-    if not (sound and (np.diff(values) < 0).all() and values[-1] > 0):
+    valid = values.ndim == 1 and 3 <= len(values) <= 6 and np.isfinite(values).all()
+    if not (valid and (np.diff(values) < 0).all() and values[-1] > 0):
         raise SppamlError(
             f"thresholds must be 3 to 6 falling numbers above 0; got {thresholds!r}.",
             "For example: 20, 15, 10, 5, 3, 2.",
@@ -27,9 +27,9 @@ def cubelet_levels(boxes: Floats, thresholds: Sequence[float] = THRESHOLDS) -> I
     check_thresholds(thresholds)
     multiples = boxes * (boxes > 0).sum(axis=-1, keepdims=True) / 100
     # A cubelet exactly on a threshold lies below it, whichever way its percentage was rounded.
-    rising = np.array(thresholds, dtype=float)[::-1] * (1 + 1e-12)
-    passed = np.searchsorted(rising, np.nan_to_num(multiples))
-    return np.where(passed > 0, len(rising) + 1 - passed, 0)
+    ascending = np.array(thresholds, dtype=float)[::-1] * (1 + 1e-12)
+    passed = np.searchsorted(ascending, np.nan_to_num(multiples))
+    return np.where(passed > 0, len(ascending) + 1 - passed, 0)
 
 
 def threshold_reached(levels: Ints, thresholds: Sequence[float]) -> Floats:
@@ -38,7 +38,7 @@ def threshold_reached(levels: Ints, thresholds: Sequence[float]) -> Floats:
 
 
 def level_counts(box: Floats, thresholds: Sequence[float] = THRESHOLDS) -> Floats:
-    """Per level, the number of cubelets and the percentage of points in them; shape (2, levels)."""
+    """Number of cubelets and percentage of points per level; shape (2, levels)."""
     values, slots = box.ravel(), len(thresholds) + 1
     levels = cubelet_levels(values, thresholds)
     counts = np.array([np.bincount(levels, weights, slots)[1:] for weights in (None, values)], dtype=float)
@@ -46,6 +46,6 @@ def level_counts(box: Floats, thresholds: Sequence[float] = THRESHOLDS) -> Float
 
 
 def group_box(boxes: Floats) -> Floats:
-    """The mean of the boxes, shape (boxes, cubelets), that could be computed; NaN if none could."""
+    """Mean of the boxes, shape (boxes, cubelets), skipping those with NaN; NaN if none is left."""
     known = boxes[~np.isnan(boxes).any(axis=1)]
     return known.mean(axis=0) if len(known) else np.full(boxes.shape[1], np.nan)

@@ -12,7 +12,7 @@ from sppaml.measures.series import standardise
 
 @dataclass(frozen=True)
 class SegmentedPlot:
-    """`cells`: percentages, shape (rows, columns), both from low values up. `sd1` is the rows' SD."""
+    """A 2D SPPA. `cells` holds percentages, shape (rows, columns), both ascending; `sd1` is the rows' SD."""
 
     cells: Floats
     sd1: float
@@ -21,13 +21,13 @@ class SegmentedPlot:
 
 
 def segmented_plot(
-    points: Floats, turn: bool = True, bins: int = STEPS, width: float | None = None, clip: bool = False
+    points: Floats, rotate: bool = True, bins: int = STEPS, width: float | None = None, clip: bool = False
 ) -> SegmentedPlot:
-    """The plot of `points`, shape (points, 2); with `turn`, its columns follow the line of identity."""
+    """The plot of `points`, shape (points, 2); with `rotate`, its columns follow the line of identity."""
     if len(points) < 2:
         return SegmentedPlot(np.full((bins, bins), np.nan), np.nan, np.nan, np.nan)
     along, across = points.T
-    if turn:
+    if rotate:
         along, across = (along + across) / np.sqrt(2), (across - along) / np.sqrt(2)
     positions = np.array([standardise(across), standardise(along)]) + STEPS / 2
     cells = cell_shares(positions, bins, width, clip)

@@ -1,4 +1,4 @@
-"""Series at 4 Hz, by cubic spline, never across a gap."""
+"""Cubic-spline resampling at 4 Hz, never across a gap."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from sppaml._arrays import Floats, Mask
-from sppaml.measures.series import true_runs
+from sppaml._arrays import Floats, Mask, true_runs
 
 RATE = 4
 # Seconds without a value that end a stretch even where no beat is known to be missing.
@@ -16,7 +15,7 @@ _LONGEST_STEP = 10.0
 
 @dataclass(frozen=True)
 class Stretch:
-    """At least two values at rising times (s), none missing."""
+    """A gap-free part of a series: at least two values at increasing times (s)."""
 
     time: Floats
     values: Floats

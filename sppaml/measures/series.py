@@ -1,19 +1,13 @@
-"""Small steps that several measures share. In a series, NaN marks a missing value or a gap."""
+"""Helpers that several measures share. In a series, NaN marks a missing value or a gap."""
 
 import numpy as np
 
-from sppaml._arrays import Floats, Ints, Mask
+from sppaml._arrays import Floats, Mask
 
 
 def mark_gaps(values: Floats, gap_before: Mask) -> Floats:
-    """The series with a NaN in each gap, so that no difference or word reaches across it."""
+    """The series with a NaN in each gap, so that no difference or word spans it."""
     return np.insert(values, np.flatnonzero(gap_before), np.nan)
-
-
-def true_runs(flags: Mask) -> tuple[Ints, Ints]:
-    """Where each run of true values starts, and where it stops (exclusive)."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 def standardise(values: Floats) -> Floats:
@@ -33,6 +27,6 @@ def logarithm(value: float) -> float:
 
 
 def mean_of(values: Floats) -> float:
-    """The mean of the values that are known; NaN if none is."""
+    """Mean of the non-missing values; NaN if there are none."""
     known = values[~np.isnan(values)]
     return ratio(known.sum(), len(known))

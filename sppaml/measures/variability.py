@@ -1,11 +1,11 @@
-"""The standard indices of one series. NaN marks a missing value or a gap, and is what too few beats give."""
+"""Standard variability indices of one series. NaN marks a missing value or a gap; too few beats give NaN."""
 
 import numpy as np
 from scipy.signal import welch
 
-from sppaml._arrays import Floats
+from sppaml._arrays import Floats, true_runs
 from sppaml.measures.resampling import RATE, even_times, stretches
-from sppaml.measures.series import mean_of, ratio, true_runs
+from sppaml.measures.series import mean_of, ratio
 
 # Each band's edges (Hz), and the seconds of unbroken signal that it needs.
 BANDS = {"vlf": (0.003, 0.04, 240), "lf": (0.04, 0.15, 100), "hf": (0.15, 0.4, 50)}
@@ -33,7 +33,7 @@ def large_steps(x: Floats, size: float) -> float:
 def band_powers(time: Floats, x: Floats) -> dict[str, float]:
     """The power in each of `BANDS`, in the square of the series' unit, by Welch's method at 4 Hz.
 
-    The spline bridges holes of up to 10 s; the stretches between longer ones count by their length.
+    The spline bridges holes of up to 10 s; the stretches between longer ones are weighted by length.
     """
     known = ~np.isnan(x)
     frequencies = np.fft.rfftfreq(_FFT_SIZE, 1 / RATE)
@@ -81,17 +81,17 @@ def dfa_alpha1(x: Floats) -> float:
 def fragmentation(x: Floats) -> dict[str, float]:
     """Heart-rate fragmentation. A segment is a run of rises or a run of falls.
 
-    `pip`: the percentage of beats at which the direction changes or rests. `ials`: the inverse of the mean
+    `pip`: the percentage of beats at which the direction changes or is flat. `ials`: the inverse of the mean
     length of a segment. `pss`: the percentage of differences outside segments of three or more.
     `pas`: the percentage of differences in runs of four or more that alternate.
     """
     directions = np.sign(np.diff(x))
-    turns = directions[1:] * directions[:-1]
+    products = directions[1:] * directions[:-1]
     steps = np.sum(~np.isnan(directions))
-    lengths = np.concatenate([np.diff(true_runs(directions == way), axis=0)[0] for way in (1, -1)])
-    alternating = np.diff(true_runs(turns < 0), axis=0)[0] + 1
+    lengths = np.concatenate([np.diff(true_runs(directions == sign), axis=0)[0] for sign in (1, -1)])
+    alternating = np.diff(true_runs(products < 0), axis=0)[0] + 1
     return {
-        "pip": 100 * ratio((turns <= 0).sum(), np.sum(~np.isnan(turns))),
+        "pip": 100 * ratio((products <= 0).sum(), np.sum(~np.isnan(products))),
         "ials": ratio(len(lengths), lengths.sum()),
         "pss": 100 - 100 * ratio(lengths[lengths >= 3].sum(), steps),
         "pas": 100 * ratio(alternating[alternating >= 4].sum(), steps),

@@ -6,19 +6,18 @@ from scipy import ndimage, signal
 from sppaml._arrays import Floats
 from sppaml.recording import Waveform
 from sppaml.signals import _detection as detection
-from sppaml.signals._runs import long_runs, touches
 
 _BAND = (0.1, 0.7)
 _LONGEST_BREATH = 30.0
 
 
 def breath_lengths(waveform: Waveform, times: Floats) -> Floats:
-    """For each time, the seconds from the maximum before it to the next; NaN where signal is lost."""
+    """Length (s) of the breath at each time, from maximum to maximum; NaN where signal is lost."""
     unknown = np.full(len(times), np.nan)
     if waveform.rate < 1 or len(waveform.values) < 5 * waveform.rate:
         return unknown
-    values, absent = detection.bridged(waveform, flat_seconds=8)
-    slow, step = detection.thinned(values, waveform.rate, 20)
+    values, absent = detection.fill_dropouts(waveform, flat_seconds=8)
+    slow, step = detection.downsample(values, waveform.rate, 20)
     rate = waveform.rate / step
     sections = signal.butter(2, (_BAND[0], min(_BAND[1], 0.45 * rate)), "bandpass", fs=rate, output="sos")
     band = detection.zero_phase(sections, slow - slow[0], 10 * rate)
@@ -30,7 +29,7 @@ def breath_lengths(waveform: Waveform, times: Floats) -> Floats:
         return unknown
     samples = (peaks + detection.vertex(band[peaks - 1], band[peaks], band[peaks + 1]) + 0.5) * step - 0.5
     lengths = np.diff(samples) / waveform.rate
-    lost = touches(long_runs(absent, 0.5 * waveform.rate), samples[:-1], samples[1:])
+    lost = detection.overlaps(detection.long_runs(absent, 0.5 * waveform.rate), samples[:-1], samples[1:])
     lengths[lost | (lengths > _LONGEST_BREATH)] = np.nan
     breath = np.searchsorted(waveform.start + samples / waveform.rate, times, side="right")
     return np.pad(lengths, 1, constant_values=np.nan)[breath]

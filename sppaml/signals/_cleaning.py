@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sppaml._arrays import Floats, Mask
+from sppaml._arrays import Floats, Mask, true_runs
 from sppaml.errors import SppamlError
 from sppaml.recording import Recording
-from sppaml.signals._runs import runs
 
 
 class Limits(NamedTuple):
@@ -29,9 +28,9 @@ LIMITS = {
     "resp": Limits(0.5, 30, 2),
 }
 _BINOMIAL = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
-# After this many seconds without a value the level may have moved, so the filter starts afresh.
+# After this many seconds without a value the level may have moved, so the filter restarts.
 _RESTART_AFTER = 30.0
-# So many ms are no interval but lost signal, and the beats on the two sides are no neighbours.
+# A longer interval (ms) is lost signal, so the beats on either side are not adjacent.
 _LOST_SIGNAL = 5000
 
 
@@ -43,24 +42,24 @@ class AdaptiveFilter:
     sigma_b: float
 
     def abnormal(self, x: Floats) -> Mask:
-        """Steps 2 to 4, on possible values without NaN."""
+        """Mask of abnormal values (the paper's steps 2 to 4); `x` is in range and has no NaN."""
         if len(x) < 3:
             return np.zeros(len(x), dtype=bool)
         start = float(np.median(x[:7]))
-        # An outlier among the first values would be repeated at the edge, and hide behind its own spread.
+        # An outlier among the first values would be repeated at the edge and masked by its own variance.
         head = np.where(np.abs(x[:7] - start) > 3 * self.rho * start + self.sigma_b, start, x[:7])
-        mu, sigma = self._track(np.concatenate([head, x[7:]]))
+        mu, sigma = self._mean_and_sd(np.concatenate([head, x[7:]]))
         jumps = self._jumps(x, start, self.a * float(sigma.mean()))
-        mu, sigma = self._track(np.where(jumps, mu, x))
+        mu, sigma = self._mean_and_sd(np.where(jumps, mu, x))
         return jumps | (np.abs(x - mu) > self.a * sigma + self.sigma_b)
 
-    def _track(self, x: Floats) -> tuple[Floats, Floats]:
+    def _mean_and_sd(self, x: Floats) -> tuple[Floats, Floats]:
         smooth = np.convolve(np.concatenate([x[:1].repeat(3), x, x[-1:].repeat(3)]), _BINOMIAL, "valid")
-        mu = self._follow(smooth, x[:7].mean())
-        return mu, np.sqrt(self._follow((mu - smooth) ** 2, x[:7].var()))
+        mu = self._smooth(smooth, x[:7].mean())
+        return mu, np.sqrt(self._smooth((mu - smooth) ** 2, x[:7].var()))
 
-    def _follow(self, target: Floats, first: float) -> Floats:
-        """y[n] = y[n-1] - c(y[n-1] - target[n-1]); each pass doubles how far back the sums reach."""
+    def _smooth(self, target: Floats, first: float) -> Floats:
+        """Exponential smoothing, y[n] = y[n-1] - c(y[n-1] - target[n-1]); each pass doubles the span."""
         y = np.concatenate([[first], self.c * target[:-1]])
         reach, weight = 1, 1 - self.c
         while reach < len(y) and weight > 1e-18:
@@ -91,11 +90,14 @@ def clean_recording(
 ) -> Recording:
     """A copy with abnormal values interpolated or blanked, and marked in `corrected`.
 
-    Args:
-        adaptation: How fast the running mean and spread follow the signal; the paper's c.
-        proportion: The share by which a value may always differ from the one before; its rho.
-        deviations: How many running standard deviations it may differ besides; its a.
-        longest_run: Longer runs of abnormal values stay missing. `resp` counts breaths, the others beats.
+    Parameters
+    ----------
+    adaptation : float
+        How fast the running mean and SD follow the signal; the paper's c.
+    proportion, deviations : float
+        A value may differ from the previous one by this fraction (rho) plus this many running SDs (a).
+    longest_run : int
+        Longer runs of abnormal values stay missing. Counted in breaths for `resp`, otherwise in beats.
     """
     _check(adaptation, proportion, deviations, longest_run)
     time = recording.values("time")
@@ -105,19 +107,19 @@ def clean_recording(
     for signal in recording.signals:
         values, limits = recording.values(signal), LIMITS[signal]
         adaptive = AdaptiveFilter(adaptation, proportion, deviations, limits.sigma_b)
-        fresh = np.ones(len(values), dtype=bool)
+        is_new = np.ones(len(values), dtype=bool)
         if signal == "resp":
-            # A breath's length is held over its beats, and is judged once.
-            fresh[1:] = (values[1:] != values[:-1]) | gap_before[1:]
-        x, source = values[fresh], np.cumsum(fresh) - 1
-        abnormal = _find_abnormal(x, time[fresh], limits, adaptive)
+            # A breath's length is held over its beats, and is tested once.
+            is_new[1:] = (values[1:] != values[:-1]) | gap_before[1:]
+        x, source = values[is_new], np.cumsum(is_new) - 1
+        abnormal = _find_abnormal(x, time[is_new], limits, adaptive)
         if (abnormal | np.isnan(x)).all():
             raise SppamlError(
                 f"No {signal} value is usable; the range is {limits.lowest:g} to {limits.highest:g}.",
                 f"Check the unit and the column, or leave the signal out with --column {signal}=none.",
                 recording.name,
             )
-        columns[signal] = _repair(x, abnormal, gap_before[fresh], longest_run)[source]
+        columns[signal] = _repair(x, abnormal, gap_before[is_new], longest_run)[source]
         corrected[signal] = abnormal[source] | recording.corrected.get(signal, False)
     if not corrected:
         return recording
@@ -143,9 +145,9 @@ def _find_abnormal(x: Floats, time: Floats, limits: Limits, adaptive: AdaptiveFi
 
 
 def _repair(x: Floats, abnormal: Mask, gap_before: Mask, longest_run: int) -> Floats:
-    """A line between a short run's true neighbours; beside an end, a gap or a NaN, the one that it has."""
+    """Linear interpolation of short runs; beside an end, a gap or a NaN, the one valid neighbour."""
     repaired = np.where(abnormal, np.nan, x)
-    starts, stops = runs(abnormal)
+    starts, stops = true_runs(abnormal)
     lengths = stops - starts
     rows, start, stop = np.flatnonzero(abnormal), starts.repeat(lengths), stops.repeat(lengths)
     # The NaN at the end stands for both the row before the first and the row after the last.

@@ -5,18 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, signal
 
-from sppaml._arrays import Floats, Mask
+from sppaml._arrays import Floats, Mask, true_runs
 from sppaml.recording import Waveform
 from sppaml.signals import _detection as detection
-from sppaml.signals._runs import long_runs, runs, touches
 
 
 @dataclass(frozen=True)
 class Pulses:
-    """Per pulse, the onset's `time` and that of the steepest rise (s), and the pressures.
+    """Detected pulses: times (s) of onset and of steepest rise, and pressures.
 
-    `broken` says for each interval between onsets whether signal is lost in it. `smooth` is the waveform
-    after the low-pass.
+    `broken` marks the intervals between onsets in which signal is lost. `smooth` is the low-passed waveform.
     """
 
     time: Floats
@@ -28,17 +26,17 @@ class Pulses:
 
 
 def find_pulses(waveform: Waveform) -> Pulses | None:
-    """The pulses outside calibration plateaus, or None if there are not three."""
+    """The pulses outside calibration plateaus, or None if there are fewer than three."""
     rate = waveform.rate
     if len(waveform.values) < 2 * rate:
         return None
-    values, absent = detection.bridged(waveform)
+    values, absent = detection.fill_dropouts(waveform)
     sections = signal.bessel(3, min(30, 0.4 * rate), fs=rate, norm="mag", output="sos")
     smooth = detection.zero_phase(sections, values - values[0], rate) + values[0]
     slope = np.gradient(smooth)
     rise = np.maximum(ndimage.uniform_filter1d(slope, round(0.04 * rate) * 2 + 1), 0)
-    bumps = detection.find_bumps(rise, rate, refractory=0.25, least_contrast=3.0)
-    centres = bumps.sample[detection.choose_beats(bumps, threshold=0.4, echo_seconds=0.48)]
+    candidates = detection.find_candidates(rise, rate, refractory=0.25, min_contrast=3.0)
+    centres = candidates.sample[detection.select_beats(candidates, threshold=0.4, echo_seconds=0.48)]
     if len(centres) < 3:
         return None
     near, back, ahead = max(1, round(0.05 * rate)), round(0.25 * rate), round(0.35 * rate)
@@ -60,25 +58,27 @@ def find_pulses(waveform: Waveform) -> Pulses | None:
     half = max(1, round(0.016 * rate))
     systolic = detection.windows(values, peaks, half, half) @ signal.savgol_coeffs(2 * half + 1, 2)
     diastolic = detection.windows(smooth, np.round(onsets).astype(np.intp), near, near).min(axis=1)
-    whole = (onsets > 0) & (peaks < len(smooth) - 1) & (systolic > diastolic)
-    if whole.sum() < 3:
+    complete = (onsets > 0) & (peaks < len(smooth) - 1) & (systolic > diastolic)
+    if complete.sum() < 3:
         return None
-    height = float(np.median((systolic - diastolic)[whole]))
-    absent |= _plateaus(smooth, rate, height, steepest[whole] / rate, diastolic[whole])
-    kept = whole & ~touches(absent, onsets - near, peaks + near)
+    height = float(np.median((systolic - diastolic)[complete]))
+    absent |= _plateaus(smooth, rate, height, steepest[complete] / rate, diastolic[complete])
+    kept = complete & ~detection.overlaps(absent, onsets - near, peaks + near)
     if kept.sum() < 3 or _is_noise(smooth, steepest[kept], rate):
         return None
     onsets = onsets[kept]
-    broken = touches(absent, onsets[:-1], onsets[1:]) | (np.diff(onsets) > detection.LONGEST_INTERVAL * rate)
+    broken = detection.overlaps(absent, onsets[:-1], onsets[1:]) | (
+        np.diff(onsets) > detection.LONGEST_INTERVAL * rate
+    )
     time, upstroke = waveform.start + onsets / rate, waveform.start + steepest[kept] / rate
     return Pulses(time, upstroke, systolic[kept], diastolic[kept], broken, smooth)
 
 
 def integrated(waveform: Waveform) -> Waveform:
-    """The pulse whose derivative a piezo sensor gave."""
+    """Integral of a piezo sensor's signal, which is the derivative of the pulse."""
     if len(waveform.values) < waveform.rate:
         return waveform
-    values, absent = detection.bridged(waveform)
+    values, absent = detection.fill_dropouts(waveform)
     values = np.where(absent, 0, values - (values[~absent].mean() if not absent.all() else 0))
     total = (np.cumsum(values) - values / 2) / waveform.rate
     # The sensor's offset drifts, and its integral would dwarf the pulses.
@@ -88,7 +88,7 @@ def integrated(waveform: Waveform) -> Waveform:
 
 
 def _is_noise(smooth: Floats, upstrokes: np.ndarray, rate: float) -> bool:
-    """Pulses resemble one another; the rises in noise have only the rise itself in common."""
+    """Whether successive upstrokes correlate too little: in noise they share only the rise itself."""
     some = upstrokes[:: 1 + len(upstrokes) // 300]
     shapes = detection.windows(smooth, some, round(0.15 * rate), round(0.35 * rate))
     shapes = signal.detrend(shapes, axis=1)
@@ -97,14 +97,14 @@ def _is_noise(smooth: Floats, upstrokes: np.ndarray, rate: float) -> bool:
 
 
 def _plateaus(smooth: Floats, rate: float, height: float, times: Floats, diastolic: Floats) -> Mask:
-    """Where a finger cuff holds its pressure to calibrate: flat, and unlike diastole, raised or long."""
+    """Mask of a finger cuff's calibration plateaus: flat and, unlike diastole, raised or long."""
     size = round(0.15 * rate) * 2 + 1
     flat = ndimage.maximum_filter1d(smooth, size) - ndimage.minimum_filter1d(smooth, size) < 0.03 * height
     feet = ndimage.percentile_filter(diastolic, 30, 11, mode="reflect")
     rows = np.flatnonzero(flat)
-    held = long_runs(flat, 1.2 * rate)
+    held = detection.long_runs(flat, 1.2 * rate)
     # Under baseline wander diastole can be flat and raised too, but it ends in a whole pulse.
-    starts, stops = runs(flat)
+    starts, stops = true_runs(flat)
     ahead = detection.windows(smooth, stops, 0, round(0.9 * rate))
     top = ahead[:, : round(0.6 * rate)].max(axis=1)
     fall = (np.maximum.accumulate(ahead, axis=1) - ahead).max(axis=1)
@@ -112,4 +112,4 @@ def _plateaus(smooth: Floats, rate: float, height: float, times: Floats, diastol
     held[rows[smooth[rows] > np.interp(rows / rate, times, feet) + 0.2 * height]] = True
     held = ndimage.maximum_filter1d(held, size)
     # The steps from one level to the next belong to the calibration.
-    return np.asarray(~long_runs(~held, 0.4 * rate))
+    return np.asarray(~detection.long_runs(~held, 0.4 * rate))

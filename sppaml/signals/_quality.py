@@ -5,19 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sppaml._text import counted
 from sppaml.recording import Recording
 
 
 @dataclass(frozen=True)
 class Quality:
-    """A recording's length and flaws.
+    """A recording's length and data quality.
 
-    Attributes:
-        gaps: The number of places where beats are missing.
-        gap_seconds: The time lost in them.
-        corrected: Per cleaned signal, the share of beats that cleaning replaced or blanked.
-        missing: Per signal, the share of beats without a value.
-        notes: What each column or channel was taken for, and in which unit.
+    Attributes
+    ----------
+    gaps, gap_seconds : int, float
+        The number of places where beats are missing, and the time lost in them.
+    corrected, missing : mapping of signal to float
+        The fraction of beats that cleaning replaced or blanked (cleaned signals only), and without a value.
+    notes : tuple of str
+        How each column or channel was interpreted, and in which unit.
     """
 
     beats: int
@@ -29,10 +32,8 @@ class Quality:
     notes: tuple[str, ...]
 
     def summary(self) -> str:
-        """One line."""
-        gaps = (
-            f"{self.gaps} gap{'s' * (self.gaps > 1)} ({self.gap_seconds:.0f} s)" if self.gaps else "no gaps"
-        )
+        """A one-line summary."""
+        gaps = f"{counted(self.gaps, 'gap')} ({self.gap_seconds:.0f} s)" if self.gaps else "no gaps"
         parts = [f"{self.beats:,} beats in {self.minutes:.1f} min, {gaps}"]
         missing = {signal: share for signal, share in self.missing.items() if share}
         for title, shares in (("corrected", self.corrected), ("missing", missing)):
@@ -44,7 +45,7 @@ class Quality:
 
 
 def quality(recording: Recording) -> Quality:
-    """The summary of a recording; clean it first to learn the shares corrected."""
+    """Quality summary of a recording; clean it first to get the corrected fractions."""
     steps, is_gap = np.diff(recording.values("time")), recording.gap_before[1:]
     usual = np.median(steps[~is_gap]) if not is_gap.all() else 0.0
     return Quality(

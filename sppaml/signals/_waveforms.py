@@ -18,19 +18,19 @@ def recording_from_waveforms(
     pressure: Waveform | None = None,
     respiration: Waveform | None = None,
 ) -> Recording:
-    """The uncleaned beats of sampled signals, each at its own rate.
+    """Uncleaned beat table from sampled signals, each of which may have its own rate.
 
     Beats come from the best of the `ecg` leads, or else from the pressure's onsets. A pressure whose unit is
     not "mmHg" gives no `sbp` or `dbp`.
     """
     # scipy.signal is slow to import, and beat tables do not need it.
     from sppaml.signals._breathing import breath_lengths
-    from sppaml.signals._leads import best_lead
+    from sppaml.signals._ecg import best_lead
     from sppaml.signals._pressure import find_pulses, integrated
 
     for waveform in (*ecg.values(), *([pressure] if pressure else [])):
-        _refuse_trend(waveform, name)
-    lead = best_lead(ecg)
+        _check_rate(waveform, name)
+    lead, lead_note = best_lead(ecg) or (None, "")
     pulses = find_pulses(pressure) if pressure else None
     notes = []
     if pressure and not pulses and pressure.unit != "mmHg" and (pulses := find_pulses(integrated(pressure))):
@@ -40,10 +40,10 @@ def recording_from_waveforms(
     # An ECG that was off for most of the time must not cost the beats that the pressure has.
     if lead and len(lead.time) >= (len(pulses.time) / 3 if pulses else 0):
         time, broken = lead.time, lead.broken
-        notes.append(lead.note)
+        notes.append(lead_note)
     elif pulses:
         time, broken = pulses.time, pulses.broken
-        notes.append("beats: from pulse onset to pulse onset" + "; the ECG has too few" * bool(ecg))
+        notes.append("beats: from pulse onset to pulse onset" + ("; the ECG has too few" if ecg else ""))
     else:
         raise SppamlError(
             "No heartbeats were found: the signal is flat, missing, noise or only a few seconds long.",
@@ -55,9 +55,9 @@ def recording_from_waveforms(
     if pressure and pulses:
         waveforms["pulse"] = pressure
         if pressure.unit == "mmHg":
-            own = np.arange(len(time)) if time is pulses.time else _own_pulses(time, pulses.upstroke)
-            columns["sbp"] = np.append(pulses.systolic, np.nan)[own]
-            columns["dbp"] = np.append(pulses.diastolic, np.nan)[own]
+            matched = np.arange(len(time)) if time is pulses.time else _match_pulses(time, pulses.upstroke)
+            columns["sbp"] = np.append(pulses.systolic, np.nan)[matched]
+            columns["dbp"] = np.append(pulses.diastolic, np.nan)[matched]
     elif pressure:
         notes.append("pressure: no pulses were found")
     if respiration:
@@ -70,8 +70,8 @@ def recording_from_waveforms(
     return Recording(pd.DataFrame(columns), name, waveforms, gap_before=gap_before, notes=tuple(notes))
 
 
-def _own_pulses(beats: Floats, upstrokes: Floats) -> np.ndarray:
-    """For each beat, the pulse that follows it by the recording's usual delay; -1 where there is none."""
+def _match_pulses(beats: Floats, upstrokes: Floats) -> np.ndarray:
+    """Index of the pulse that follows each beat by the recording's median delay; -1 where there is none."""
     interval = np.median(np.diff(beats))
     delays = np.append(upstrokes, np.inf)[np.searchsorted(upstrokes, beats + 0.03)] - beats
     delays = delays[delays < 1.5 * interval]
@@ -82,11 +82,11 @@ def _own_pulses(beats: Floats, upstrokes: Floats) -> np.ndarray:
     return np.where(np.abs(upstrokes[nearest] - expected) < min(0.15, 0.35 * interval), nearest, -1)
 
 
-def _refuse_trend(waveform: Waveform, name: str) -> None:
+def _check_rate(waveform: Waveform, name: str) -> None:
     if waveform.rate >= _LOWEST_RATE:
         return
     known = waveform.values[np.isfinite(waveform.values)]
-    cause = f"A signal of {waveform.rate:.3g} samples a second is too slow to find beats in."
+    cause = f"A signal of {waveform.rate:.3g} samples per second is too slow to find beats in."
     if len(known) and 30 <= np.median(known) <= 230:
         cause += " It looks like a heart-rate series or another trend, not a waveform."
     raise SppamlError(

@@ -1,14 +1,13 @@
-"""Pulse-wave analysis: from a waveform to one row of attributes a pulse."""
+"""Pulse-wave analysis: from a waveform to one row of attributes per pulse."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from sppaml._arrays import Floats, Ints, Mask
 from sppaml.recording import Waveform
-from sppaml.signals._landmarks import LEAST_TURN, find_landmarks
 from sppaml.signals._pressure import Pulses, find_pulses, integrated
 
 __all__ = ["PULSE_ATTRIBUTES", "PULSE_TYPES", "PulseAnalysis", "analyse_pulses"]
@@ -23,17 +22,22 @@ PULSE_TYPES = ("A", "B", "C", "D")
 _TYPE_A_ABOVE = 12.0
 _SLOPE_SMOOTHING = 0.006  # s
 _MOST_NEIGHBOURS = 20  # on each side
+# The least prominence of an extremum of the slope, as a fraction of the steepest rise.
+_LEAST_PROMINENCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class PulseAnalysis:
     """The accepted pulses of a waveform.
 
-    Attributes:
-        table: One row a pulse: its onset's `time` (s), the attributes and the `type`.
-        shapes: Shape (pulses, samples); each from its onset, scaled to 0-1, and 0 after its end.
-        rate: Samples a second in `shapes`.
-        found: The number of pulses before rejection.
+    Attributes
+    ----------
+    table : DataFrame
+        One row per pulse: onset `time` (s), the attributes and the `type`.
+    shapes : ndarray of shape (pulses, samples)
+        Each pulse from its onset, at `rate` Hz, scaled to 0-1, and 0 after its end.
+    found : int
+        The number of pulses before rejection.
     """
 
     table: pd.DataFrame
@@ -42,7 +46,7 @@ class PulseAnalysis:
     found: int
 
     def summary(self) -> str:
-        """One line."""
+        """A one-line summary."""
         types, aix = self.table["type"], self.table["aix"].dropna()
         counts = ", ".join(f"{kind} {(types == kind).sum()}" for kind in PULSE_TYPES)
         median = f"; median AIx {aix.median():.1f} %" if len(aix) else ""
@@ -50,34 +54,34 @@ class PulseAnalysis:
 
 
 def analyse_pulses(waveform: Waveform, integrate: bool = False) -> PulseAnalysis | None:
-    """The analysis, or None without three usable pulses. `integrate` is for a piezo sensor's signal."""
+    """Pulse-wave analysis; None with fewer than three usable pulses. `integrate` is for a piezo sensor."""
     if integrate:
         waveform = integrated(waveform)
     pulses = find_pulses(waveform)
     if pulses is None:
         return None
-    # Nothing above 30 Hz is left, so that 250 to 500 samples a second hold all there is.
+    # Nothing above 30 Hz is left, so a rate of 250 to 500 Hz loses nothing.
     rate = waveform.rate / max(1, waveform.rate // 250)
     widths = np.diff(pulses.time)
-    rows = np.flatnonzero(~pulses.broken & _near_neighbours(widths, 0.3) & (widths > 0.25))
+    rows = np.flatnonzero(~pulses.broken & _near_running_median(widths, 0.3) & (widths > 0.25))
     if len(rows) < 3:
         return None
     lengths = np.round(widths[rows] * rate).astype(np.intp)
-    shapes = _cut(pulses, waveform, rows, lengths, rate)
+    shapes = _segment(pulses, waveform, rows, lengths, rate)
     heights = shapes.max(axis=1)
     shapes /= np.where(heights > 0, heights, 1)[:, None]
-    errors = _errors(shapes, np.median(shapes, axis=0), lengths)
-    usual = np.median(errors)
-    alike = errors <= min(0.3, max(0.08, usual + 4.5 * np.median(np.abs(errors - usual))))
-    kept = alike & (heights > 0) & _near_neighbours(heights, 0.4)
+    errors = _rmse(shapes, np.median(shapes, axis=0), lengths)
+    median = np.median(errors)
+    alike = errors <= min(0.3, max(0.08, median + 4.5 * np.median(np.abs(errors - median))))
+    kept = alike & (heights > 0) & _near_running_median(heights, 0.4)
     if kept.sum() < 3:
         return None
     rows, shapes, lengths = rows[kept], shapes[kept], lengths[kept]
     noise = _slope_noise(waveform) / np.median(heights[kept])
     columns = _landmark_columns(shapes, lengths, rate, noise)
-    columns |= _indices(columns)
+    columns |= _derived_attributes(columns)
     columns["fwhm"] = _half_height_widths(shapes) * 1000 / rate
-    columns["rmse"] = _errors(shapes, shapes.mean(axis=0), lengths)
+    columns["rmse"] = _rmse(shapes, shapes.mean(axis=0), lengths)
     for name in _LANDMARKS:
         steps = np.diff(columns[name])[np.diff(rows) == 1]
         steps = steps[~np.isnan(steps)]
@@ -88,13 +92,13 @@ def analyse_pulses(waveform: Waveform, integrate: bool = False) -> PulseAnalysis
     return PulseAnalysis(table, shapes, rate, len(widths))
 
 
-def _near_neighbours(values: Floats, share: float) -> Mask:
-    usual = ndimage.median_filter(values, 31, mode="reflect")
-    return np.asarray(np.abs(values - usual) <= share * usual)
+def _near_running_median(values: Floats, share: float) -> Mask:
+    median = ndimage.median_filter(values, 31, mode="reflect")
+    return np.asarray(np.abs(values - median) <= share * median)
 
 
-def _cut(pulses: Pulses, waveform: Waveform, rows: Ints, lengths: Ints, rate: float) -> Floats:
-    """The pulses above the straight baseline from each onset to the next."""
+def _segment(pulses: Pulses, waveform: Waveform, rows: Ints, lengths: Ints, rate: float) -> Floats:
+    """One row per pulse, minus the straight baseline from its onset to the next."""
     steps = np.arange(lengths.max() + 1)
     samples = (pulses.time[rows, None] - waveform.start + steps / rate) * waveform.rate
     shapes = ndimage.map_coordinates(pulses.smooth, samples[None], order=1, mode="nearest")
@@ -102,13 +106,13 @@ def _cut(pulses: Pulses, waveform: Waveform, rows: Ints, lengths: Ints, rate: fl
     return np.where(steps < lengths[:, None], shapes - first - (last - first) * steps / lengths[:, None], 0)
 
 
-def _errors(shapes: Floats, typical: Floats, lengths: Ints) -> Floats:
+def _rmse(shapes: Floats, typical: Floats, lengths: Ints) -> Floats:
     inside = np.arange(shapes.shape[1]) < lengths[:, None]
     return np.asarray(np.sqrt(np.mean((shapes - typical) ** 2, axis=1, where=inside)))
 
 
 def _slope_noise(waveform: Waveform) -> float:
-    """The standard deviation, per second, that the waveform's white noise gives the smoothed slope."""
+    """SD of the smoothed slope (per second) that is due to the waveform's white noise."""
     rough = np.abs(np.diff(waveform.values[:1_000_000], 4))
     rough = rough[np.isfinite(rough)]
     deviation = 1.4826 * np.median(rough) / np.sqrt(70) if len(rough) else 0.0
@@ -118,9 +122,9 @@ def _slope_noise(waveform: Waveform) -> float:
 
 
 def _landmark_columns(shapes: Floats, lengths: Ints, rate: float, noise: float) -> dict[str, Floats]:
-    """Noise makes inflections of its own, so they are sought on the mean of as many pulses as it asks for."""
+    """Landmark times and heights. Noise adds inflections, so noisy pulses are averaged to find the times."""
     slopes = np.gradient(ndimage.gaussian_filter1d(shapes, _SLOPE_SMOOTHING * rate, axis=1), axis=1)
-    wanted = (5 * noise / rate / (LEAST_TURN * np.median(slopes.max(axis=1)))) ** 2
+    wanted = (5 * noise / rate / (_LEAST_PROMINENCE * np.median(slopes.max(axis=1)))) ** 2
     reach = int(min(_MOST_NEIGHBOURS, wanted // 2))
     steps = np.arange(shapes.shape[1])
     guides, guide_slopes = shapes, slopes
@@ -136,18 +140,58 @@ def _landmark_columns(shapes: Floats, lengths: Ints, rate: float, noise: float) 
             return np.take_along_axis(mean, np.minimum(steps + lead[:, None], steps[-1]), axis=1)
 
         guides, guide_slopes = averaged(shapes), averaged(slopes)
-    places = np.array(
-        [find_landmarks(guides[row, :n], guide_slopes[row, :n], rate) for row, n in enumerate(lengths)]
+    positions = np.array(
+        [_find_landmarks(guides[row, :n], guide_slopes[row, :n], rate) for row, n in enumerate(lengths)]
     )
-    heights = np.array([np.interp(at, steps, shape) for at, shape in zip(places, shapes, strict=True)])
+    heights = np.array([np.interp(at, steps, shape) for at, shape in zip(positions, shapes, strict=True)])
     # The top of a noisy pulse is a little above its systolic peak.
     heights /= np.maximum(heights[:, :1], 1e-9)
     heights[:, 1] = np.minimum(heights[:, 1], 1 - 1e-9)
-    interleaved = np.stack([places * 1000 / rate, heights], axis=2).reshape(len(shapes), -1)
+    interleaved = np.stack([positions * 1000 / rate, heights], axis=2).reshape(len(shapes), -1)
     return dict(zip(_LANDMARKS, interleaved.T, strict=True))
 
 
-def _indices(marks: dict[str, Floats]) -> dict[str, Floats]:
+def _find_landmarks(shape: Floats, slope: Floats, rate: float) -> tuple[float, float, float]:
+    """Systolic peak, reflection point and dicrotic wave, in samples from the onset; NaN if absent.
+
+    `shape` runs from onset to onset and is scaled to 0-1. The reflection point is the inflection at which a
+    shoulder is flattest: a minimum of the slope before the peak, or else a maximum after it within systole.
+    """
+    peak = int(shape.argmax())
+    steepest = int(slope[: peak + 1].argmax())
+    least = _LEAST_PROMINENCE * slope[steepest]
+    # Systole lengthens with the square root of the interval, as in Bazett's formula.
+    scale = rate * np.sqrt(len(shape) / rate)
+    dips, found = signal.find_peaks(-slope[: peak + 1], prominence=least)
+    raised = shape[dips] > 0.3
+    end = min(len(shape) - round(0.04 * rate), steepest + round(0.55 * scale))
+    waves, properties = signal.find_peaks(slope[peak : max(end, peak)], prominence=least)
+    waves, sizes = waves + peak, properties["prominences"]
+    reflection = dicrotic = np.nan
+    if raised.any():
+        reflection = _subsample_position(slope, dips[raised][found["prominences"][raised].argmax()])
+    elif len(waves):
+        # With a dicrotic wave still to come, a late first wave cannot be that one.
+        followed = len(waves) > 1 and sizes[1:].max() > 0.3 * sizes[0]
+        if waves[0] - steepest < (0.29 if followed else 0.24) * scale and shape[waves[0]] > 0.3:
+            reflection = _subsample_position(slope, waves[0])
+            waves, sizes = waves[1:], sizes[1:]
+    if len(waves):
+        wave = waves[sizes.argmax()]
+        falling = np.flatnonzero(slope[wave:] <= 0)
+        crest = wave + falling[0] if len(falling) else wave
+        dicrotic = _subsample_position(shape if crest > wave else slope, crest)
+    return _subsample_position(shape, peak), reflection, dicrotic
+
+
+def _subsample_position(curve: Floats, n: int) -> float:
+    if not 0 < n < len(curve) - 1:
+        return float(n)
+    curvature = curve[n - 1] - 2 * curve[n] + curve[n + 1]
+    return float(n + min(1, max(-1, (curve[n - 1] - curve[n + 1]) / (2 * curvature))) if curvature else n)
+
+
+def _derived_attributes(marks: dict[str, Floats]) -> dict[str, Floats]:
     sign = np.where(marks["rp_t"] < marks["sp_t"], 1, -1)
     augmentation = sign * (marks["sp_a"] - marks["rp_a"])
     return {
@@ -160,7 +204,7 @@ def _indices(marks: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def _half_height_widths(shapes: Floats) -> Floats:
-    """Samples from the first rise through half height to the last fall; every pulse starts and ends at 0."""
+    """Width in samples between the first and last crossing of half height; pulses start and end at 0."""
     rows, above = np.arange(len(shapes)), shapes >= 0.5
     first, last = above.argmax(axis=1), shapes.shape[1] - 1 - above[:, ::-1].argmax(axis=1)
     early = (shapes[rows, first] - 0.5) / (shapes[rows, first] - shapes[rows, first - 1])

@@ -24,15 +24,17 @@ def test_fragmentation_by_hand():
 
 
 @given(st.integers(0, 10**6), st.sampled_from([1, -1]))
-def test_sequences_equal_a_plain_loop(seed, way):
+def test_sequences_equal_a_plain_loop(seed, direction):
     rng = np.random.default_rng(seed)
     sbp = np.cumsum(rng.integers(-3, 4, rng.integers(1, 150))).astype(float)
     bbi = 5 * sbp + np.cumsum(rng.integers(0, 2, len(sbp)) * rng.normal(0, 30, len(sbp)).round())
     bbi[rng.random(len(bbi)) < 0.05] = np.nan
     slopes, start = [], 0
     for n in range(1, len(sbp) + 1):
-        if n == len(sbp) or not (way * (sbp[n] - sbp[n - 1]) >= 1 and way * (bbi[n] - bbi[n - 1]) >= 5):
+        if n == len(sbp) or not (
+            direction * (sbp[n] - sbp[n - 1]) >= 1 and direction * (bbi[n] - bbi[n - 1]) >= 5
+        ):
             if n - start >= 3 and (line := linregress(sbp[start:n], bbi[start:n])).rvalue > 0.85:
                 slopes.append(line.slope)
             start = n
-    np.testing.assert_allclose(sequence_slopes(bbi, sbp, way), slopes)
+    np.testing.assert_allclose(sequence_slopes(bbi, sbp, direction), slopes)

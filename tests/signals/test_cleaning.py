@@ -65,7 +65,7 @@ def test_long_runs_and_missing_values_stay_missing():
     assert (quality(result).corrected, quality(result).missing) == ({"bbi": 0.07}, {"bbi": 0.05})
 
 
-def test_nothing_reaches_across_a_gap():
+def test_interpolation_never_spans_a_gap():
     x = np.r_[np.full(50, 800.0), np.full(50, 600.0)]
     time = np.cumsum(x) / 1000 + 60 * (np.arange(100) >= 50)
     x[49] = 100
@@ -74,7 +74,7 @@ def test_nothing_reaches_across_a_gap():
     assert "1 gap (60 s)" in quality(result).summary()
 
 
-def test_held_breaths_are_judged_once():
+def test_each_breath_is_tested_once():
     breaths = np.random.default_rng(0).uniform(3, 5, 60)
     breaths[30] = 14
     result = cleaned(resp=breaths.repeat(5))
@@ -89,7 +89,7 @@ def test_very_short_series(beats):
     assert not any(mask.any() for mask in result.corrected.values())
 
 
-def test_refusals():
+def test_bad_input_is_refused():
     with pytest.raises(SppamlError, match="No bbi value"):
         cleaned(bbi=steady() / 1000)
     with pytest.raises(SppamlError, match="adaptation"):

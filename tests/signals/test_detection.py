@@ -59,7 +59,7 @@ def test_small_beats_between_tall_ectopic_ones():
     assert f1_score(recording.values("time"), np.sort(np.r_[BEATS[::2], BEATS[1::2] - 0.25])) > 0.99
 
 
-def test_the_clear_lead_and_the_mother_are_chosen():
+def test_the_clearest_maternal_lead_is_selected():
     noisy = ECG + np.random.default_rng(2).normal(0, 0.4, len(T))
     fetus = bumps(np.arange(0.3, 120, 0.43), 0.006)
     leads = {name: Waveform(x, RATE) for name, x in {"1": noisy, "2": fetus, "3": ECG + 0.2 * fetus}.items()}
@@ -98,7 +98,7 @@ def test_no_heart_signal_is_refused(role, values):
         recording_from_waveforms("x", *(({"II": signal},) if role == "ecg" else ({}, signal)))
 
 
-def test_a_heart_rate_series_is_named():
+def test_a_heart_rate_series_is_recognised_in_the_error():
     with pytest.raises(SppamlError, match="heart-rate series"):
         recording_from_waveforms("x", {"II": Waveform(np.full(500, 72.0), 1)})
 
@@ -119,7 +119,7 @@ def test_cleaning_finds_the_ectopic_beats_of_record_100(real_data):
     assert corrected[normal[1:] & normal[:-1]].mean() <= 0.01
 
 
-def test_real_mother_and_real_breaths(real_data):
+def test_maternal_rate_and_breaths_in_real_recordings(real_data):
     assert 60_000 / read_recording(real_data / "waveforms/r01.edf").beats["bbi"].median() == pytest.approx(
         83, abs=3
     )

@@ -38,7 +38,7 @@ def true_aix(name):
     return 100 * (1 - y[point] / y.max()) * (1 if point < y.argmax() else -1)
 
 
-def train(name, rate, noise=0.01, wander=0.15, seconds=60):
+def pulse_train(name, rate, noise=0.01, wander=0.15, seconds=60):
     rng = np.random.default_rng(1)
     t = np.arange(0, seconds, 1 / rate)
     starts = np.cumsum(rng.normal(PERIOD, 0.02, int(seconds / PERIOD) + 3)) - 1.4
@@ -50,7 +50,7 @@ def train(name, rate, noise=0.01, wander=0.15, seconds=60):
 @pytest.mark.parametrize("rate", [125, 250, 1000])
 @pytest.mark.parametrize("name", SHAPES)
 def test_types_and_aix_of_known_pulses(name, rate, noise):
-    table = analyse_pulses(Waveform(train(name, rate, noise), rate)).table
+    table = analyse_pulses(Waveform(pulse_train(name, rate, noise), rate)).table
     assert len(table) > 55
     assert (table["type"] == name[0]).mean() > 0.85
     if name[0] != "D":
@@ -58,11 +58,11 @@ def test_types_and_aix_of_known_pulses(name, rate, noise):
 
 
 def test_times_and_formulas():
-    table = analyse_pulses(Waveform(train("D", 500, 0, 0), 500)).table
+    table = analyse_pulses(Waveform(pulse_train("D", 500, 0, 0), 500)).table
     assert table["r1"].median() == pytest.approx(430 - 160, abs=3)
     assert table["r2"].median() == pytest.approx(0.3, abs=0.01)
     assert table["fwhm"].median() == pytest.approx(2.355 * 60, abs=3)
-    table = analyse_pulses(Waveform(train("C", 500), 500)).table
+    table = analyse_pulses(Waveform(pulse_train("C", 500), 500)).table
     assert list(table) == ["time", *PULSE_ATTRIBUTES, "type"]
     assert len(PULSE_ATTRIBUTES) == 19
     np.testing.assert_allclose(table["r4"], -table["rp_a"])
@@ -70,15 +70,15 @@ def test_times_and_formulas():
 
 
 def test_a_deformed_pulse_is_rejected():
-    y = train("A", 250)
+    y = pulse_train("A", 250)
     y[5000:5100] += 0.8 * np.hanning(100) * np.sin(np.arange(100) / 6)
-    whole, hurt = (analyse_pulses(Waveform(values, 250)).table for values in (train("A", 250), y))
-    assert 1 <= len(whole) - len(hurt) <= 3
+    whole, deformed = (analyse_pulses(Waveform(values, 250)).table for values in (pulse_train("A", 250), y))
+    assert 1 <= len(whole) - len(deformed) <= 3
 
 
 @pytest.mark.parametrize("name", ["A", "C", "D"])
 def test_a_piezo_signal_is_integrated(name):
-    piezo = Waveform(np.gradient(train(name, 500, 0.002)) + 0.3, 500)
+    piezo = Waveform(np.gradient(pulse_train(name, 500, 0.002)) + 0.3, 500)
     table = pulse_table(recording_from_waveforms("", {}, piezo), integrate=True)
     assert table["type"].mode()[0] == name
     if name != "D":
@@ -86,7 +86,7 @@ def test_a_piezo_signal_is_integrated(name):
 
 
 def test_summary_and_missing_waveform():
-    recording = recording_from_waveforms("", {}, Waveform(train("C", 250), 250))
+    recording = recording_from_waveforms("", {}, Waveform(pulse_train("C", 250), 250))
     row = PulseSummary().set_output(transform="pandas").transform([recording]).iloc[0]
     assert row["pulse_type_c"] > 0.9
     assert row["pulse_aix"] == pytest.approx(true_aix("C"), abs=3)
@@ -95,7 +95,7 @@ def test_summary_and_missing_waveform():
 
 
 def test_command_on_a_file_with_only_a_pulse(cli, tmp_path):
-    y = train("A", 250)
+    y = pulse_train("A", 250)
     pd.DataFrame({"time": np.arange(len(y)) / 250, "pulse": y}).to_csv("carotid.csv", index=False)
     done = cli("pulses", "carotid.csv", "--figure", "pulses.png")
     assert done.status == 0, done.err
