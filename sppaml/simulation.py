@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Floats, Mask
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, match_name
 from sppaml.io import write_table
 from sppaml.recording import Cohort, Recording, Waveform
 
@@ -53,15 +53,20 @@ _GROUPS: dict[str, dict[str, float]] = {
 def simulate_cohort(
     groups: Mapping[str, int] = PUBLISHED_SIZES, minutes: float = 30, effect: float = 1, seed: int = 0
 ) -> Cohort:
-    """Simulated recordings, one a subject.
+    """Simulated recordings, one per subject.
 
-    Parameters:
-        groups: Subjects per group, of CON, PREG, CH, PIH, PE and PE-severe.
-        minutes: The length of each recording.
-        effect: Scales the differences between groups; at 0 all are drawn alike.
-        seed: The same seed gives the same subjects, whichever other groups are asked for.
+    Parameters
+    ----------
+    groups : mapping of str to int
+        Subjects per group, of CON, PREG, CH, PIH, PE and PE-severe.
+    minutes : float
+        The length of each recording.
+    effect : float
+        Scales the differences between groups; at 0 all have the same distribution.
+    seed : int
+        The same seed gives the same subjects, whichever other groups are asked for.
     """
-    sizes = {_known_group(group): size for group, size in groups.items()}
+    sizes = {match_name("simulated group", group, _GROUPS): size for group, size in groups.items()}
     _check_request(sizes, minutes, effect)
     members = [(group, number) for group, size in sizes.items() for number in range(1, size + 1)]
     subjects = [f"{group}{number:03d}" for group, number in members]
@@ -94,13 +99,6 @@ def write_simulated(cohort: Cohort, folder: str | Path, overwrite: bool = False)
     return sheet
 
 
-def _known_group(name: str) -> str:
-    for group in _GROUPS:
-        if group.casefold() == name.strip().casefold():
-            return group
-    raise unknown_name("simulated group", name, _GROUPS)
-
-
 def _check_request(sizes: Mapping[str, int], minutes: float, effect: float) -> None:
     if not sizes or min(sizes.values()) < 1:
         raise SppamlError("Every group needs at least one subject.", "Give sizes such as PE=19,PREG=66.")
@@ -122,11 +120,11 @@ def _simulate_recording(
         for key, (median, spread) in _TRAITS.items()
     }
     seconds = 60 * minutes
-    breath_starts, belt = _breathe(seconds, trait["breath"], trait["breath_spread"], random)
+    breath_starts, belt = _simulate_breathing(seconds, trait["breath"], trait["breath_spread"], random)
     most_beats = int(seconds / 0.3) + 100
     ectopic = random.random(most_beats) < random.exponential(0.002)
     loop_traits = tuple(trait[key] for key in _TRAITS if not key.startswith("breath"))
-    beats = _circulate(seconds, loop_traits, belt, random.normal(size=(most_beats, 6)), ectopic)
+    beats = _simulate_beats(seconds, loop_traits, belt, random.normal(size=(most_beats, 6)), ectopic)
     table = pd.DataFrame(beats, columns=["time", "bbi", "sbp", "dbp"])
     table["resp"] = np.diff(breath_starts)[np.searchsorted(breath_starts, table["time"], side="right") - 1]
     clinical = {"age": float(np.clip(round(random.normal(30, 5)), 18, 45))}
@@ -140,10 +138,10 @@ def _simulate_recording(
     )
 
 
-def _breathe(
+def _simulate_breathing(
     seconds: float, typical: float, spread: float, random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """When each breath starts, and a belt's signal. Neighbouring breaths are alike; long ones are deep."""
+    """Breath start times and a belt signal. Successive breaths are correlated; long ones are deep."""
     count = int(seconds / 1.5) + 20
     wander = np.convolve(random.normal(size=count + 2), np.ones(3) / np.sqrt(3), mode="valid")
     lengths = np.clip(typical * np.exp(spread * wander), 1.5, 12)
@@ -156,16 +154,12 @@ def _breathe(
 
 
 @numba.njit(cache=True, nogil=True)
-def _circulate(
-    seconds: float,
-    traits: tuple[float, ...],
-    belt: Floats,
-    noise: Floats,
-    ectopic: Mask,
+def _simulate_beats(
+    seconds: float, traits: tuple[float, ...], belt: Floats, noise: Floats, ectopic: Mask
 ) -> Floats:
-    """Shape (beats, 4): time, bbi, sbp, dbp. The loop works on departures from the subject's own means."""
+    """The beats, shape (beats, 4): time, bbi, sbp, dbp. The state is deviations from the subject's means."""
     mean_bbi, mean_dbp, pulse_pressure, vagal, sympathetic, arrhythmia, pressure_noise, drift = traits
-    # Beyond this gain the loop would swing without end.
+    # Beyond this gain the loop would be unstable.
     sympathetic = 0.7 * np.tanh(sympathetic / 0.7)
     beats = np.empty((len(noise), 4))
     sensed = np.zeros(len(noise))
@@ -178,7 +172,7 @@ def _circulate(
     while time < seconds:
         sample, between = int(time * _RESPIRATION_RATE), time * _RESPIRATION_RATE % 1
         breath = (1 - between) * belt[sample] + between * belt[sample + 1]
-        # A longer interval fills the heart more; breathing in lowers the stroke.
+        # A longer interval fills the heart more; breathing in lowers the stroke volume.
         stroke = 0.012 * interval - 1.8 * breath + pressure_noise * noise[beat, 0]
         systolic = diastolic + stroke
         sensed[beat] = 18 * np.tanh((systolic - slow_pressure) / 18)

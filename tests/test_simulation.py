@@ -60,7 +60,7 @@ def test_written_files_read_back_whole_and_say_simulated(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("option", "value", "said"),
+    ("option", "value", "message"),
     [
         ("--groups", "PE", "PE=19"),
         ("--groups", "PREGG=3", "'PREG'"),
@@ -68,7 +68,7 @@ def test_written_files_read_back_whole_and_say_simulated(cli, tmp_path):
         ("--effect", "nan", "effect"),
     ],
 )
-def test_bad_requests_are_explained(cli, option, value, said):
+def test_bad_requests_are_explained(cli, option, value, message):
     finished = cli("simulate", "sim", option, value)
     assert finished.status == 2
-    assert said in finished.err
+    assert message in finished.err

@@ -1,4 +1,4 @@
-"""Classifiers, and the steps that choose their indices."""
+"""Classifiers and feature selection."""
 
 from sppaml.classifiers import blend, vote
 from sppaml.classifiers._kind import ClassifierKind

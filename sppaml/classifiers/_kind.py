@@ -1,4 +1,4 @@
-"""What the registry knows of a classifier."""
+"""A classifier's entry in the registry."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -11,15 +11,20 @@ from sklearn.base import BaseEstimator
 class ClassifierKind:
     """One choice of `--classifiers`.
 
-    Attributes:
-        name: As on the command line.
-        summary: What it is, to follow "with" in a methods paragraph.
-        build: From the seed, and whether classes weigh equally, to an estimator with `predict_proba`.
-        keep: How many indices it is given by default.
-        scaling: To unit variance, to the range 0-1, or not at all.
-        space: For the search: per estimator parameter, a list of choices or (low, high) on a log scale.
-        types: The classes inside the fitted estimator, which a saved model may therefore hold.
-        describe: From the fitted estimator, its feature names and its class names to readable text.
+    Attributes
+    ----------
+    name, summary : str
+        The name on the command line, and a description to follow "with" in a methods paragraph.
+    build : callable
+        `build(seed, balanced)` returns an estimator with `predict_proba`.
+    keep, scaling : int, str
+        The default number of selected features, and their scaling: to unit variance, to 0-1, or none.
+    space : mapping
+        The search space: per estimator parameter, a list of choices or (low, high) on a log scale.
+    types : tuple
+        The classes inside the fitted estimator, which a saved model may therefore hold.
+    describe : callable, optional
+        `describe(estimator, feature_names, class_names)` returns the fitted model as text.
     """
 
     name: str

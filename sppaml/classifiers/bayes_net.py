@@ -10,25 +10,31 @@ from scipy.special import softmax
 
 from sppaml._arrays import Floats, Ints
 from sppaml.classifiers._base import ScoringClassifier, class_weights
-from sppaml.classifiers._cuts import quantile_cuts
 from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers.gain import quantile_cuts
 
 _SCORES = {"aic": "useScoreAIC", "bic": "useScoreBIC", "likelihood": "useScoreLog2Likelihood"}
 
 
 class BayesNet(ScoringClassifier):
-    """Naive Bayes augmented by a forest: a binned attribute depends on the class and on at most one other.
+    """Forest-augmented naive Bayes: each binned feature depends on the class and at most one other feature.
 
-    Parameters:
-        bins: Each attribute is cut into this many equally filled bins.
-        criterion: What hill climbing adds arcs by: "aic", "bic", or "likelihood", which links all it can.
-        smoothing: The count added to every cell of the probability tables.
-        balanced: Equal priors, rather than the shares of the classes.
+    Parameters
+    ----------
+    bins : int
+        Quantile bins per feature.
+    criterion : {"aic", "bic", "likelihood"}
+        The score by which hill climbing adds arcs; "likelihood" adds all it can.
+    smoothing : float
+        The count added to every cell of the probability tables.
+    balanced : bool
+        Equal priors, rather than the class frequencies.
 
-    Attributes:
-        cuts_: Shape (columns, bins - 1), filled up with infinity.
-        parents_: Shape (columns,); the other attribute that each depends on, or -1.
-        log_tables_: Shape (columns, parent's bin, own bin, classes).
+    Attributes
+    ----------
+    cuts_ : ndarray of shape (features, bins - 1), padded with infinity
+    parents_ : ndarray of shape (features,), -1 where the class is the only parent
+    log_tables_ : ndarray of shape (features, parent's bin, own bin, classes)
     """
 
     def __init__(
@@ -55,7 +61,7 @@ class BayesNet(ScoringClassifier):
         if not table.empty:
             network = self._learn_network(table.assign(label=labels))
             for name in table:
-                self._keep_table(name, network.cpt(name))
+                self._store_table(name, network.cpt(name))
         return self
 
     def _codes(self, values: Floats) -> Ints:
@@ -80,7 +86,7 @@ class BayesNet(ScoringClassifier):
         learner.useSmoothingPrior(self.smoothing)
         return learner.learnParameters(structure, False)
 
-    def _keep_table(self, name: str, table: Any) -> None:
+    def _store_table(self, name: str, table: Any) -> None:
         # pyAgrum's arrays have their axes in the reverse order of the names.
         axes = list(table.names)[::-1]
         others = [axis for axis in axes if axis not in (name, "label")]
@@ -92,18 +98,18 @@ class BayesNet(ScoringClassifier):
 
     def _probabilities(self, values: Floats) -> Floats:
         codes = self._codes(values)
-        # Without a parent, the table is the same whichever bin stands in for hers.
+        # Without a parent, the table is the same for every parent bin, so index -1 is harmless.
         evidence = self.log_tables_[np.arange(codes.shape[1]), codes[:, self.parents_], codes]
         return softmax(evidence.sum(axis=1) + self.log_priors_, axis=1)
 
     def describe(self, features: list[str], classes: list[str]) -> str:
-        """The arcs between attributes."""
+        """The arcs between features."""
         arcs = [
             f"{features[parent]} -> {features[own]}"
             for own, parent in enumerate(self.parents_)
             if parent >= 0
         ]
-        opening = f"Every index depends on the class ({', '.join(classes)})"
+        opening = f"Every feature depends on the class ({', '.join(classes)})"
         return "\n".join([f"{opening}, and these on another:" if arcs else f"{opening} alone.", *arcs])
 
 

@@ -10,29 +10,34 @@ from numpy.typing import ArrayLike
 
 from sppaml._arrays import Floats, Ints
 from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, verdict_text
-from sppaml.classifiers._cuts import round_cut
 from sppaml.classifiers._kind import ClassifierKind
-from sppaml.classifiers.gain import best_thresholds, total_bits
+from sppaml.classifiers.gain import best_thresholds, round_cut, total_bits
 
 # Keeps the recursion within Python's limit.
-_DEEPEST = 150
+_MAX_DEPTH = 150
 
 
 class C45(ScoringClassifier):
     """A tree grown by gain ratio, and pruned by pessimistic error with subtree raising.
 
-    Parameters:
-        confidence: Of the error estimate, above 0 and up to 0.5; lower prunes more, and None not at all.
-        min_samples_leaf: A split needs two branches with this many rows.
-        nominal: The columns that hold category codes, and get a branch for each code.
-        balanced: Each class weighs the same.
+    Parameters
+    ----------
+    confidence : float or None
+        Confidence factor of the error estimate, in (0, 0.5]; lower prunes more, and None not at all.
+    min_samples_leaf : int
+        A split needs two branches with this many rows.
+    nominal : sequence of int
+        The columns that hold category codes, and get one branch per code.
+    balanced : bool
+        Equal class weights.
 
-    Attributes:
-        parent_: Shape (nodes,), as are the next three; a parent comes before its children, and -1 is none.
-        feature_: The column that the test on the way to the node looks at.
-        relation_: That test: -1 for at most, 1 for above, and 0 for equal to
-        value_: this threshold or code.
-        counts_: Shape (nodes, classes); the training rows that reach the node.
+    Attributes
+    ----------
+    parent_, feature_, relation_, value_ : ndarray of shape (nodes,)
+        Each node's parent (-1 for the root; parents come first) and the test that leads to the node:
+        a column, a relation (-1 for <=, 0 for ==, 1 for >), and a threshold or code.
+    counts_ : ndarray of shape (nodes, classes)
+        The training rows that reach each node.
     """
 
     def __init__(
@@ -82,7 +87,7 @@ class C45(ScoringClassifier):
     def describe(
         self, features: list[str], classes: list[str], codes: Mapping[str, Sequence[str]] | None = None
     ) -> str:
-        """The tree, a branch a line. `codes` gives the names of a nominal feature's codes 0, 1, ..."""
+        """The tree as text, one branch per line. `codes` names each nominal feature's codes 0, 1, ..."""
         if len(self.parent_) == 1:
             return f"always: {verdict_text(self.counts_[0], self.class_weights_, classes)}"
         lines, depths, inner = [], [-1], set(self.parent_.tolist())
@@ -91,8 +96,8 @@ class C45(ScoringClassifier):
             name, value = features[self.feature_[node]], self.value_[node]
             shown = codes[name][int(value)] if codes and name in codes else f"{value:.12g}"
             line = f"{'|   ' * depths[node]}{name} {('<=', '=', '>')[self.relation_[node] + 1]} {shown}"
-            verdict = verdict_text(self.counts_[node], self.class_weights_, classes)
-            lines.append(line if node in inner else f"{line}: {verdict}")
+            prediction = verdict_text(self.counts_[node], self.class_weights_, classes)
+            lines.append(line if node in inner else f"{line}: {prediction}")
         return "\n".join(lines)
 
 
@@ -105,13 +110,13 @@ def pessimistic_errors(weight: float, errors: float, confidence: float) -> float
     if weight == 0:
         return 0.0
     if errors < 1:
-        faultless = weight * (1 - confidence ** (1 / weight))
-        return faultless + errors * (pessimistic_errors(weight, 1, confidence) - faultless)
+        error_free = weight * (1 - confidence ** (1 / weight))
+        return error_free + errors * (pessimistic_errors(weight, 1, confidence) - error_free)
     if errors + 0.5 >= weight:
         return weight
     z, rate = NormalDist().inv_cdf(1 - confidence), (errors + 0.5) / weight
-    reach = z * (rate * (1 - rate) / weight + z**2 / (4 * weight**2)) ** 0.5
-    return weight * (rate + z**2 / (2 * weight) + reach) / (1 + z**2 / weight)
+    margin = z * (rate * (1 - rate) / weight + z**2 / (4 * weight**2)) ** 0.5
+    return weight * (rate + z**2 / (2 * weight) + margin) / (1 + z**2 / weight)
 
 
 @dataclass
@@ -136,7 +141,7 @@ class _Grower:
             yield child, rows[_passes(self.X[rows, node.feature], relation, value)]
 
     def errors(self, node: _Node, rows: Ints, confidence: float | None = None) -> float:
-        """Of the subtree on these rows: as counted, or pessimistic at a confidence."""
+        """Weighted errors of the subtree on these rows: observed, or pessimistic if given a confidence."""
         if node.children:
             return sum(self.errors(child, part, confidence) for child, part in self.branches(node, rows))
         weights = (self.counts(rows) * self.weights).tolist()
@@ -144,24 +149,24 @@ class _Grower:
         return wrong if confidence is None else pessimistic_errors(sum(weights), wrong, confidence)
 
     def grow(self, rows: Ints, depth: int = 0) -> _Node:
-        if len(rows) < 2 * self.fewest or np.count_nonzero(self.counts(rows)) < 2 or depth == _DEEPEST:
+        if len(rows) < 2 * self.fewest or np.count_nonzero(self.counts(rows)) < 2 or depth == _MAX_DEPTH:
             return _Node()
         node = self.split(rows)
         node.children = [self.grow(part, depth + 1) for _, part in self.branches(node, rows)]
         return node if self.errors(node, rows) < self.errors(_Node(), rows) - 1e-3 else _Node()
 
     def split(self, rows: Ints) -> _Node:
-        """Of the tests with at least the average gain, the one with the highest gain ratio."""
+        """The test with the highest gain ratio among those with at least the average gain."""
         found = best_thresholds(self.X[rows], self.labels[rows], self.weights, self.fewest)
-        # Release 8 charges a numeric attribute for the choice among its thresholds.
+        # Release 8 penalises a numeric feature for its number of candidate thresholds.
         gain = found.gain - np.log2(np.maximum(found.tried, 1)) / (self.counts(rows) @ self.weights)
         split_bits, possible = found.split_bits, gain > 1e-9
         for column in self.codes:
             possible[column], gain[column], split_bits[column] = self.nominal_gain(column, rows)
         if not (gain[possible] > 1e-9).any():
             return _Node()
-        worthy = possible & (gain >= gain[possible].mean() - 1e-3)
-        best = int(np.argmax(np.where(worthy, gain / np.maximum(split_bits, 1e-12), -np.inf)))
+        eligible = possible & (gain >= gain[possible].mean() - 1e-3)
+        best = int(np.argmax(np.where(eligible, gain / np.maximum(split_bits, 1e-12), -np.inf)))
         if best in self.codes:
             tests = [(0, code) for code in self.codes[best][0].tolist()]
         else:
@@ -174,16 +179,16 @@ class _Grower:
 
     def nominal_gain(self, column: int, rows: Ints) -> tuple[bool, float, float]:
         """Whether the column can split these rows, the gain, and the entropy of the branches' sizes."""
-        codes, places = self.codes[column]
+        codes, inverse = self.codes[column]
         table = np.zeros((len(self.weights), len(codes)))
-        np.add.at(table, (self.labels[rows], places[rows]), 1)
+        np.add.at(table, (self.labels[rows], inverse[rows]), 1)
         possible = np.count_nonzero(table.sum(axis=0) >= self.fewest) >= 2
         table *= self.weights[:, None]
         gain = total_bits(table.sum(axis=1)) - total_bits(table).sum()
         return bool(possible), float(gain / table.sum()), float(total_bits(table.sum(axis=0)) / table.sum())
 
     def prune(self, node: _Node, rows: Ints, confidence: float) -> _Node:
-        """The subtree, a leaf or its largest branch in its place: the simplest that is about as good."""
+        """The pruned subtree: the simplest of a leaf, its largest branch and itself that is about as good."""
         if not node.children:
             return node
         parts = [part for _, part in self.branches(node, rows)]
@@ -195,17 +200,17 @@ class _Grower:
         return self.prune(largest, rows, confidence) if raised <= kept + 0.1 else node
 
     def flatten(self, root: _Node) -> list[tuple[int, int, int, float, Ints]]:
-        """Each node that a row reaches, in reading order: its parent, the test before it, its counts."""
+        """Parent, incoming test and class counts of each non-empty node, in preorder."""
         nodes = []
-        waiting = [(root, np.arange(len(self.X)), -1, -1, (0, 0.0))]
-        while waiting:
-            node, rows, parent, feature, test = waiting.pop()
+        stack = [(root, np.arange(len(self.X)), -1, -1, (0, 0.0))]
+        while stack:
+            node, rows, parent, feature, test = stack.pop()
             nodes.append((parent, feature, *test, self.counts(rows)))
             for (child, part), test in reversed(
                 list(zip(self.branches(node, rows), node.tests, strict=True))
             ):
                 if len(part):
-                    waiting.append((child, part, len(nodes) - 1, node.feature, test))
+                    stack.append((child, part, len(nodes) - 1, node.feature, test))
         return nodes
 
 

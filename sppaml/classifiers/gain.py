@@ -1,10 +1,10 @@
-"""Information gain and Quinlan's gain ratio, in bits."""
+"""Thresholds on numeric features, their information gain in bits, and Quinlan's gain ratio."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sppaml._arrays import Floats, Ints
 
@@ -13,12 +13,14 @@ _CELLS_AT_ONCE = 200_000
 
 @dataclass(frozen=True)
 class Thresholds:
-    """Per column, the two-way split with the highest gain; every field has shape (columns,).
+    """The binary split of each column with the highest information gain.
 
-    Attributes:
-        tried: How many thresholds were allowed. Where none was, `gain` is 0 and the rest means nothing.
-        split_bits: The entropy of the branches' sizes, missing values being a branch.
-        middle: Half way between the values on either side.
+    Attributes
+    ----------
+    tried : ndarray of shape (columns,)
+        The number of admissible thresholds. Where it is 0, `gain` is 0 and the rest is meaningless.
+    split_bits, middle : ndarray of shape (columns,)
+        Entropy of the branch sizes, missing values being a branch; midpoint of the values on either side.
     """
 
     tried: Ints
@@ -27,8 +29,36 @@ class Thresholds:
     middle: Floats
 
 
+def round_cut(low: float, high: float) -> float:
+    """The roundest number from `low` up to, but not including, `high`.
+
+    It splits the rows as `low` would, prints exactly, and is rarely one patient's own value.
+    """
+    low, high = float(low), float(high)
+    coarsest = -math.ceil(math.log10(max(abs(low), abs(high))))
+    for decimals in range(coarsest, coarsest + 16) if abs(coarsest) < 290 else ():
+        cut = round(low, decimals)
+        if cut < low:
+            cut = round(cut + 10.0**-decimals, decimals)
+        if low <= cut < high:
+            return cut + 0.0
+    return low
+
+
+def quantile_cuts(column: Floats, bins: int) -> Floats:
+    """Ascending edges of at most `bins` quantile bins, as even as ties allow; none for a constant column."""
+    if bins < 2:
+        raise ValueError(f"bins must be at least 2; got {bins}.")
+    distinct, counts = np.unique(column, return_counts=True)
+    if len(distinct) < 2:
+        return np.empty(0)
+    below = np.cumsum(counts)[:-1] / len(column)
+    positions = np.unique(np.abs(below[:, None] - np.arange(1, bins) / bins).argmin(axis=0))
+    return np.array(list(map(round_cut, distinct[positions], distinct[positions + 1])))
+
+
 def total_bits(weights: Floats) -> Floats:
-    """The entropy of the shares along the first axis, times their total weight."""
+    """The entropy of the proportions along the first axis, times their total weight."""
     return _x_log_x(weights.sum(axis=0)) - _x_log_x(weights).sum(axis=0)
 
 
@@ -37,9 +67,9 @@ def _x_log_x(x: Floats) -> Floats:
 
 
 def best_thresholds(X: Floats, labels: Ints, weights: Floats, fewest: int) -> Thresholds:
-    """For `X` of shape (rows, columns), at least two rows, and one weight a class.
+    """The best split of each column of `X`, which has at least two rows; `weights` has one per class.
 
-    As in C4.5, each side needs a tenth of a mean class's rows, but at least `fewest` and at most 25.
+    As in C4.5, each side needs a tenth of the mean class size, but at least `fewest` and at most 25.
     """
     columns = np.ascontiguousarray(X.T)
     order = np.argsort(columns, axis=1)
@@ -48,32 +78,32 @@ def best_thresholds(X: Floats, labels: Ints, weights: Floats, fewest: int) -> Th
     members = labels[order] == np.arange(len(weights))[:, None, None]
     running = np.cumsum(members, axis=2) * weights[:, None, None]
     each = np.arange(len(columns))
-    whole = running[:, each, np.maximum(known - 1, 0)]
+    total = running[:, each, np.maximum(known - 1, 0)]
     least = np.maximum(np.minimum(0.1 * known / len(weights), 25), fewest)[:, None]
     rows_below = np.arange(1, len(X))
     allowed = (
         (ordered[:, :-1] < ordered[:, 1:]) & (rows_below >= least) & (known[:, None] - rows_below >= least)
     )
     below = running[:, :, :-1]
-    bits = np.where(allowed, total_bits(below) + total_bits(whole[:, :, None] - below), np.inf)
+    bits = np.where(allowed, total_bits(below) + total_bits(total[:, :, None] - below), np.inf)
     best = bits.argmin(axis=1)
-    weight, known_weight, lower = weights[labels].sum(), whole.sum(axis=0), below[:, each, best].sum(axis=0)
+    weight, known_weight, lower = weights[labels].sum(), total.sum(axis=0), below[:, each, best].sum(axis=0)
     branches = np.maximum([lower, known_weight - lower, weight - known_weight], 0)
     return Thresholds(
         tried=allowed.sum(axis=1),
-        gain=np.maximum(total_bits(whole) - bits[each, best], 0) / weight,
+        gain=np.maximum(total_bits(total) - bits[each, best], 0) / weight,
         split_bits=total_bits(branches) / weight,
         middle=ordered[each, best] / 2 + ordered[each, best + 1] / 2,
     )
 
 
 def gain_ratio(X: ArrayLike, y: ArrayLike) -> Floats:
-    """Per column, the gain ratio of its most informative threshold: 0 tells nothing of `y`, 1 is the most.
+    """Gain ratio of each column's most informative threshold, from 0 (no information on `y`) to 1.
 
     Missing values lower it, as in C4.5. A constant or empty column gets NaN. Shapes: (rows, columns) and
     (rows,) to (columns,).
     """
-    values: NDArray[Any] = np.asarray(X, dtype=float)
+    values = np.asarray(X, dtype=float)
     classes, labels = np.unique(np.asarray(y), return_inverse=True)
     scores = np.full(values.shape[1], np.nan)
     varying = np.flatnonzero(np.fmax.reduce(values) > np.fmin.reduce(values))

@@ -12,12 +12,15 @@ from sppaml.classifiers._kind import ClassifierKind
 
 
 class NaiveBayes(ScoringClassifier):
-    """scikit-learn's, with equal priors for any number of classes and a floor under every variance.
+    """Gaussian naive Bayes with a variance floor, and equal priors for any number of classes.
 
-    Parameters:
-        smoothing: This share of a column's variance is added to each class's. Without it, a cubelet that
-            is empty throughout one class would overrule all other indices.
-        balanced: Equal priors, rather than the shares of the classes.
+    Parameters
+    ----------
+    smoothing : float
+        The fraction of a column's variance that is added to each class's. Without it, a cubelet that is empty
+        throughout one class would overrule all other features.
+    balanced : bool
+        Equal priors, rather than the class frequencies.
     """
 
     def __init__(self, smoothing: float = 0.05, balanced: bool = True) -> None:

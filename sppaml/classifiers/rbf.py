@@ -13,20 +13,25 @@ from sppaml._arrays import Floats
 from sppaml.classifiers._base import ScoringClassifier, class_weights
 from sppaml.classifiers._kind import ClassifierKind
 
-_ROWS_A_CENTRE = 6
+_ROWS_PER_CENTRE = 6
 _SMALLEST_CLUSTER = 3
 
 
 class RBFNetwork(ScoringClassifier):
-    """Gaussian units at the k-means centres of each class, under a logistic regression, as Weka's is.
+    """RBF network as in Weka: Gaussian units at each class's k-means centres, then logistic regression.
 
     The centre of a tiny cluster would give away a patient's row, so such a cluster gets no unit.
 
-    Parameters:
-        centres: For each class at most this many, and at most one for six of its rows.
-        width: A unit's SD, as a multiple of the RMS distance of its cluster's rows from their centre.
-        C: The inverse of the ridge penalty on the output weights.
-        balanced: Each class weighs the same.
+    Parameters
+    ----------
+    centres : int
+        The most centres per class; there is at most one per six rows.
+    width : float
+        A unit's SD, as a multiple of the RMS distance of its cluster's rows from their centre.
+    C : float
+        The inverse of the ridge penalty on the output weights.
+    balanced : bool
+        Equal class weights.
     """
 
     def __init__(
@@ -55,15 +60,13 @@ class RBFNetwork(ScoringClassifier):
         units = self._units(values)
         # In many dimensions the units vary little, and the penalty would flatten them unless scaled.
         self.unit_means_, self.unit_scales_ = units.mean(axis=0), np.maximum(units.std(axis=0), 1e-6)
-        self.output_ = LogisticRegression(C=self.C, solver="newton-cg").fit(
-            (units - self.unit_means_) / self.unit_scales_,
-            labels,
-            class_weights(labels, self.balanced)[labels],
-        )
+        scaled = (units - self.unit_means_) / self.unit_scales_
+        weights = class_weights(labels, self.balanced)[labels]
+        self.output_ = LogisticRegression(C=self.C, solver="newton-cg").fit(scaled, labels, weights)
         return self
 
     def _clusters(self, distinct: Floats, random: np.random.RandomState) -> list[Floats]:
-        count = min(self.centres, len(distinct) // _ROWS_A_CENTRE)
+        count = min(self.centres, len(distinct) // _ROWS_PER_CENTRE)
         if count < 2:
             return [distinct] if len(distinct) > 1 else []
         members = KMeans(count, n_init=1, random_state=random).fit_predict(distinct)

@@ -11,27 +11,34 @@ from sklearn.utils import check_random_state
 
 from sppaml._arrays import Floats, Ints, Mask
 from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, verdict_text
-from sppaml.classifiers._cuts import quantile_cuts
 from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers.gain import quantile_cuts
 
 
 class Ripper(ScoringClassifier):
     """An ordered list of rules, for the rarest class first; the commonest class is the default.
 
-    wittgenstein would test whether a value lies within one bin. It is given yes-or-no columns "above this
+    wittgenstein would test whether a value lies within one bin. It is given binary columns "above this
     cut" instead, so that conditions are thresholds, as Cohen's are. It takes no weights, so classes are
     balanced by repeating rows.
 
-    Parameters:
-        bins: The thresholds lie between this many equally filled bins.
-        optimisations: The passes that regrow and revise each rule.
-        max_rows: The rules are learnt on a sample of at most this size. Their shares count all rows.
-        balanced: Each class weighs the same.
+    Parameters
+    ----------
+    bins : int
+        Candidate thresholds are the edges of this many quantile bins.
+    optimisations : int
+        The passes that regrow and revise each rule.
+    max_rows : int
+        The rules are learnt on a sample of at most this size. Their class counts use all rows.
+    balanced : bool
+        Equal class weights.
 
-    Attributes:
-        lower_: Shape (rules + 1, columns), the default last; a rule covers the rows above these bounds
-        upper_: and up to these.
-        counts_: Shape (rules + 1, classes); the training rows that each rule is the first to cover.
+    Attributes
+    ----------
+    lower_, upper_ : ndarray of shape (rules + 1, features)
+        A rule covers the rows with lower < x <= upper. The default rule comes last.
+    counts_ : ndarray of shape (rules + 1, classes)
+        The training rows that each rule is the first to cover.
     """
 
     def __init__(
@@ -90,7 +97,7 @@ class Ripper(ScoringClassifier):
         return laplace_shares(self.counts_ * self.class_weights_)[self._first_rule(values)]
 
     def describe(self, features: list[str], classes: list[str]) -> str:
-        """The rules, one a line; the first that holds decides."""
+        """The rules as text, one per line; the first that matches decides."""
         lines: list[str] = []
         for lower, upper, counts in zip(self.lower_, self.upper_, self.counts_, strict=True):
             conditions = " and ".join(filter(None, map(_condition_text, features, lower, upper)))
@@ -112,17 +119,15 @@ def _condition_text(name: str, lower: float, upper: float) -> str:
     return f"{name} <= {upper:.12g}" if np.isinf(lower) else f"{lower:.12g} < {name} <= {upper:.12g}"
 
 
-def _learn_rules(
-    answers: Mask, positive: Mask, optimisations: int, seed: int
-) -> list[list[tuple[int, bool]]]:
-    """Rules for the positive rows, each a list of (column of `answers`, the answer wanted)."""
+def _learn_rules(above: Mask, positive: Mask, optimisations: int, seed: int) -> list[list[tuple[int, bool]]]:
+    """Rules for the positive rows, each a list of (column of `above`, required value)."""
     from wittgenstein import RIPPER
 
-    varying = np.flatnonzero(answers.any(axis=0) & ~answers.all(axis=0))
+    varying = np.flatnonzero(above.any(axis=0) & ~above.all(axis=0))
     if positive.all() or not positive.any() or not len(varying):
         return []
     learner = RIPPER(k=optimisations, n_discretize_bins=None, random_state=seed)
-    table = pd.DataFrame(answers[:, varying].astype(int), columns=varying.astype(str))
+    table = pd.DataFrame(above[:, varying].astype(int), columns=varying.astype(str))
     # It reseeds Python's global generator, and shows warnings past any filter.
     state = random.getstate()
     try:

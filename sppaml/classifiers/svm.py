@@ -19,15 +19,20 @@ class SVM(ScoringClassifier):
     """LIBLINEAR's hinge-loss SVM, with the Gaussian kernel as random Fourier features (Rahimi and Recht).
 
     Support vectors are patients' rows, which a saved model must not hold. This way only random frequencies
-    and one weight a feature are kept, and the cost grows no faster than the number of rows. Scores are a
+    and one weight per feature are kept, and the cost grows no faster than the number of rows. Scores are a
     logistic function of the margin.
 
-    Parameters:
-        C: The cost of a row on the wrong side of the margin.
-        kernel: "rbf" or "linear".
-        gamma: The kernel's sharpness, as a multiple of 1 / (the columns' total variance).
-        n_frequencies: Each gives a sine and a cosine; more come closer to the exact kernel.
-        balanced: Each class weighs the same.
+    Parameters
+    ----------
+    C : float
+        The cost of a row on the wrong side of the margin.
+    kernel : {"rbf", "linear"}
+    gamma : float
+        The kernel coefficient, as a multiple of 1 / (the columns' total variance).
+    n_frequencies : int
+        Each gives a sine and a cosine; more approximate the exact kernel better.
+    balanced : bool
+        Equal class weights.
     """
 
     def __init__(

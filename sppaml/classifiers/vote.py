@@ -18,7 +18,7 @@ from sppaml.errors import SppamlError, unknown_name
 
 _MEMBERS = 3
 # More pulses of the same subjects hardly change the ranking, and every candidate pays for them.
-_ROWS_TO_CHOOSE_ON = 1000
+_MOST_SELECTION_ROWS = 1000
 
 
 class Vote(ScoringClassifier):
@@ -32,7 +32,7 @@ class Vote(ScoringClassifier):
     candidates : sequence of str, optional
         Names of classifiers; by default all. Ties go to the earlier one.
     folds : int
-        Of the inner cross-validation; fewer where a class has fewer subjects.
+        Inner cross-validation folds; fewer where a class has fewer subjects.
     balanced : bool
         Equal class weights in every member.
 
@@ -41,7 +41,7 @@ class Vote(ScoringClassifier):
     members_ : dict
         The fitted members by name, the best first.
     inner_auc_ : dict
-        Per candidate; NaN where a class has only one subject.
+        Each candidate's AUC; NaN where a class has only one subject.
     """
 
     def __init__(
@@ -57,16 +57,16 @@ class Vote(ScoringClassifier):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """`groups` gives each row's subject, whose rows then stay on one side and count once."""
+        """`groups` gives each row's subject, whose rows then stay in one fold and count once."""
         values, labels = self._training_data(X, y)
         names = self._candidate_names()
         check_consistent_length(labels, groups)
         subjects = np.arange(len(labels)) if groups is None else pd.factorize(np.asarray(groups))[0]
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        rows = _thin(subjects, seed)
+        rows = _subsample(subjects, seed)
         aucs = self._inner_aucs(names, values[rows], labels[rows], subjects[rows], seed)
         self.inner_auc_ = dict(zip(names, aucs.tolist(), strict=True))
-        best = [names[place] for place in np.argsort(-aucs.round(12), kind="stable")[:_MEMBERS]]
+        best = [names[index] for index in np.argsort(-aucs.round(12), kind="stable")[:_MEMBERS]]
         self.members_ = {name: SINGLE[name].build(seed, self.balanced).fit(values, labels) for name in best}
         return self
 
@@ -123,17 +123,17 @@ class Vote(ScoringClassifier):
         return "\n".join(
             [
                 f"The majority of {', '.join(self.members_)}.",
-                "AUCs inside the training data, which rank the candidates and estimate nothing:",
+                "AUCs inside the training data, which rank the candidates but do not estimate performance:",
                 *(f"  {name:<12} {auc:.2f}" for name, auc in ranked),
             ]
         )
 
 
-def _thin(subjects: Ints, seed: int) -> Ints:
+def _subsample(subjects: Ints, seed: int) -> Ints:
     """A random sample of rows, with an equal allowance for each subject."""
     shuffled = np.random.default_rng(seed).permutation(len(subjects))
-    turn = pd.Series(shuffled).groupby(subjects[shuffled]).cumcount().to_numpy()
-    return np.sort(shuffled[turn < _ROWS_TO_CHOOSE_ON / (subjects.max() + 1)])
+    rank = pd.Series(shuffled).groupby(subjects[shuffled]).cumcount().to_numpy()
+    return np.sort(shuffled[rank < _MOST_SELECTION_ROWS / (subjects.max() + 1)])
 
 
 KIND = ClassifierKind(

@@ -12,9 +12,9 @@ from sppaml._arrays import Floats, Ints
 
 BLOCK = 128
 # The planes of a block's terms, each (subjects, BLOCK). SCALE is 1/√scatter of the fold that lacks the
-# subject, or 0 without scatter. In its units: SHARE is the root of what she takes from the scatter, GAP the
-# distance between the fold's class means, and OFFSET her distance from their midpoint. REFITTED is 1 where
-# the fold was computed afresh; its first row is 2 or more if that is so for any fold of the column.
+# subject, or 0 without scatter. In its units: SHARE is the square root of the subject's part of the scatter,
+# GAP the distance between the fold's class means, and OFFSET the subject's distance from their midpoint.
+# REFITTED is 1 where the fold was recomputed; its first row is 2 or more if any fold of the column was.
 VALUE, RESIDUAL, SCALE, SHARE, GAP, OFFSET, REFITTED = range(7)
 # A fold with less than this part of the scatter would lose its digits in the subtraction.
 _CANCELLATION = 1e-4
@@ -26,7 +26,7 @@ _compiled = numba.njit(nogil=True, cache=True, error_model="numpy")
 
 @_compiled
 def _fold_means(values: Floats, controls: int, left_out: int) -> tuple[float, float, float, float]:
-    """For each class one of its values and the mean's distance from it, which is exactly 0 if constant."""
+    """Each class mean, as one of the class's values and an offset that is exactly 0 if it is constant."""
     control_base = values[1 if left_out == 0 else 0]
     case_base = values[controls + 1 if left_out == controls else controls]
     control_sum = case_sum = 0.0

@@ -1,7 +1,7 @@
-"""Leave-one-out linear discriminant analysis of one or two indices, in closed form.
+"""Leave-one-out linear discriminant analysis of one or two features, in closed form.
 
 A score is the `decision_function` of scikit-learn's `LinearDiscriminantAnalysis(priors=[0.5, 0.5])`
-refitted without that subject: the log odds of the second class in sorted order. An index that does not vary
+refitted without that subject: the log odds of the second class in sorted order. A feature that is constant
 within the classes of a fold is ignored in that fold. Where that leaves none, scikit-learn raises, and the
 score here is 0.
 """
@@ -27,18 +27,16 @@ from sppaml.evaluation._lda_kernels import BLOCK
 # 800 MB of AUCs.
 _MOST_PAIRS = 10**8
 # Enough work for a thread to be worth its start.
-_BLOCKS_A_TASK = 16
+_BLOCKS_PER_TASK = 16
 
 
 def loo_lda_scores(X: ArrayLike, y: ArrayLike) -> Floats:
-    """For each column alone, every subject's leave-one-out LDA score with equal priors.
+    """Leave-one-out LDA scores of each column alone, with equal priors, in the shape of `X`.
 
-    Args:
-        X: Shape (subjects, indices), finite.
-        y: Shape (subjects,); two classes with at least two subjects each.
-
-    Returns:
-        The shape of `X`.
+    Parameters
+    ----------
+    X : array-like of shape (subjects, features), finite
+    y : array-like of shape (subjects,), two classes with at least two subjects each
     """
     columns = _Columns.checked(X, y)
     scores = np.empty(columns.values.shape)
@@ -51,7 +49,7 @@ def loo_lda_scores(X: ArrayLike, y: ArrayLike) -> Floats:
 
 
 def loo_lda_aucs(X: ArrayLike, y: ArrayLike) -> Floats:
-    """The AUC of each column of `loo_lda_scores(X, y)`, shape (indices,)."""
+    """The AUC of each column of `loo_lda_scores(X, y)`, shape (features,)."""
     columns = _Columns.checked(X, y)
     aucs = np.empty(columns.values.shape[1])
     columns.score_each_alone(lambda block, found: kernels.fill_aucs(found, columns.controls, aucs[block]))
@@ -82,15 +80,16 @@ def loo_lda_pair_aucs(first: ArrayLike, second: ArrayLike | None, y: ArrayLike) 
 
     Without `second`, the columns of `first` are paired among themselves, in half the time.
 
-    Returns:
-        Shape (columns of `first`, columns of `second`); at most 100 million pairs.
+    Returns
+    -------
+    ndarray of shape (columns of `first`, columns of `second`), at most 100 million pairs
     """
     left = _Columns.checked(first, y)
     right = left if second is None else _Columns.checked(second, y)
     shape = left.values.shape[1], right.values.shape[1]
     if shape[0] * shape[1] > _MOST_PAIRS:
         raise SppamlError(
-            f"{shape[0]:,} by {shape[1]:,} indices make more than {_MOST_PAIRS:,} pairs.",
+            f"{shape[0]:,} by {shape[1]:,} features make more than {_MOST_PAIRS:,} pairs.",
             "Search among fewer candidates.",
         )
     aucs = np.empty(shape)
@@ -113,47 +112,52 @@ def loo_lda_pair_aucs(first: ArrayLike, second: ArrayLike | None, y: ArrayLike) 
 def fill_missing(X: Floats, training: Floats) -> Floats:
     """`X` with each NaN replaced by its column's median in `training`, or by 0 where that has no value."""
     missing = np.isnan(X)
-    gappy = np.flatnonzero(missing.any(axis=0))
-    if not len(gappy):
+    incomplete = np.flatnonzero(missing.any(axis=0))
+    if not len(incomplete):
         return X
     # NaN sorts last; this is far quicker than nanmedian on thousands of columns.
-    ordered = np.sort(training[:, gappy], axis=0)
-    known, each = (~np.isnan(ordered)).sum(axis=0), np.arange(len(gappy))
+    ordered = np.sort(training[:, incomplete], axis=0)
+    known, each = (~np.isnan(ordered)).sum(axis=0), np.arange(len(incomplete))
     medians = np.zeros(X.shape[1])
-    medians[gappy] = np.nan_to_num((ordered[(known - 1) // 2, each] + ordered[known // 2, each]) / 2)
+    medians[incomplete] = np.nan_to_num((ordered[(known - 1) // 2, each] + ordered[known // 2, each]) / 2)
     return np.where(missing, medians, X)
 
 
 def best_first(aucs: Floats, count: int | None) -> Ints:
-    """The places of the `count` highest values (all for None), highest first; of equals, the earliest."""
-    places = np.arange(len(aucs))
+    """Indices of the `count` highest values (all for None), in descending order; ties keep their order."""
+    indices = np.arange(len(aucs))
     if count is not None and count < len(aucs):
-        places = np.flatnonzero(aucs >= np.partition(aucs, -count)[-count])
-    return places[np.argsort(-aucs[places], kind="stable")][:count]
+        indices = np.flatnonzero(aucs >= np.partition(aucs, -count)[-count])
+    return indices[np.argsort(-aucs[indices], kind="stable")][:count]
 
 
 def best_pairs(aucs: Floats, count: int, among_themselves: bool) -> Ints:
     """The rows and columns of the highest of `loo_lda_pair_aucs`, shape (at most `count`, 2)."""
     if among_themselves:
         aucs = np.where(np.tri(len(aucs), dtype=bool), -1.0, aucs)
-    places = best_first(aucs.ravel(), count)
-    return np.column_stack(np.unravel_index(places[aucs.ravel()[places] >= 0], aucs.shape))
+    indices = best_first(aucs.ravel(), count)
+    return np.column_stack(np.unravel_index(indices[aucs.ravel()[indices] >= 0], aucs.shape))
 
 
 class BestIndices(SelectorMixin, BaseEstimator):
-    """Keeps the index, or the pair of indices, with the highest leave-one-out LDA AUC.
+    """Selection of the feature, or pair of features, with the highest leave-one-out LDA AUC.
 
-    While choosing, a missing value counts as its column's median; `transform` passes it on. With more than
-    two classes, the AUC is the mean over each class against the rest. A constant column comes last.
+    During selection a missing value counts as its column's median; `transform` passes it on. With more than
+    two classes, the AUC is the one-vs-rest mean. Constant columns rank last.
 
-    Args:
-        size: 1 for an index, 2 for a pair.
-        candidates: The pair is sought among this many of the best single indices; None for all.
+    Parameters
+    ----------
+    size : {1, 2}
+        The number of features to select.
+    candidates : int or None
+        The pair is sought among this many of the best single features; None for all.
 
-    Attributes:
-        indices_: The numbers of the chosen columns.
-        scores_: Shape (features,); the AUC of each column alone.
-        auc_: The AUC of the choice. It is the best of many, so no estimate of how new subjects will fare.
+    Attributes
+    ----------
+    indices_, scores_ : ndarray of shape (size,), (features,)
+        The selected columns, and the AUC of each column alone.
+    auc_ : float
+        The AUC of the selection. As the best of many, it is no estimate for new subjects.
     """
 
     def __init__(self, size: int = 1, candidates: int | None = 500) -> None:
@@ -170,9 +174,9 @@ class BestIndices(SelectorMixin, BaseEstimator):
         values, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
         values, sides = fill_missing(values, values), _one_against_rest(labels)
         self.scores_ = np.mean([loo_lda_aucs(values, side) for side in sides], axis=0)
-        merit = np.where((values != values[0]).any(axis=0), self.scores_, -1.0)
-        shortlist = best_first(merit, 1 if self.size == 1 else self.candidates)
-        shortlist = shortlist[: max(self.size, np.count_nonzero(merit[shortlist] >= 0))]
+        ranking = np.where((values != values[0]).any(axis=0), self.scores_, -1.0)
+        shortlist = best_first(ranking, 1 if self.size == 1 else self.candidates)
+        shortlist = shortlist[: max(self.size, np.count_nonzero(ranking[shortlist] >= 0))]
         if len(shortlist) == 1:
             self.indices_, self.auc_ = shortlist, float(self.scores_[shortlist[0]])
             return self
@@ -208,7 +212,7 @@ def _one_against_rest(labels: NDArray[Any]) -> list[Mask]:
 
 @dataclass(frozen=True)
 class _Columns:
-    """Checked input, with the `order` of rows that puts the `controls` first."""
+    """Validated input, with the `order` of rows that puts the `controls` first."""
 
     values: Floats
     order: Ints
@@ -220,7 +224,7 @@ class _Columns:
         if values.ndim != 2 or labels.shape != values.shape[:1]:
             raise SppamlError(
                 f"X has the shape {values.shape} and y {labels.shape}.",
-                "Give X as (subjects, indices), and one label a subject.",
+                "Give X as (subjects, features), and one label per subject.",
             )
         if not np.isfinite(values).all():
             raise SppamlError("X holds NaN or infinity.", "Fill or drop those columns first.")
@@ -256,4 +260,6 @@ class _Columns:
                 keep(block, scores)
 
         blocks = self.blocks
-        run_threads(score, [blocks[at : at + _BLOCKS_A_TASK] for at in range(0, len(blocks), _BLOCKS_A_TASK)])
+        run_threads(
+            score, [blocks[at : at + _BLOCKS_PER_TASK] for at in range(0, len(blocks), _BLOCKS_PER_TASK)]
+        )

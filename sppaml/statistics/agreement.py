@@ -1,4 +1,4 @@
-"""How well two measurements of the same subjects agree. All intervals are 95 % ones."""
+"""Agreement between two measurements of the same subjects. All confidence intervals are 95 %."""
 
 import warnings
 from dataclasses import dataclass
@@ -19,22 +19,23 @@ _LARGEST_NORMALITY_SAMPLE = 5000
 
 @dataclass(frozen=True)
 class Agreement:
-    """Bland and Altman's figures for second minus first, over the `n` complete pairs; NaN where undefined.
+    """Bland-Altman statistics of second minus first, over the `n` complete pairs; NaN where undefined.
 
-    Attributes:
-        bias: The mean difference.
-        sd: The SD of the differences.
-        lower: The lower limit of agreement, bias - 1.96 SD; `upper` is its twin. Their intervals are exact
-            for normal differences.
-        repeatability: The coefficient of repeatability, 1.96 SD.
-        inside: The share of the differences within the limits.
-        icc: The intraclass correlation for absolute agreement of single measurements, McGraw and Wong's
-            ICC(A,1) or Shrout and Fleiss's ICC(2,1).
-        consistency: ICC(C,1) or ICC(3,1), which forgives a constant bias.
-        normality_p: Shapiro-Wilk, on the differences.
-        t_p: The paired t test of no bias; `wilcoxon_p` is the signed-rank test.
-        slope: Of the differences on the means; a low `slope_p` says that the bias grows with the value.
-        spread_p: Spearman's test of the differences' distance from that line against the means.
+    Attributes
+    ----------
+    bias, sd, repeatability : float
+        Mean and SD of the differences, and the coefficient of repeatability, 1.96 SD.
+    lower, upper, inside : float
+        Limits of agreement, bias ∓ 1.96 SD, and the fraction of differences within them. The limits'
+        intervals are exact for normal differences.
+    icc, consistency : float
+        Intraclass correlations of single measurements: McGraw and Wong's ICC(A,1) for absolute agreement and
+        ICC(C,1), which ignores a constant bias; Shrout and Fleiss's ICC(2,1) and ICC(3,1).
+    normality_p, t_p, wilcoxon_p : float
+        Shapiro-Wilk test of the differences; paired t test and signed-rank test of zero bias.
+    slope, slope_p, spread_p : float
+        Regression of the differences on the means (proportional bias), and Spearman's test of its absolute
+        residuals against the means.
     """
 
     n: int
@@ -72,38 +73,40 @@ def complete_pairs(first: ArrayLike, second: ArrayLike) -> tuple[Floats, Floats]
     """Both measurements, each of shape (pairs,), without the pairs in which one is missing."""
     a, b = np.asarray(first, dtype=float), np.asarray(second, dtype=float)
     if a.ndim != 1 or a.shape != b.shape:
-        raise SppamlError(f"The measurements have shapes {a.shape} and {b.shape}.", "Give two of one length.")
+        raise SppamlError(
+            f"The measurements have shapes {a.shape} and {b.shape}.", "Give two of the same length."
+        )
     known = np.isfinite(a) & np.isfinite(b)
     return a[known], b[known]
 
 
 def agreement(first: ArrayLike, second: ArrayLike) -> Agreement:
-    """For two measurements of shape (subjects,), NaN where missing."""
+    """Bland-Altman analysis and ICCs of two measurements of shape (subjects,), NaN where missing."""
     a, b = complete_pairs(first, second)
     n = len(a)
     if n < FEWEST_PAIRS:
         raise SppamlError(f"Only {n} subject(s) have both values.", f"Give at least {FEWEST_PAIRS} pairs.")
     differences, means = b - a, (a + b) / 2
-    # Rounding errors must not pass for a spread: (x + 0.1) - x is not the same for every x.
+    # Rounding errors must not count as variance: (x + 0.1) - x is not the same for every x.
     if np.ptp(differences) <= 1e-12 * np.abs([a, b]).max():
         differences = np.full(n, np.median(differences))
     bias, sd = differences.mean(), differences.std(ddof=1) if np.ptp(differences) else 0.0
-    reach = sd * stats.nct.ppf(_TAILS, n - 1, _Z * np.sqrt(n)) / np.sqrt(n)
-    figures = [
+    margins = sd * stats.nct.ppf(_TAILS, n - 1, _Z * np.sqrt(n)) / np.sqrt(n)
+    values = [
         a.mean(),
         b.mean(),
         bias,
         *(bias + stats.t.ppf(_TAILS, n - 1) * sd / np.sqrt(n)),
         sd,
-        *(bias - np.array([_Z * sd, *reach[::-1]])),
-        *(bias + np.array([_Z * sd, *reach])),
+        *(bias - np.array([_Z * sd, *margins[::-1]])),
+        *(bias + np.array([_Z * sd, *margins])),
         _Z * sd,
         *(_Z * sd * np.sqrt((n - 1) / stats.chi2.isf(_TAILS, n - 1))),
         np.mean(np.abs(differences - bias) <= _Z * sd) if sd else 1,
         *_intraclass(n, 2 * means.var(ddof=1) if np.ptp(means) else 0, n * bias**2 / 2, sd**2 / 2),
         *(_tests(differences, means) if sd else [np.nan] * 6),
     ]
-    return Agreement(n, *map(float, figures))
+    return Agreement(n, *map(float, values))
 
 
 def _intraclass(n: int, subjects: float, raters: float, error: float) -> list[float]:
@@ -120,10 +123,10 @@ def _intraclass(n: int, subjects: float, raters: float, error: float) -> list[fl
 
     icc = absolute(subjects)
     # Satterthwaite's degrees of freedom, with both terms multiplied by n (1 - ICC).
-    of_raters, of_error = 2 * icc * raters, (n * (1 - icc) + 2 * icc * (n - 1)) * error
+    rater_term, error_term = 2 * icc * raters, (n * (1 - icc) + 2 * icc * (n - 1)) * error
     with np.errstate(all="ignore"):
-        freedom = np.divide((of_raters + of_error) ** 2, of_raters**2 + of_error**2 / (n - 1))
-        return [icc, *map(absolute, subjects / stats.f.isf(_TAILS, n - 1, freedom)), *consistency]
+        dof = np.divide((rater_term + error_term) ** 2, rater_term**2 + error_term**2 / (n - 1))
+        return [icc, *map(absolute, subjects / stats.f.isf(_TAILS, n - 1, dof)), *consistency]
 
 
 def _tests(differences: Floats, means: Floats) -> list[float]:
@@ -138,14 +141,14 @@ def _tests(differences: Floats, means: Floats) -> list[float]:
 
 
 def _wilcoxon_p(differences: Floats) -> float:
-    # For a few tied values SciPy would try every permutation, which takes a second an index.
+    # For a few tied values SciPy would try every permutation, which takes a second per feature.
     sizes = np.abs(differences)
     tied = len(np.unique(sizes[sizes > 0])) < len(sizes)
     return float(stats.wilcoxon(differences, method="asymptotic" if tied else "auto").pvalue)
 
 
 def normality_p(values: Floats) -> float:
-    """Shapiro-Wilk's p, on evenly spaced values of a very long sample; NaN if constant or under three."""
+    """Shapiro-Wilk p-value, subsampling a very long sample; NaN if constant or under three values."""
     sample = values[:: max(1, -(-len(values) // _LARGEST_NORMALITY_SAMPLE))]
     if len(sample) < 3 or not np.ptp(sample):
         return np.nan
@@ -154,7 +157,7 @@ def normality_p(values: Floats) -> float:
 
 @dataclass(frozen=True)
 class SampleTest:
-    """One subject's repeated values (beats, pulses or trials) on two occasions."""
+    """Test of one subject's repeated values (beats, pulses or trials) between two occasions."""
 
     first_n: int
     second_n: int
@@ -167,7 +170,7 @@ class SampleTest:
 
 
 def compare_samples(first: ArrayLike, second: ArrayLike) -> SampleTest | None:
-    """Welch's t test where both samples pass as normal, else Mann-Whitney's; None under three values each."""
+    """Welch's t test if both samples look normal, else Mann-Whitney; None if one has under three values."""
     a, b = (values[np.isfinite(values)] for values in (np.asarray(first, float), np.asarray(second, float)))
     if min(len(a), len(b)) < 3:
         return None

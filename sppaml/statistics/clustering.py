@@ -1,4 +1,4 @@
-"""k-means and EM, with figures that say whether the clusters are real."""
+"""k-means and EM, with metrics of cluster validity."""
 
 import warnings
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from sppaml.statistics.multiplicity import permutation_p
 RESAMPLES = 10
 SHUFFLES = 9999
 # The silhouette's cost is quadratic in the rows, and the resamples are many.
-_ROWS_TO_JUDGE_ON = 2000
+_MOST_VALIDATION_ROWS = 2000
 # In SD², so that EM cannot collapse on a value that several rows share.
 _LEAST_VARIANCE = 0.01
 
@@ -28,13 +28,16 @@ _LEAST_VARIANCE = 0.01
 class Clusters:
     """A partition of the rows.
 
-    Attributes:
-        labels: Shape (rows,); counted from 0, the largest cluster first.
-        certainty: Shape (rows,); EM's probability of the row's cluster. k-means has none: NaN.
-        silhouette: From -1 to 1; how much nearer rows are to their own cluster than to the next.
-        chance: The highest silhouette in samples from a single Gaussian with the rows' covariance.
-        stability: The mean adjusted Rand index with the clusters found in random 80 % of the subjects.
-        bic_gain: For EM, how far the BIC lies below a single Gaussian's; else NaN.
+    Attributes
+    ----------
+    labels, certainty : ndarray of shape (rows,)
+        Each row's cluster, from 0 and the largest first, and its posterior probability (NaN for k-means).
+    silhouette, chance : float
+        Mean silhouette, and its maximum over samples from a single Gaussian with the rows' covariance.
+    stability : float
+        Mean adjusted Rand index with the clusters found in random 80 % subsets of the subjects.
+    bic_gain : float
+        For EM, the BIC of a single Gaussian minus that of the mixture; else NaN.
     """
 
     labels: Ints
@@ -46,7 +49,7 @@ class Clusters:
 
 
 def standardise(X: Floats) -> Floats:
-    """Columns that vary, at mean 0 and SD 1; a missing value becomes the mean."""
+    """Z-scores of non-constant columns; a missing value becomes the mean."""
     return np.nan_to_num((X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0))
 
 
@@ -56,16 +59,16 @@ def find_clusters(Z: Floats, method: ClusterMethod, count: int, subjects: Ints, 
     _, found, sizes = np.unique(model.predict(Z), return_inverse=True, return_counts=True)
     labels = np.argsort(np.argsort(-sizes, kind="stable"))[found]
     random = np.random.default_rng(seed)
-    judged = random.permutation(len(Z))[:_ROWS_TO_JUDGE_ON]
-    silhouette = _silhouette(Z[judged], labels[judged])
-    chance = _chance_silhouette(Z[judged], method, count, random)
-    likeness, total = [], subjects.max() + 1
-    for turn in range(RESAMPLES):
-        rows = judged[random.permutation(total)[subjects[judged]] < int(0.8 * total)]
+    sample = random.permutation(len(Z))[:_MOST_VALIDATION_ROWS]
+    silhouette = _silhouette(Z[sample], labels[sample])
+    chance = _chance_silhouette(Z[sample], method, count, random)
+    rand_indices, total = [], subjects.max() + 1
+    for repeat in range(RESAMPLES):
+        rows = sample[random.permutation(total)[subjects[sample]] < int(0.8 * total)]
         if len(rows) > count:
-            again = _fit(Z[rows], method, count, seed + 1 + turn).predict(Z[rows])
-            likeness.append(adjusted_rand_score(labels[rows], again))
-    stability = float(np.mean(likeness)) if likeness else np.nan
+            refitted = _fit(Z[rows], method, count, seed + 1 + repeat).predict(Z[rows])
+            rand_indices.append(adjusted_rand_score(labels[rows], refitted))
+    stability = float(np.mean(rand_indices)) if rand_indices else np.nan
     if method == "kmeans":
         return Clusters(labels, np.full(len(Z), np.nan), silhouette, chance, stability, np.nan)
     bic_gain = float(_fit(Z, method, 1, seed).bic(Z) - model.bic(Z))
@@ -77,9 +80,9 @@ def _silhouette(Z: Floats, labels: Ints) -> float:
 
 
 def _chance_silhouette(Z: Floats, method: ClusterMethod, count: int, random: np.random.Generator) -> float:
-    """One bell curve cut in two has a silhouette of 0.55, and correlated indices are much like one."""
-    spreads = np.linalg.svd(Z - Z.mean(axis=0), compute_uv=False) / np.sqrt(len(Z))
-    samples = (random.normal(size=(len(Z), len(spreads))) * spreads for _ in range(RESAMPLES))
+    """Silhouette under the null: a Gaussian cut in two scores 0.55, and correlated features act alike."""
+    sds = np.linalg.svd(Z - Z.mean(axis=0), compute_uv=False) / np.sqrt(len(Z))
+    samples = (random.normal(size=(len(Z), len(sds))) * sds for _ in range(RESAMPLES))
     return float(
         np.fmax.reduce([_silhouette(one, _fit(one, method, count, 0).predict(one)) for one in samples])
     )
@@ -103,21 +106,20 @@ def _fit(Z: Floats, method: ClusterMethod, count: int, seed: int) -> Any:
 
 
 def principal_plane(Z: Floats) -> tuple[Floats, Floats]:
-    """The rows on the first two principal components, shape (rows, 2), and each one's share of variance."""
+    """Scores on the first two principal components, shape (rows, 2), and their explained variance ratios."""
     components = PCA(2, random_state=0)
     return components.fit_transform(Z), components.explained_variance_ratio_
 
 
 def cross_table(first: Ints, second: Ints) -> Ints:
-    """How many rows have each pair of labels."""
+    """Contingency table of two labellings that count from 0."""
     shape = first.max() + 1, second.max() + 1
     return np.bincount(first * shape[1] + second, minlength=shape[0] * shape[1]).reshape(shape)
 
 
 def association(clusters: Ints, groups: Ints, seed: int) -> tuple[float, float]:
-    """The adjusted Rand index, and the p of Pearson's chi-square by shuffling; NaN for a single group."""
-    clusters, groups = (np.unique(labels, return_inverse=True)[1] for labels in (clusters, groups))
-    table = cross_table(clusters, groups)
+    """Adjusted Rand index, and permutation p-value of Pearson's chi-square; NaN for a single group."""
+    table = stats.contingency.crosstab(clusters, groups).count
     if min(table.shape) < 2:
         return np.nan, np.nan
     from_margins = stats.random_table(table.sum(axis=1), table.sum(axis=0), seed=seed)

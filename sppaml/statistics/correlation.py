@@ -12,9 +12,9 @@ from sppaml.statistics.mann_whitney import rank_columns
 
 @dataclass(frozen=True)
 class Correlations:
-    """Arrays of shape (indices,), over the `count` subjects who have both values.
+    """Correlations, shape (features,), over the `count` subjects who have both values.
 
-    A figure is NaN with fewer than three, or where either side is constant. The p-values are two-sided.
+    They are NaN with fewer than three subjects, or where either side is constant. The p-values are two-sided.
     """
 
     count: Ints
@@ -25,7 +25,7 @@ class Correlations:
 
 
 def correlate(X: Floats, variable: Floats) -> Correlations:
-    """Each column of `X`, shape (subjects, indices), with `variable`, shape (subjects,)."""
+    """Pearson and Spearman correlation of each column of `X`, shape (subjects, features), with `variable`."""
     both = ~np.isnan(X) & ~np.isnan(variable)[:, None]
     first, second = np.where(both, X, np.nan), np.where(both, variable[:, None], np.nan)
     ranked = _pearson(rank_columns(first), rank_columns(second))

@@ -1,4 +1,4 @@
-"""The Mann-Whitney test of thousands of indices at once, for true and for shuffled labels."""
+"""The Mann-Whitney test of thousands of features at once, for true and for shuffled labels."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -18,11 +18,12 @@ def rank_columns(X: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class MannWhitney:
-    """Arrays of shape (indices,), or (labellings, indices); NaN where a side is empty or all values tie.
+    """Test results, shape (features,) or (labellings, features); NaN if a group is empty or all values tie.
 
-    Attributes:
-        u: The number of (case, control) pairs in which the case is higher; a tie counts half.
-        z: The distance of `u` from its expectation in SDs, never negative, corrected for ties and continuity.
+    Attributes
+    ----------
+    u, z : ndarray
+        The U statistic of the cases, and its absolute z-score, corrected for ties and continuity.
     """
 
     u: Floats
@@ -38,9 +39,10 @@ class MannWhitney:
 class Ranked:
     """A table ranked once, after which a test under any labels is a matrix product.
 
-    Attributes:
-        centred: Shape (subjects, indices); ranks less their mean, and 0 where the value is missing.
-        known: The same shape; true where there is a value.
+    Attributes
+    ----------
+    centred, known : ndarray of shape (subjects, features)
+        Ranks minus their mean, 0 where the value is missing; and the mask of non-missing values.
     """
 
     centred: Floats
@@ -52,7 +54,7 @@ class Ranked:
         return cls(np.nan_to_num(rank_columns(X) - (known.sum(axis=0) + 1) / 2), known)
 
     def test(self, is_case: Mask) -> MannWhitney:
-        """Each index on the subjects who have it; `is_case` is (subjects,), or has a row a labelling."""
+        """Test each feature on its non-missing values; `is_case` is (subjects,) or (labellings, subjects)."""
         chosen, count = is_case.astype(float), self.known.sum(axis=0)
         excess, cases = chosen @ self.centred, chosen @ self.known
         pairs = cases * (count - cases)

@@ -6,19 +6,18 @@ import pytest
 from hypothesis import assume, given, strategies as st
 from scipy.stats import entropy
 from sklearn.datasets import load_iris, make_circles, make_classification
-from sklearn.metrics import roc_auc_score
 from sklearn.naive_bayes import CategoricalNB, GaussianNB
 from sklearn.svm import SVC
 
 from sppaml.classifiers import KeepBest, gain_ratio
-from sppaml.classifiers._cuts import round_cut
 from sppaml.classifiers.bayes_net import BayesNet
 from sppaml.classifiers.c45 import C45, _Grower, _Node, pessimistic_errors
+from sppaml.classifiers.gain import round_cut
 from sppaml.classifiers.naive_bayes import NaiveBayes
 from sppaml.classifiers.rbf import RBFNetwork
 from sppaml.classifiers.ripper import Ripper
 from sppaml.classifiers.svm import SVM
-from sppaml.classifiers.vote import Vote, _mean_auc
+from sppaml.classifiers.vote import Vote
 from sppaml.errors import SppamlError
 
 # Quinlan's weather data.
@@ -49,7 +48,7 @@ def test_c45_builds_the_textbook_tree():
     np.testing.assert_allclose(tree.predict_proba(WEATHER[:1].assign(outlook=7)), [[6 / 16, 10 / 16]])
 
 
-def test_c45_builds_it_from_nominal_attributes_too():
+def test_c45_builds_the_textbook_tree_from_nominal_features():
     nominal = WEATHER.assign(
         temperature=np.digitize(WEATHER["temperature"], [70, 80]), humidity=WEATHER["humidity"] // 81
     )
@@ -58,7 +57,7 @@ def test_c45_builds_it_from_nominal_attributes_too():
     assert tree.describe(list(WEATHER), ["no", "yes"], CODES | {"humidity": ["normal", "high"]}) == expected
 
 
-def test_c45_builds_j48s_tree_on_the_irises():
+def test_c45_matches_j48_on_iris():
     text = C45().fit(*load_iris(return_X_y=True)).describe(["", "", "length", "width"], ["se", "ve", "vi"])
     assert [line for line in text.splitlines() if "<=" in line] == [
         "width <= 0.6: se (50 of 50)",
@@ -76,7 +75,7 @@ def test_c45_prunes_as_in_quinlans_example():
     assert C45(nominal=[0], balanced=False).fit(X, y).describe(["x"], ["a", "b"]) == "always: a (15 of 16)"
 
 
-def test_c45_raises_a_branch_that_makes_its_parents_test_needless():
+def test_c45_subtree_raising_removes_a_redundant_test():
     X = np.column_stack([np.arange(40) < 6, np.arange(40) % 2]).astype(float)
     halves = [(-1, 0.0), (1, 0.0)]
     root = _Node(0, halves, [_Node(1, halves, [_Node(), _Node()]), _Node()])
@@ -128,7 +127,7 @@ def test_ripper_finds_a_planted_rule_and_prints_it_in_real_units():
     assert text == f"if sbp > 120 and bbi <= 700: PE ({cases} of {cases})\nelse: PREG ({others} of {others})"
 
 
-def test_the_svm_follows_libsvms_exact_kernel():
+def test_the_svm_approximates_the_exact_kernel_of_libsvm():
     X, y = make_classification(300, 6, n_informative=4, random_state=0)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     exact = SVC(class_weight="balanced").fit(X[:150], y[:150]).decision_function(X[150:])
@@ -136,7 +135,7 @@ def test_the_svm_follows_libsvms_exact_kernel():
     assert np.corrcoef(exact, np.log(scores[:, 1] / scores[:, 0]))[0, 1] > 0.98
 
 
-def test_kernels_separate_rings_and_a_line_does_not():
+def test_only_nonlinear_kernels_separate_rings():
     X, y = make_circles(200, noise=0.08, factor=0.4, random_state=0)
     models = SVM(random_state=0), RBFNetwork(random_state=0), SVM(kernel="linear", random_state=0)
     svm, network, line = (model.fit(X[:100], y[:100]).score(X[100:], y[100:]) for model in models)
@@ -144,7 +143,7 @@ def test_kernels_separate_rings_and_a_line_does_not():
     assert line < 0.75
 
 
-def test_naive_bayes_without_its_floor_is_scikit_learns():
+def test_naive_bayes_without_smoothing_matches_scikit_learn():
     X, y = make_classification(100, 5, weights=[0.8], random_state=0)
     theirs = GaussianNB(priors=[0.5, 0.5]).fit(X, y).predict_proba(X)
     np.testing.assert_allclose(NaiveBayes(1e-12).fit(X, y).predict_proba(X), theirs, atol=1e-6)
@@ -170,26 +169,20 @@ def test_the_network_finds_a_dependence_that_naive_bayes_cannot():
 def test_the_vote_takes_the_best_three_and_follows_their_majority():
     X, y = make_circles(300, noise=0.2, factor=0.5, random_state=0)
     vote = Vote(["lda", "logistic", "svm", "rbf", "naive-bayes"], random_state=0).fit(X[:100], y[:100])
-    verdicts = vote.member_predictions(X)
-    votes = sum(verdicts.values())
-    assert set(verdicts) == {"svm", "rbf", "naive-bayes"}
+    predictions = vote.member_predictions(X)
+    votes = sum(predictions.values())
+    assert set(predictions) == {"svm", "rbf", "naive-bayes"}
     assert set(votes) == {0, 1, 2, 3}
     np.testing.assert_array_equal(vote.predict_proba(X)[:, 1] > 0.5, votes >= 2)
 
 
-def test_the_vote_is_not_fooled_by_recognising_subjects():
+def test_groups_prevent_subject_leakage_in_the_vote():
     generator = np.random.default_rng(0)
     subjects = np.repeat(np.arange(60), 8)
     X, y = generator.normal(size=(60, 5))[subjects] + generator.normal(0, 0.01, (480, 5)), subjects % 2
     vote = Vote(["forest", "lda", "c45"], random_state=0)
     assert vote.fit(X, y).inner_auc_["forest"] > 0.95
     assert vote.fit(X, y, groups=subjects.astype(str)).inner_auc_["forest"] < 0.7
-
-
-def test_the_votes_auc_is_scikit_learns():
-    generator = np.random.default_rng(0)
-    y, scores = generator.integers(3, size=60), generator.multinomial(4, [1 / 3] * 3, 60) / 4
-    assert _mean_auc(y, scores) == pytest.approx(roc_auc_score(y, scores, multi_class="ovr"))
 
 
 def test_a_misspelt_candidate_is_named():

@@ -30,7 +30,7 @@ def averaged(fits):
 
 
 @pytest.mark.parametrize("columns", [5, 60])
-def test_the_ridge_equals_the_plain_formula_with_fewer_columns_than_rows_and_with_more(columns):
+def test_the_ridge_equals_the_plain_formula_for_tall_and_wide_data(columns):
     X, targets = centred(24, columns)
     expected = averaged(
         gaussian_process(X, targets[:, 1], ratio * 24 / np.sum(X**2)) for ratio in _SIGNAL_RATIOS
@@ -63,7 +63,7 @@ def test_a_large_view_of_noise_does_not_drown_a_small_one_with_signal():
     assert auc(y[60:], together.predict_proba(X[60:])[:, 1]) < 0.75
 
 
-def test_copies_of_a_subjects_row_are_no_further_evidence():
+def test_duplicating_a_subjects_rows_changes_nothing():
     X, targets = centred(24, 5)
     y, subjects = targets[:, 1] > 0, np.tile(np.arange(24), 3)
     copied = Blend().fit(X[subjects], y[subjects], subjects)

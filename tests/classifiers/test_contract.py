@@ -56,7 +56,7 @@ def holds_a_row(fitted, X):
 
 
 @pytest.mark.parametrize("cls", list(own_estimators()), ids=lambda cls: cls.__name__)
-def test_scikit_learns_checks(cls):
+def test_scikit_learn_estimator_checks(cls):
     quick = {key: value for key, value in QUICK.items() if key in inspect.signature(cls).parameters}
     results = check_estimator(cls(**quick), on_skip=None, on_fail=None)
     assert len(results) > 30
@@ -64,7 +64,7 @@ def test_scikit_learns_checks(cls):
 
 
 @every_kind
-def test_it_learns_three_classes_repeats_itself_and_survives_saving(kind):
+def test_learns_three_classes_reproducibly_and_survives_saving(kind):
     X, y = blobs([40, 60, 50])
     state = random.getstate()
     fitted = kind.build(3, True).fit(X[:90], y[:90])
@@ -87,7 +87,7 @@ def test_tiny_classes_constant_columns_and_an_outlier_leave_no_row_in_the_model(
     assert not holds_a_row(fitted, X)
 
 
-def test_the_search_for_rows_finds_support_vectors():
+def test_holds_a_row_detects_support_vectors():
     from sklearn.svm import SVC
 
     X, y = blobs([5, 5])
@@ -104,7 +104,7 @@ def test_without_any_information_the_scores_are_the_priors(kind):
 
 
 @every_kind
-def test_balancing_finds_more_of_a_rare_class(kind):
+def test_balancing_raises_the_recall_of_a_rare_class(kind):
     y = np.tile(np.repeat([0, 1], [9, 1]), 130)
     X = np.random.default_rng(0).normal(size=(len(y), 2)) + 0.8 * y[:, None]
     plain, balanced = (

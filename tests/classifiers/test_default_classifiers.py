@@ -14,7 +14,7 @@ from sppaml.classifiers.mlp import BalancedMLP
 X, Y = make_classification(300, 8, n_informative=5, n_redundant=0, weights=[0.7], random_state=0)
 
 
-def test_lda_without_shrinkage_is_scikit_learns():
+def test_lda_without_shrinkage_matches_scikit_learn():
     ours = ShrinkageLDA(shrinkage=0, balanced=False).fit(X, Y).predict_proba(X)
     np.testing.assert_allclose(
         ours, LinearDiscriminantAnalysis(solver="lsqr").fit(X, Y).predict_proba(X), atol=1e-6
@@ -27,7 +27,7 @@ def test_lda_ignores_a_constant_column():
     np.testing.assert_allclose(ShrinkageLDA(0.2).fit(padded, Y).predict_proba(padded), plain)
 
 
-def test_the_forest_differs_from_scikit_learns_no_more_than_two_of_theirs_differ():
+def test_the_forest_matches_scikit_learn_within_seed_variation():
     def scores(forest):
         return forest.fit(X[:150], Y[:150]).predict_proba(X[150:])
 
@@ -38,7 +38,7 @@ def test_the_forest_differs_from_scikit_learns_no_more_than_two_of_theirs_differ
     assert np.abs(ours - theirs).mean() < 1.3 * np.abs(again - theirs).mean()
 
 
-def test_the_forests_trees_are_those_of_the_public_interface():
+def test_the_trees_match_those_of_the_public_scikit_learn_api():
     def grower():
         random = np.random.RandomState(0)
         return DecisionTreeRegressor(min_samples_leaf=3, max_features="sqrt", random_state=random)
@@ -50,7 +50,7 @@ def test_the_forests_trees_are_those_of_the_public_interface():
         np.testing.assert_array_equal(tree.value, public.tree_.value)
 
 
-def test_the_perceptron_scores_as_the_network_that_it_came_from():
+def test_the_mlp_matches_scikit_learn():
     theirs = MLPClassifier((4,), "tanh", solver="lbfgs", alpha=10, max_iter=2000, random_state=0).fit(X, Y)
     ours = BalancedMLP((4,), alpha=10, max_iter=2000, balanced=False, random_state=0).fit(X, Y)
     np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X))

@@ -145,7 +145,7 @@ def test_selector_prefers_any_varying_column_to_a_constant_one():
     assert selector.auc_ < 0.5
 
 
-def test_selector_serves_all_of_three_classes():
+def test_selector_handles_three_classes():
     y = np.arange(60) % 3
     X = np.random.default_rng(3).normal(size=(60, 12))
     X[:, 4] += 5 * (y == 0)
@@ -154,6 +154,6 @@ def test_selector_serves_all_of_three_classes():
 
 
 @pytest.mark.parametrize("size", [1, 2])
-def test_selector_keeps_the_scikit_learn_contract(size):
+def test_selector_passes_the_estimator_checks(size):
     results = check_estimator(BestIndices(size), on_skip=None, on_fail=None)
     assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []

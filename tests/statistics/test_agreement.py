@@ -13,7 +13,7 @@ WRIGHT = [494, 395, 516, 434, 476, 557, 413, 442, 650, 433, 417, 656, 267, 478, 
 MINI = [512, 430, 520, 428, 500, 600, 364, 380, 658, 445, 432, 626, 260, 477, 259, 350, 451]
 
 
-def test_bland_and_altmans_own_example():
+def test_the_published_bland_altman_example():
     found = agreement([*MINI, np.nan], [*WRIGHT, 400])
     assert found.n == 17
     assert (found.bias, found.sd) == pytest.approx((-2.1, 38.8), abs=0.05)
@@ -23,7 +23,7 @@ def test_bland_and_altmans_own_example():
     assert found.t_p == pytest.approx(stats.ttest_rel(MINI, WRIGHT).pvalue)
 
 
-def test_the_intraclass_correlation_is_mcgraw_and_wongs():
+def test_the_icc_matches_mcgraw_and_wong():
     table = np.column_stack([WRIGHT, np.add(MINI, 40)])
     n, k = table.shape
     rows, columns = k * table.mean(axis=1).var(ddof=1), n * table.mean(axis=0).var(ddof=1)
@@ -39,13 +39,13 @@ def test_the_intraclass_correlation_is_mcgraw_and_wongs():
     assert found.consistency == pytest.approx((rows - error) / (rows + error))
 
 
-def test_the_intervals_hold_the_truth_95_times_in_100():
-    random, reach = np.random.default_rng(0), 1.96 * 2**0.5
+def test_the_intervals_have_95_percent_coverage():
+    random, limit = np.random.default_rng(0), 1.96 * 2**0.5
     truth = {
         "bias": 0,
-        "lower": -reach,
-        "upper": reach,
-        "repeatability": reach,
+        "lower": -limit,
+        "upper": limit,
+        "repeatability": limit,
         "icc": 0.8,
         "consistency": 0.8,
     }
@@ -63,7 +63,7 @@ def test_a_constant_offset_has_no_spread_and_is_perfectly_consistent():
     assert found.icc < 1 == agreement(first, first).icc
 
 
-def test_a_bias_or_a_spread_that_grows_with_the_value_is_found():
+def test_proportional_bias_and_heteroscedasticity_are_detected():
     true, noise = np.linspace(1, 100, 80), np.random.default_rng(0).normal(size=80)
     growing, fanning = agreement(true, 1.2 * true + noise), agreement(true, true * (1 + 0.1 * noise))
     assert growing.slope_p < 0.001 < growing.spread_p
@@ -71,7 +71,7 @@ def test_a_bias_or_a_spread_that_grows_with_the_value_is_found():
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=3, max_size=8))
-def test_heavily_tied_pairs_give_figures_without_a_warning(pairs):
+def test_heavily_tied_pairs_give_results_without_a_warning(pairs):
     found = agreement(*np.transpose(pairs) * 0.1)
     assert found.lower <= found.bias <= found.upper
     assert not found.icc > 1
@@ -82,7 +82,7 @@ def test_two_pairs_are_refused():
         agreement([1, 2, np.nan], [1, 3, 4])
 
 
-def test_a_subjects_test_follows_the_normality_of_her_values():
+def test_normality_decides_between_welch_and_mann_whitney():
     normal = stats.norm.ppf(np.linspace(0.01, 0.99, 50))
     assert (
         compare_samples(normal, normal + 1).p == stats.ttest_ind(normal, normal + 1, equal_var=False).pvalue

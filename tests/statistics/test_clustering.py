@@ -7,7 +7,7 @@ from sppaml.statistics.clustering import association, find_clusters, standardise
 
 
 @pytest.mark.parametrize("method", ["kmeans", "em"])
-def test_planted_clusters_are_found_whatever_the_units_and_noise_is_not_taken_for_them(method):
+def test_planted_clusters_are_found_in_any_units_and_none_in_noise(method):
     X, planted = make_blobs([40, 25, 15], centers=9 * np.eye(3), random_state=0)
     found = find_clusters(standardise(X * [1, 1000, 0.001]), method, 3, np.arange(80), seed=0)
     noise = find_clusters(np.random.default_rng(0).normal(size=(80, 10)), method, 3, np.arange(80), seed=0)
@@ -19,12 +19,12 @@ def test_planted_clusters_are_found_whatever_the_units_and_noise_is_not_taken_fo
     assert method == "kmeans" or found.bic_gain > 0 > noise.bic_gain
 
 
-def test_a_bell_curve_cut_in_two_does_not_beat_chance():
+def test_a_gaussian_cut_in_two_does_not_beat_chance():
     found = find_clusters(stats.norm.ppf(np.linspace(0.01, 0.99, 80))[:, None], "kmeans", 2, np.arange(80), 0)
     assert 0.5 < found.silhouette < found.chance
 
 
-def test_the_p_of_clusters_against_groups_is_fishers_on_a_symmetric_table():
+def test_association_matches_fishers_exact_test_on_a_symmetric_table():
     clusters, groups = np.repeat([0, 1], 10), np.repeat([0, 1, 0, 1], [8, 2, 2, 8])
     assert association(clusters, groups, 0)[1] == pytest.approx(
         stats.fisher_exact([[8, 2], [2, 8]])[1], abs=0.005

@@ -34,7 +34,7 @@ def test_mann_whitney_equals_scipy_under_each_labelling(table):
         np.testing.assert_allclose(found.p[row], expected.pvalue)
 
 
-def test_what_cannot_be_tested_is_nan():
+def test_undefined_tests_give_nan():
     X = np.column_stack([np.full(36, 0.1), np.full(36, np.nan), np.where(LABELS == 0, np.arange(36), np.nan)])
     assert np.isnan(Ranked.of(X).test(LABELS == 0).p).all()
     for test in ("auto", "anova", "kruskal"):
