@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
 .PHONY: demo test setup lint peers lock
 
-demo: setup
+demo: .venv/demo
 	$(BIN)/sppaml demo
 
 test: setup
@@ -11,11 +12,19 @@ test: setup
 
 setup: .venv/installed
 
-.venv/installed: requirements.lock pyproject.toml
+# uv installs the rest ten times as fast as pip.
+$(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit("sppaml needs Python 3.11 or later: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.lock
-	$(BIN)/python -m pip install --quiet --no-deps -e .
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock uv
+
+# sppaml alone, without the tools that test it.
+.venv/demo: requirements.lock pyproject.toml | $(BIN)/uv
+	$(INSTALL) --constraint requirements.lock -e .
+	touch $@
+
+.venv/installed: .venv/demo
+	$(INSTALL) -r requirements.lock
 	touch $@
 
 lint: setup

@@ -36,7 +36,7 @@ def measure(folder, *arguments):
             peak = max(
                 peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)])
             )
-        time.sleep(0.1)
+        time.sleep(0.25)
     if process.returncode:
         sys.exit(f"sppaml {arguments[0]} failed.")
     return time.perf_counter() - begun, peak / 1e9

@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPo
 from contextlib import closing, contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, Protocol, TypeVar
 
 import joblib
@@ -88,11 +89,30 @@ def run_tasks(
     workers = min(core_count(), len(tasks))
     if workers <= 1:
         return collect((_run_single_threaded(function, shared, task) for task in tasks), len(tasks), label)
-    pool = joblib.Parallel(
+    results = _process_pool()(joblib.delayed(_run_single_threaded)(function, shared, task) for task in tasks)
+    return collect(results, len(tasks), label)
+
+
+@contextmanager
+def starting_workers(module: str) -> Iterator[None]:
+    """While the block runs, the processes of `run_tasks` start and import `module`, which takes seconds."""
+    count = 0 if _setup.get().cluster else _local_cores()
+    started = _process_pool()(joblib.delayed(_import)(module) for _ in range(count)) if count > 1 else ()
+    try:
+        yield
+    finally:
+        list(started)
+
+
+def _import(module: str) -> None:
+    import_module(module)
+
+
+def _process_pool() -> joblib.Parallel:
+    """joblib keeps its processes between calls."""
+    return joblib.Parallel(
         core_count(), return_as="generator", batch_size=1, initializer=_follow, initargs=(os.getpid(),)
     )
-    results = pool(joblib.delayed(_run_single_threaded)(function, shared, task) for task in tasks)
-    return collect(results, len(tasks), label)
 
 
 def run_threads(function: Callable[[Task], Result], tasks: Sequence[Task], label: str = "") -> list[Result]:

@@ -1,11 +1,12 @@
 """The steps of every analysis: check, compute, report, write and track."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sppaml._parallel import announce, warn
+from sppaml._parallel import announce, starting_workers, warn
 from sppaml._text import counted
 from sppaml.analyses.output import REPORT, check_output, save_model, write_report
 from sppaml.analyses.settings import AnalysisSettings, ModelSettings
@@ -54,7 +55,12 @@ def run_analysis(cohort: Cohort, settings: AnalysisSettings) -> Outcome:
     folder = settings.folder(cohort.source)
     check_output(folder, settings)
     # Opened first, so that a store that does not work is reported before the computation.
-    tracker = Tracker() if isinstance(settings, ModelSettings) else None
+    with (
+        starting_workers("sppaml.evaluation.cross_validation")
+        if settings.analysis() == "train"
+        else nullcontext()
+    ):
+        tracker = Tracker() if isinstance(settings, ModelSettings) else None
 
     package = f"sppaml.analyses.{settings.analysis()}"
     result = import_module(f"{package}.compute").compute(cohort, settings)

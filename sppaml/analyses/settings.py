@@ -39,7 +39,7 @@ PREVALENCE = option(
 class Settings(BaseModel):
     """Validated settings. The error for an unknown key names the closest known one."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod

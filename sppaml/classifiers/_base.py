@@ -1,4 +1,4 @@
-"""What the classifiers share: the checks of their input, and a verdict from the probabilities."""
+"""What the classifiers share: input validation, and predictions from probabilities."""
 
 from typing import Any
 
@@ -16,8 +16,12 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
 
     def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Ints]:
         """The values, and each row's position in `classes_`, which this sets."""
-        values, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=self._finite())
-        check_classification_targets(y)
+        plain = _is_plain(X) and type(y) is np.ndarray and y.dtype == np.intp and y.shape == np.shape(X)[:1]
+        values, y = validate_data(
+            self, X, y, skip_check_array=plain, dtype=np.float64, ensure_all_finite=self._finite()
+        )
+        if not plain:
+            check_classification_targets(y)
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:
             raise ValueError("The training data hold one class only; at least two are needed.")
@@ -25,7 +29,14 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
 
     def _scoring_data(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, ensure_all_finite=self._finite(), reset=False)
+        return validate_data(
+            self,
+            X,
+            skip_check_array=_is_plain(X),
+            dtype=np.float64,
+            ensure_all_finite=self._finite(),
+            reset=False,
+        )
 
     def _finite(self) -> bool | str:
         return "allow-nan" if self.__sklearn_tags__().input_tags.allow_nan else True
@@ -41,6 +52,17 @@ class ScoringClassifier(ClassifierMixin, BaseEstimator):
         return self.classes_[best]
 
 
+def _is_plain(X: Any) -> bool:
+    """Whether X needs none of scikit-learn's checks and conversions, which can take longer than a fit."""
+    return (
+        type(X) is np.ndarray
+        and X.dtype == np.float64
+        and X.ndim == 2
+        and X.size > 0
+        and bool(np.isfinite(X).all())
+    )
+
+
 def class_weights(labels: Ints, balanced: bool) -> Floats:
     """Shape (classes,); the weight of one row of each. The rows' mean weight is 1."""
     counts = np.bincount(labels)
@@ -48,11 +70,11 @@ def class_weights(labels: Ints, balanced: bool) -> Floats:
 
 
 def laplace_shares(weights: Floats) -> Floats:
-    """From class weights, along the last axis, to shares in which few rows do not pass for certainty."""
+    """Class shares from class weights, along the last axis, with Laplace smoothing."""
     return (weights + 1) / (weights + 1).sum(axis=-1, keepdims=True)
 
 
-def verdict_text(counts: NDArray[Any], weights: Floats, classes: list[str]) -> str:
+def prediction_text(counts: NDArray[Any], weights: Floats, classes: list[str]) -> str:
     """The class of a leaf or rule, and how many of its training rows are of that class."""
     best = int(np.argmax(counts * weights))
     return f"{classes[best]} ({counts[best]} of {counts.sum()})"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import logsumexp, softmax
 from sklearn.utils import Tags
 
-from sppaml._arrays import Floats, Ints, mean_by
+from sppaml._arrays import Floats, Ints, Mask, mean_by
 from sppaml.classifiers._base import ScoringClassifier
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers.selection import centre_columns
@@ -64,12 +64,11 @@ class Blend(ScoringClassifier):
         """Rows of one subject, as named by `groups`, are averaged."""
         values, labels = self._training_data(X, y)
         views = self.views or [("standard", np.arange(values.shape[1]))]
-        numbers = np.arange(values.shape[1])
+        numbers, positive = np.arange(values.shape[1]), (values > 0).any(axis=0)
+        wanted = [numbers[own if isinstance(own, slice) else np.asarray(own, int)] for _, own in views]
         scalings = [
-            _scaling(
-                values, numbers[own if isinstance(own, slice) else np.asarray(own, int)], kind == "shares"
-            )
-            for kind, own in views
+            _scaling(values, columns, kind == "shares", positive)
+            for (kind, _), columns in zip(views, wanted, strict=True)
         ]
         self.columns_, self.rooted_, self.means_, self.scales_ = map(
             np.concatenate, zip(*scalings, strict=True)
@@ -117,10 +116,13 @@ class Blend(ScoringClassifier):
         return tags
 
 
-def _scaling(values: Floats, columns: Ints, shares: bool) -> tuple[NDArray[Any], ...]:
-    """The columns that are used, whether each is taken by its root, and their means and scales."""
+def _scaling(values: Floats, columns: Ints, shares: bool, positive: Mask) -> tuple[NDArray[Any], ...]:
+    """The columns that are used, whether each is square-root transformed, and their means and scales.
+
+    `positive` marks the columns that have any value above 0.
+    """
     if shares:
-        columns = np.intersect1d(columns, np.flatnonzero((values > 0).any(axis=0)))
+        columns = np.intersect1d(columns, np.flatnonzero(positive))
     centred, means = centre_columns(
         np.sqrt(np.maximum(values[:, columns], 0)) if shares else values[:, columns]
     )

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sppaml._arrays import Floats, Ints
-from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, verdict_text
+from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, prediction_text
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers.gain import best_thresholds, round_cut, total_bits
 
@@ -89,14 +89,14 @@ class C45(ScoringClassifier):
     ) -> str:
         """The tree as text, one branch per line. `codes` names each nominal feature's codes 0, 1, ..."""
         if len(self.parent_) == 1:
-            return f"always: {verdict_text(self.counts_[0], self.class_weights_, classes)}"
+            return f"always: {prediction_text(self.counts_[0], self.class_weights_, classes)}"
         lines, depths, inner = [], [-1], set(self.parent_.tolist())
         for node in range(1, len(self.parent_)):
             depths.append(depths[self.parent_[node]] + 1)
             name, value = features[self.feature_[node]], self.value_[node]
             shown = codes[name][int(value)] if codes and name in codes else f"{value:.12g}"
             line = f"{'|   ' * depths[node]}{name} {('<=', '=', '>')[self.relation_[node] + 1]} {shown}"
-            prediction = verdict_text(self.counts_[node], self.class_weights_, classes)
+            prediction = prediction_text(self.counts_[node], self.class_weights_, classes)
             lines.append(line if node in inner else f"{line}: {prediction}")
         return "\n".join(lines)
 

@@ -22,11 +22,12 @@ class Forest(ScoringClassifier):
     every tree, and its saved trees do not load in the next version of scikit-learn. This one has neither
     drawback.
 
-    Parameters:
-        n_estimators: The number of trees.
-        min_samples_leaf: The fewest rows in a leaf.
-        max_features: The columns tried at each split, as scikit-learn's trees take it.
-        balanced: Each class weighs the same in every tree.
+    Parameters
+    ----------
+    n_estimators, min_samples_leaf, max_features
+        As in `RandomForestClassifier`.
+    balanced : bool
+        Equal class weights in every tree.
     """
 
     def __init__(
@@ -51,10 +52,10 @@ class Forest(ScoringClassifier):
         random = check_random_state(self.random_state)
         # The squared error of class indicators is the Gini impurity.
         indicators = np.eye(len(self.classes_))[labels]
-        grower = DecisionTreeRegressor(
+        template = DecisionTreeRegressor(
             min_samples_leaf=self.min_samples_leaf, max_features=self.max_features, random_state=random
         )
-        trees = _grow(grower, values, indicators, self._bootstrap_weights(labels, random))
+        trees = _grow(template, values, indicators, self._bootstrap_weights(labels, random))
         self.roots_ = np.cumsum([0] + [tree.node_count for tree in trees[:-1]])
         self.feature_ = np.concatenate([tree.feature for tree in trees])
         self.threshold_ = np.concatenate([tree.threshold for tree in trees])
@@ -83,15 +84,15 @@ class Forest(ScoringClassifier):
         return self.shares_[nodes].mean(axis=1)
 
 
-def _grow(grower: DecisionTreeRegressor, X: NDArray[Any], y: Floats, weights: Floats) -> list[Tree]:
-    """The tree of `grower.fit` for each row of `weights`, with its checks made only for the first.
+def _grow(template: DecisionTreeRegressor, X: NDArray[Any], y: Floats, weights: Floats) -> list[Tree]:
+    """The tree of `template.fit` for each row of `weights`, with its checks made only for the first.
 
     The builder is private to scikit-learn, whose minor version is fixed; a test holds it to the public way.
     """
-    trees, leaf = [grower.fit(X, y, weights[0]).tree_], grower.min_samples_leaf
+    trees, leaf = [template.fit(X, y, weights[0], check_input=False).tree_], template.min_samples_leaf
     for own in weights[1:]:
         splitter = BestSplitter(
-            MSE(y.shape[1], len(y)), grower.max_features_, leaf, 0.0, grower.random_state, None
+            MSE(y.shape[1], len(y)), template.max_features_, leaf, 0.0, template.random_state, None
         )
         trees.append(Tree(X.shape[1], np.ones(y.shape[1], dtype=np.intp), y.shape[1]))
         DepthFirstTreeBuilder(splitter, 2 * leaf, leaf, 0.0, len(y), 0.0).build(trees[-1], X, y, own, None)

@@ -15,13 +15,16 @@ from sppaml.classifiers._kind import ClassifierKind
 class ShrinkageLDA(ScoringClassifier):
     """LDA whose pooled covariance is shrunk towards its diagonal.
 
-    scikit-learn's own estimates one covariance a class and averages them by the priors, so that with
+    scikit-learn's own estimates one covariance per class and averages them by the priors, so that with
     equal priors a class of five would count as much as one of a hundred. This one pools all subjects,
     and copes with constant columns.
 
-    Parameters:
-        shrinkage: From 0 (plain LDA) to 1 (independent indices); by default Ledoit and Wolf's estimate.
-        balanced: Equal priors, rather than the shares of the classes.
+    Parameters
+    ----------
+    shrinkage : float, optional
+        From 0 (plain LDA) to 1 (independent features); by default Ledoit and Wolf's estimate.
+    balanced : bool
+        Equal priors, rather than the class frequencies.
     """
 
     def __init__(self, shrinkage: float | None = None, balanced: bool = True) -> None:

@@ -2,28 +2,40 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import minimize
 from scipy.special import expit, softmax
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
+from sklearn.utils import check_random_state
 
-from sppaml._arrays import Floats
+from sppaml._arrays import Floats, Ints
 from sppaml.classifiers._base import ScoringClassifier, class_weights
 from sppaml.classifiers._kind import ClassifierKind
 
 
 class BalancedMLP(ScoringClassifier):
-    """scikit-learn's perceptron with class weights; only its weights are kept.
+    """Multilayer perceptron with tanh units and class weights, of which only the weights are kept.
 
-    Parameters:
-        hidden_layer_sizes: The units in each hidden layer.
-        alpha: The penalty on the weights.
-        learning_rate: By default L-BFGS, which suits few subjects and needs none; with a rate, Adam.
-        max_iter: Training stops here at the latest, which also guards against overfitting.
-        balanced: Each class weighs the same.
+    It is the model of scikit-learn's `MLPClassifier`. The L-BFGS objective is computed here, because on a
+    hundred subjects scikit-learn's spends most of its time on overhead.
+
+    Parameters
+    ----------
+    hidden_layer_sizes : sequence of int
+        The units in each hidden layer.
+    alpha : float
+        The L2 penalty.
+    learning_rate : float, optional
+        Selects Adam. The default is L-BFGS, which suits few subjects.
+    max_iter : int
+        The iteration limit, which also guards against overfitting.
+    balanced : bool
+        Equal class weights.
     """
 
     def __init__(
@@ -47,23 +59,68 @@ class BalancedMLP(ScoringClassifier):
         network = MLPClassifier(
             tuple(self.hidden_layer_sizes),
             activation="tanh",
-            solver="lbfgs" if self.learning_rate is None else "adam",
             alpha=self.alpha,
             learning_rate_init=self.learning_rate or 0.001,
             max_iter=self.max_iter,
             random_state=self.random_state,
         )
+        weights = class_weights(labels, self.balanced)[labels]
+        if self.learning_rate is None:
+            self.coefs_, self.intercepts_, self.n_iter_ = _fit_lbfgs(network, values, labels, weights)
+            return self
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            network.fit(values, labels, class_weights(labels, self.balanced)[labels])
+            network.fit(values, labels, weights)
         self.coefs_, self.intercepts_, self.n_iter_ = network.coefs_, network.intercepts_, network.n_iter_
         return self
 
     def _probabilities(self, values: Floats) -> Floats:
-        signal = values
-        for weights, bias in zip(self.coefs_[:-1], self.intercepts_[:-1], strict=True):
-            signal = np.tanh(signal @ weights + bias)
-        output = signal @ self.coefs_[-1] + self.intercepts_[-1]
+        output = _forward(values, self.coefs_, self.intercepts_)[-1]
         return expit(output * [-1, 1]) if output.shape[1] == 1 else softmax(output, axis=1)
+
+
+def _forward(X: Floats, coefs: Sequence[Floats], intercepts: Sequence[Floats]) -> list[Floats]:
+    """The input, each hidden layer's activations, and the logits."""
+    layers = [X]
+    for coef, intercept in zip(coefs[:-1], intercepts[:-1], strict=True):
+        layers.append(np.tanh(layers[-1] @ coef + intercept))
+    return [*layers, layers[-1] @ coefs[-1] + intercepts[-1]]
+
+
+def _fit_lbfgs(
+    network: MLPClassifier, X: Floats, labels: Ints, weights: Floats
+) -> tuple[list[Floats], list[Floats], int]:
+    """The coefficients, intercepts and iterations that `network.fit` gives, up to rounding."""
+    network._validate_params()
+    if min(network.hidden_layer_sizes, default=1) < 1:
+        raise ValueError(f"hidden_layer_sizes must be positive; got {network.hidden_layer_sizes}.")
+    targets = labels[:, None] if labels.max() == 1 else np.eye(labels.max() + 1)[labels]
+    units = [X.shape[1], *network.hidden_layer_sizes, targets.shape[1]]
+    # Each layer is one matrix, whose last row is the intercept. The initialisation is Glorot's.
+    shapes, random = [(a + 1, b) for a, b in pairwise(units)], check_random_state(network.random_state)
+    start = [random.uniform(-(bound := np.sqrt(6 / (a - 1 + b))), bound, a * b) for a, b in shapes]
+    places = [slice(*ends) for ends in pairwise(accumulate(map(len, start), initial=0))]
+    shares, penalty = weights / weights.sum(), network.alpha / weights.sum()
+
+    def unpack(packed: Floats) -> tuple[list[Floats], list[Floats]]:
+        layers = [packed[place].reshape(shape) for place, shape in zip(places, shapes, strict=True)]
+        return [layer[:-1] for layer in layers], [layer[-1] for layer in layers]
+
+    def objective(packed: Floats) -> tuple[float, Floats]:
+        coefs, intercepts = unpack(packed)
+        *inputs, logits = _forward(X, coefs, intercepts)
+        normaliser = np.logaddexp.reduce(logits, axis=1, initial=0 if units[-1] == 1 else -np.inf)
+        loss = shares @ (normaliser - (targets * logits).sum(axis=1))
+        errors, gradient = (np.exp(logits - normaliser[:, None]) - targets) * shares[:, None], []
+        for coef, layer in zip(coefs[::-1], inputs[::-1], strict=True):
+            loss += penalty / 2 * np.vdot(coef, coef)
+            gradient += [errors.sum(axis=0), (layer.T @ errors + penalty * coef).ravel()]
+            if layer is not X:
+                errors = errors @ coef.T * (1 - layer**2)
+        return loss, np.concatenate(gradient[::-1])
+
+    options = {"maxiter": network.max_iter, "gtol": network.tol}
+    result = minimize(objective, np.concatenate(start), method="L-BFGS-B", jac=True, options=options)
+    return *unpack(result.x), result.nit
 
 
 KIND = ClassifierKind(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Floats, Ints, Mask
-from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, verdict_text
+from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, prediction_text
 from sppaml.classifiers._kind import ClassifierKind
 from sppaml.classifiers.gain import quantile_cuts
 
@@ -105,7 +105,7 @@ class Ripper(ScoringClassifier):
                 opening = f"{'else if' if lines else 'if'} {conditions}"
             else:
                 opening = "else" if lines else "always"
-            lines.append(f"{opening}: {verdict_text(counts, self.class_weights_, classes)}")
+            lines.append(f"{opening}: {prediction_text(counts, self.class_weights_, classes)}")
         return "\n".join(lines)
 
 

@@ -20,7 +20,7 @@ from sppaml.io._formats import plain
 from sppaml.io._options import ReadOptions
 from sppaml.io._read import format_of, read_source
 from sppaml.io._sheet import sheet_entries
-from sppaml.io._source import Source, is_litter, naming, source_at
+from sppaml.io._source import Source, is_system_file, naming, source_at
 from sppaml.io._subject_tables import (
     feature_entries,
     is_feature_table,
@@ -97,7 +97,7 @@ def read_uploads(files: Mapping[str, bytes], options: ReadOptions | None = None)
     upload = {paths[name]: data for name, data in files.items()}
     if len(upload) < len(files):
         raise SppamlError("Two of the files have the same name.", "Rename one of them.")
-    wanted = [name for name, path in paths.items() if not is_litter(path.name)] or list(paths)
+    wanted = [name for name, path in paths.items() if not is_system_file(path.name)] or list(paths)
     return _read_unlabelled([Source(paths[name], name, options, upload) for name in wanted], options)
 
 

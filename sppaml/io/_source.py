@@ -114,10 +114,10 @@ def source_at(path: str | Path, options: ReadOptions | None) -> Source:
 def visible_entries(folder: Path) -> list[Path]:
     """A folder's entries, sorted, without hidden, system and Office lock files."""
     with _reading():
-        return sorted(entry for entry in folder.iterdir() if not is_litter(entry.name))
+        return sorted(entry for entry in folder.iterdir() if not is_system_file(entry.name))
 
 
-def is_litter(name: str) -> bool:
+def is_system_file(name: str) -> bool:
     """Whether this is the name of a hidden, system or Office lock file."""
     return name.startswith((".", "~$", "__")) or name.casefold() in ("thumbs.db", "desktop.ini", "icon\r")
 

@@ -10,7 +10,7 @@ from fastapi.responses import Response
 
 from sppaml.errors import SppamlError
 from sppaml.io import ReadOptions, read_uploads, table_csv
-from sppaml.io._source import is_litter, visible_entries
+from sppaml.io._source import is_system_file, visible_entries
 from sppaml.report.page import figure_bytes
 from sppaml.web._access import Access
 from sppaml.web._app import installed_file, new_app, run_queued
@@ -103,7 +103,7 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
 def _inside(home: Path, path: str) -> Path:
     # Parsed as a Windows path, to catch both kinds of slash and a drive. `..` counts as hidden.
     asked = PureWindowsPath(path)
-    if asked.anchor or any(is_litter(part) or PureWindowsPath(part).drive for part in asked.parts):
+    if asked.anchor or any(is_system_file(part) or PureWindowsPath(part).drive for part in asked.parts):
         raise SppamlError(
             "The page opens only what lies in the folder where sppaml was started.",
             "Give other paths on the command line: sppaml explore COHORT.",
