@@ -12,7 +12,7 @@ test: setup
 
 setup: .venv/installed
 
-# uv installs the rest ten times as fast as pip.
+# pip installs only uv, which is much faster.
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.exit("sppaml needs Python 3.11 or later: make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -24,7 +24,7 @@ $(BIN)/uv:
 	touch $@
 
 .venv/installed: .venv/demo
-	$(INSTALL) -r requirements.lock
+	$(INSTALL) --compile-bytecode -r requirements.lock
 	touch $@
 
 lint: setup

@@ -20,7 +20,7 @@ def skew_intervals(beats, random):
 
 
 def make_erratic(beats, random):
-    """More ectopic beats, more jitter and less slow variability, each to a degree of her own."""
+    """More ectopic beats, more jitter and less slow variability, to a degree that varies by subject."""
     bbi = beats.bbi.mean() + (beats.bbi - beats.bbi.mean()).to_numpy() * random.uniform(0.5, 1.05)
     bbi += random.normal(size=len(bbi)) * random.exponential(6)
     early = np.flatnonzero(random.random(len(bbi) - 1) < random.exponential(0.004))

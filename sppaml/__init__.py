@@ -18,23 +18,6 @@ if TYPE_CHECKING:
     from sppaml.statistics.agreement import agreement
 
 __version__ = version("sppaml")
-__all__ = [
-    "Cohort",
-    "Recording",
-    "SegmentationSearch",
-    "SppamlError",
-    "TrainSettings",
-    "Waveform",
-    "agreement",
-    "computing",
-    "load_cohort",
-    "load_model",
-    "read_recording",
-    "run_experiment",
-    "run_train",
-    "simulate_cohort",
-]
-
 # Imported on first use, so that `sppaml --help` does not wait for scikit-learn.
 _HOMES = {
     "Cohort": "recording",
@@ -52,6 +35,7 @@ _HOMES = {
     "run_train": "analyses.runner",
     "simulate_cohort": "simulation",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """Parallel execution and progress reporting."""
 
+import gc
 import os
 import signal
 import sys
@@ -54,6 +55,10 @@ def computing(
             _setup.reset(token)
 
 
+def on_cluster() -> bool:
+    return _setup.get().cluster is not None
+
+
 def core_count() -> int:
     """How many tasks run at once: on the cluster, if there is one."""
     cluster = _setup.get().cluster
@@ -83,7 +88,7 @@ def run_tasks(
 
     `function` is defined at module level and touches no file: it may run on another machine.
     """
-    if _setup.get().cluster:
+    if on_cluster():
         with worker_pool(shared, len(tasks)) as cluster:
             return collect(in_order(cluster, function, tasks), len(tasks), label)
     workers = min(core_count(), len(tasks))
@@ -95,8 +100,8 @@ def run_tasks(
 
 @contextmanager
 def starting_workers(module: str) -> Iterator[None]:
-    """While the block runs, the processes of `run_tasks` start and import `module`, which takes seconds."""
-    count = 0 if _setup.get().cluster else _local_cores()
+    """While the block runs, the processes of `run_tasks` start and import `module`, if one is named."""
+    count = _local_cores() if module and not on_cluster() else 0
     started = _process_pool()(joblib.delayed(_import)(module) for _ in range(count)) if count > 1 else ()
     try:
         yield
@@ -105,7 +110,11 @@ def starting_workers(module: str) -> Iterator[None]:
 
 
 def _import(module: str) -> None:
+    # Collecting garbage among the libraries' own objects takes a sixth of the import, and finds none.
+    gc.disable()
     import_module(module)
+    gc.freeze()
+    gc.enable()
 
 
 def _process_pool() -> joblib.Parallel:

@@ -1,7 +1,8 @@
 """The errors that users see."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 
 from sppaml._text import listed
@@ -36,6 +37,13 @@ def unknown_name(
     return SppamlError(f"Unknown {kind} {name!r}.", f"{hint}Choose from: {listed(names, 30)}.", file)
 
 
+def check_known(kind: str, names: Iterable[str], known: Collection[str]) -> None:
+    """Raise `unknown_name` for the first of `names` that is not in `known`."""
+    for name in names:
+        if name not in known:
+            raise unknown_name(kind, name, known)
+
+
 def match_name(kind: str, name: str, known: Iterable[str], file: str | PathLike[str] | None = None) -> str:
     """The spelling that `name` has among `known`, ignoring letter case and stray spaces."""
     names = list(known)
@@ -45,3 +53,12 @@ def match_name(kind: str, name: str, known: Iterable[str], file: str | PathLike[
         if candidate.casefold().split() == name.casefold().split():
             return candidate
     raise unknown_name(kind, name, names, file)
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Attach this file name to any `SppamlError` raised in the block without one."""
+    try:
+        yield
+    except SppamlError as error:
+        raise (error if error.file else SppamlError(error.cause, error.remedy, name)) from None

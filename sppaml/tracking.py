@@ -20,7 +20,7 @@ _FOLDER = Path("mlruns")
 _EXPERIMENT = "sppaml"
 # Without it the UI opens on its pages for language models.
 _KIND = {"mlflow.experimentKind": "custom_model_development"}
-_LONGEST_VALUE = 6000
+_MAX_PARAMETER_LENGTH = 6000
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Tracker:
             entities.Metric(key, value, now, 0) for key, value in run.metrics.items() if value is not None
         ]
         parameters = [
-            entities.Param(key, str(value)[:_LONGEST_VALUE]) for key, value in run.parameters.items()
+            entities.Param(key, str(value)[:_MAX_PARAMETER_LENGTH]) for key, value in run.parameters.items()
         ]
         with _explained(
             "MLflow could not record the run", "The model and report are saved; check the store."

@@ -15,7 +15,7 @@ from sppaml.analyses.settings import ModelSettings
 from sppaml.errors import SppamlError
 from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix, Voting
 from sppaml.evaluation.estimate import Estimate
-from sppaml.evaluation.nested import FEWEST_SUBJECTS, Plan, nested_cross_validate
+from sppaml.evaluation.nested import MIN_SUBJECTS, Plan, nested_cross_validate
 from sppaml.features import plan_block
 from sppaml.model.pipeline import build_pipeline
 from sppaml.model.recipe import Recipe, cleaning_settings
@@ -49,7 +49,7 @@ class CandidateSet:
 
 def model_contrast(cohort: Cohort, settings: ModelSettings) -> Contrast:
     contrast = Contrast.of(cohort, settings.class_groups(cohort.group_names, cohort.source))
-    contrast.require_subjects(FEWEST_SUBJECTS)
+    contrast.require_subjects(MIN_SUBJECTS)
     return contrast
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sppaml._arrays import Floats, Ints, mean_by
 from sppaml.analyses.settings import ClassGroups, match_groups
-from sppaml.errors import SppamlError
+from sppaml.errors import SppamlError, naming
 from sppaml.evaluation.splitters import number_subjects
 from sppaml.recording import Cohort
 
@@ -41,12 +41,10 @@ class Contrast:
         )
         label_of = {group: label for label, groups in enumerate(named) for group in groups}
         cohort = cohort.select(label_of)
-        try:
+        with naming(cohort.source):
             return cls(
                 cohort, named, *number_subjects([label_of[one] for one in cohort.groups], cohort.subjects)
             )
-        except SppamlError as error:
-            raise SppamlError(error.cause, error.remedy, cohort.source) from None
 
     @property
     def classes(self) -> tuple[str, ...]:

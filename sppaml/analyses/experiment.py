@@ -13,13 +13,13 @@ from sppaml.analyses import ANALYSES, settings_class
 from sppaml.analyses.output import check_output
 from sppaml.analyses.runner import Outcome, run_analysis
 from sppaml.analyses.settings import ModelSettings, Settings
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known
 from sppaml.io import ReadOptions, list_cohort
 from sppaml.io._decode import decode
 from sppaml.simulation import PUBLISHED_SIZES, simulate_cohort
 
 FORMAT_VERSION = 1
-_LARGEST_FILE = 1 << 20
+_MAX_FILE_BYTES = 1 << 20
 
 
 # In the order of running: those that save a model take longest, and come last. `evaluate` needs a model.
@@ -46,9 +46,7 @@ class _CohortSource(Settings):
     @classmethod
     def _name_unknown_options(cls, options: Any) -> Any:
         known = [field.name for field in fields(ReadOptions)]
-        for key in options if isinstance(options, Mapping) else ():
-            if key not in known:
-                raise unknown_name("key", key, known)
+        check_known("key", options if isinstance(options, Mapping) else (), known)
         return options
 
     @model_validator(mode="after")
@@ -115,7 +113,7 @@ def run_experiment(
 def read_experiment(path: Path) -> Any:
     """The validated file: `name`, `cohort`, and the settings of each analysis or None."""
     try:
-        if path.stat().st_size > _LARGEST_FILE:
+        if path.stat().st_size > _MAX_FILE_BYTES:
             raise SppamlError("It is over 1 MB.")
         text, guessed = decode(path.read_bytes(), None)
         values = tomllib.loads(text)

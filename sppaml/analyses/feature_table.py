@@ -9,7 +9,7 @@ import pandas as pd
 
 from sppaml._arrays import Ints
 from sppaml.analyses.settings import FeatureSettings
-from sppaml.errors import unknown_name
+from sppaml.errors import check_known, unknown_name
 from sppaml.features import FAMILIES, default_families, expand_sets, feature_table, plan_block
 from sppaml.features.pulse import pulse_rows
 from sppaml.recording import Cohort, Recording
@@ -29,9 +29,7 @@ def _families(
         allowed, left_out = default_families(cohort.recordings)
         families = [family for family in allowed if family in _DEFAULT_FAMILIES]
         left_out = {family: why for family, why in left_out.items() if family in _DEFAULT_FAMILIES}
-    for family in feature_options:
-        if family not in families:
-            raise unknown_name("family in feature_options", family, families)
+    check_known("family in feature_options", feature_options, families)
     return families, [f"The {family} family is left out: {why}" for family, why in left_out.items()]
 
 

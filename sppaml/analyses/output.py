@@ -4,8 +4,6 @@ import itertools
 import json
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 
@@ -89,46 +87,31 @@ def write_report(report: Report, folder: Path, settings: AnalysisSettings, sourc
 
 
 def save_model(report: Report, folder: Path, settings: ModelSettings) -> Path:
-    """Write the model together with its report. Returns their folder, which by default is numbered."""
+    """Write the model with its report, and return their folder: `-2`, `-3`, ... if the default is taken."""
     assert report.model is not None
     resumed = settings.resumes and search_id(folder) == report.model.card[SEARCH_ID]
-    renumber = settings.out is None and not settings.resumes
-    with publishing(folder, settings.overwrite or resumed, renumber) as publication:
-        write_model(report.model, publication.draft / _MODEL)
-        write_report(report, publication.draft, settings)
-    return publication.folder
-
-
-class Publication:
-    """Write into `draft`; once the `publishing` block has succeeded, the files are in `folder`."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.draft = folder / f".draft-{uuid.uuid4().hex}"
-
-
-@contextmanager
-def publishing(folder: Path, overwrite: bool, renumber: bool) -> Iterator[Publication]:
-    """With `renumber`, a folder that is taken gives way to `folder-2`, `folder-3` and so on."""
-    publication = Publication(folder)
+    draft = folder / f".draft-{uuid.uuid4().hex}"
     try:
-        publication.draft.mkdir(parents=True)
-        yield publication
-        for number in itertools.count(1):
-            publication.folder = folder if number == 1 else folder.with_name(f"{folder.name}-{number}")
+        draft.mkdir(parents=True)
+        write_model(report.model, draft / _MODEL)
+        write_report(report, draft, settings)
+        target, numbers = folder, itertools.count(2)
+        while True:
             try:
-                _move_in(publication.draft, publication.folder, overwrite)
-                break
+                move_in(draft, target, settings.overwrite or resumed)
+                return target
             except SppamlError:
-                if not renumber:
+                if settings.out or settings.resumes:
                     raise
+                target = folder.with_name(f"{folder.name}-{next(numbers)}")
     except OSError as error:
         raise cannot_write(folder, error) from None
     finally:
-        shutil.rmtree(publication.draft, ignore_errors=True)
+        shutil.rmtree(draft, ignore_errors=True)
 
 
-def _move_in(draft: Path, folder: Path, overwrite: bool) -> None:
+def move_in(draft: Path, folder: Path, overwrite: bool) -> None:
+    """Move a draft's files into the folder, which holds a whole model at every step."""
     folder.mkdir(exist_ok=True)
     with FileLock(folder / ".lock"):
         check_model_folder(folder, overwrite)

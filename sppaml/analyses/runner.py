@@ -1,6 +1,5 @@
 """The steps of every analysis: check, compute, report, write and track."""
 
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -54,12 +53,8 @@ def run_analysis(cohort: Cohort, settings: AnalysisSettings) -> Outcome:
         warn(message)
     folder = settings.folder(cohort.source)
     check_output(folder, settings)
-    # Opened first, so that a store that does not work is reported before the computation.
-    with (
-        starting_workers("sppaml.evaluation.cross_validation")
-        if settings.analysis() == "train"
-        else nullcontext()
-    ):
+    with starting_workers(settings.worker_module):
+        # Opened first, so that a store that does not work is reported before the computation.
         tracker = Tracker() if isinstance(settings, ModelSettings) else None
 
     package = f"sppaml.analyses.{settings.analysis()}"

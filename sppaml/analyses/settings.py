@@ -12,10 +12,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from sppaml._constants import FigureFormat, Scheme
 from sppaml._text import comma_list
-from sppaml.errors import SppamlError, match_name, unknown_name
+from sppaml.errors import SppamlError, check_known, match_name
 
 if TYPE_CHECKING:
     from sppaml.io import ReadOptions
+    from sppaml.model import Model
     from sppaml.recording import Cohort
 
 # A list of names, also written as one text with commas.
@@ -44,9 +45,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _name_unknown_keys(cls, values: Any) -> Any:
-        for key in values if isinstance(values, Mapping) else ():
-            if key not in cls.model_fields:
-                raise unknown_name("key", key, cls.model_fields)
+        check_known("key", values if isinstance(values, Mapping) else (), cls.model_fields)
         return values
 
     @classmethod
@@ -65,6 +64,8 @@ class AnalysisSettings(Settings):
     needs_groups: ClassVar[bool] = True
     # Whether `--scheduler` is offered.
     distributed: ClassVar[bool] = False
+    # If set, worker processes start early and import this module.
+    worker_module: ClassVar[str] = ""
     cohort_help: ClassVar[str] = "A cohort sheet, a folder of group folders, or one table."
 
     figures: FigureFormat | None = option(None, "Also save the report's figures: svg or png.")
@@ -184,6 +185,14 @@ def cohort_name(source: str, *suffixes: str) -> str:
     path = Path(source or "cohort").resolve()
     cohort = path.parent.name if path.stem.casefold() == "cohort" and path.suffix else path.stem
     return re.sub(r"[^\w+]+", "-", "-".join([cohort, *suffixes])).strip("-")[:80] or "model"
+
+
+def open_model(source: str, prevalence: float | None) -> "Model":
+    """A saved model, with probabilities at `prevalence` if one is given. This loads scikit-learn."""
+    from sppaml.model import load_model
+
+    model = load_model(source)
+    return model if prevalence is None else model.at_prevalence(prevalence)
 
 
 def classifier_names(names: Sequence[str]) -> list[str]:

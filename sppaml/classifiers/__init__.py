@@ -1,7 +1,7 @@
 """Classifiers and feature selection."""
 
 from sppaml.classifiers import blend, vote
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind
 from sppaml.classifiers._single import SINGLE
 from sppaml.classifiers.blend import Blend
 from sppaml.classifiers.gain import gain_ratio

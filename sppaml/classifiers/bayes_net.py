@@ -1,6 +1,7 @@
 """A Bayesian network, learnt by pyAgrum."""
 
 import warnings
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -9,13 +10,13 @@ from numpy.typing import ArrayLike
 from scipy.special import softmax
 
 from sppaml._arrays import Floats, Ints
-from sppaml.classifiers._base import ScoringClassifier, class_weights
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier, class_weights
 from sppaml.classifiers.gain import quantile_cuts
 
 _SCORES = {"aic": "useScoreAIC", "bic": "useScoreBIC", "likelihood": "useScoreLog2Likelihood"}
 
 
+@dataclass(eq=False, repr=False)
 class BayesNet(ScoringClassifier):
     """Forest-augmented naive Bayes: each binned feature depends on the class and at most one other feature.
 
@@ -37,13 +38,10 @@ class BayesNet(ScoringClassifier):
     log_tables_ : ndarray of shape (features, parent's bin, own bin, classes)
     """
 
-    def __init__(
-        self, bins: int = 4, criterion: str = "bic", smoothing: float = 1.0, balanced: bool = True
-    ) -> None:
-        self.bins = bins
-        self.criterion = criterion
-        self.smoothing = smoothing
-        self.balanced = balanced
+    bins: int = 4
+    criterion: str = "bic"
+    smoothing: float = 1.0
+    balanced: bool = True
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import logsumexp, softmax
 from sklearn.utils import Tags
 
-from sppaml._arrays import Floats, Ints, Mask, mean_by
-from sppaml.classifiers._base import ScoringClassifier
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml._arrays import Floats, Ints, mean_by
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 from sppaml.classifiers.selection import centre_columns
 
 ViewKind = Literal["standard", "indices", "shares"]
@@ -20,8 +19,8 @@ ViewKind = Literal["standard", "indices", "shares"]
 _SIGNAL_RATIOS = np.array([0.03, 0.1, 0.3, 1, 3])
 # The prior variance of each weight in a pair, against that of the noise.
 _PAIR_RATIO = 0.3
-_MOST_PAIRED = 200
-_MOST_SHARES = 400
+_MAX_PAIRED = 200
+_MAX_SHARES = 400
 _CLIP_IN_SDS = 2.5
 _STANDARD_PRIOR = 3
 # Labels are not Gaussian, so the evidence is tempered by its square root.
@@ -39,6 +38,7 @@ class _Member:
     prior: float
 
 
+@dataclass(eq=False, repr=False)
 class Blend(ScoringClassifier):
     """Bayesian model averaging of ridge regressions on the class, one for each view of the features.
 
@@ -56,15 +56,14 @@ class Blend(ScoringClassifier):
         Equal priors, rather than the class frequencies.
     """
 
-    def __init__(self, views: Sequence[tuple[ViewKind, Any]] | None = None, balanced: bool = True) -> None:
-        self.views = views
-        self.balanced = balanced
+    views: Sequence[tuple[ViewKind, Any]] | None = None
+    balanced: bool = True
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Rows of one subject, as named by `groups`, are averaged."""
         values, labels = self._training_data(X, y)
         views = self.views or [("standard", np.arange(values.shape[1]))]
-        numbers, positive = np.arange(values.shape[1]), (values > 0).any(axis=0)
+        numbers, positive = np.arange(values.shape[1]), np.max(values > 0, axis=0)
         wanted = [numbers[own if isinstance(own, slice) else np.asarray(own, int)] for _, own in views]
         scalings = [
             _scaling(values, columns, kind == "shares", positive)
@@ -116,7 +115,7 @@ class Blend(ScoringClassifier):
         return tags
 
 
-def _scaling(values: Floats, columns: Ints, shares: bool, positive: Mask) -> tuple[NDArray[Any], ...]:
+def _scaling(values: Floats, columns: Ints, shares: bool, positive: NDArray[Any]) -> tuple[NDArray[Any], ...]:
     """The columns that are used, whether each is square-root transformed, and their means and scales.
 
     `positive` marks the columns that have any value above 0.
@@ -127,7 +126,7 @@ def _scaling(values: Floats, columns: Ints, shares: bool, positive: Mask) -> tup
         np.sqrt(np.maximum(values[:, columns], 0)) if shares else values[:, columns]
     )
     variances = np.einsum("ij,ij->j", centred, centred) / len(centred)
-    kept = np.argsort(-variances, kind="stable")[: _MOST_SHARES if shares else None]
+    kept = np.argsort(-variances, kind="stable")[: _MAX_SHARES if shares else None]
     kept = kept[variances[kept] > 0]
     damping = variances[kept].mean() if shares and len(kept) else 0
     return columns[kept], np.full(len(kept), shares), means[kept], np.sqrt(variances[kept] + damping)
@@ -169,7 +168,7 @@ def _pairs(X: Floats, targets: Floats) -> tuple[Floats, float]:
         return weights, 0.0
     spreads[spreads == 0] = np.inf
     alone = X.T @ targets / spreads[:, None]
-    kept = np.argsort(-np.sum(alone**2, axis=1), kind="stable")[:_MOST_PAIRED]
+    kept = np.argsort(-np.sum(alone**2, axis=1), kind="stable")[:_MAX_PAIRED]
     unit, alone = X[:, kept] / spreads[kept], alone[kept]
     gram = unit.T @ unit
     own = np.diag(gram) + 1 / _PAIR_RATIO

@@ -9,14 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sppaml._arrays import Floats, Ints
-from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, prediction_text
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import (
+    ClassifierKind,
+    ScoringClassifier,
+    class_weights,
+    laplace_shares,
+    prediction_text,
+)
 from sppaml.classifiers.gain import best_thresholds, round_cut, total_bits
 
 # Keeps the recursion within Python's limit.
 _MAX_DEPTH = 150
 
 
+@dataclass(eq=False, repr=False)
 class C45(ScoringClassifier):
     """A tree grown by gain ratio, and pruned by pessimistic error with subtree raising.
 
@@ -40,17 +46,10 @@ class C45(ScoringClassifier):
         The training rows that reach each node.
     """
 
-    def __init__(
-        self,
-        confidence: float | None = 0.25,
-        min_samples_leaf: int = 2,
-        nominal: Sequence[int] = (),
-        balanced: bool = True,
-    ) -> None:
-        self.confidence = confidence
-        self.min_samples_leaf = min_samples_leaf
-        self.nominal = nominal
-        self.balanced = balanced
+    confidence: float | None = 0.25
+    min_samples_leaf: int = 2
+    nominal: Sequence[int] = ()
+    balanced: bool = True
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

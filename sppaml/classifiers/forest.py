@@ -1,5 +1,6 @@
 """A random forest."""
 
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,10 +12,10 @@ from sklearn.tree._tree import DepthFirstTreeBuilder, Tree
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Floats, Ints
-from sppaml.classifiers._base import ScoringClassifier
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 
 
+@dataclass(eq=False, repr=False)
 class Forest(ScoringClassifier):
     """Breiman's random forest of scikit-learn's trees, kept as plain arrays.
 
@@ -30,19 +31,11 @@ class Forest(ScoringClassifier):
         Equal class weights in every tree.
     """
 
-    def __init__(
-        self,
-        n_estimators: int = 100,
-        min_samples_leaf: int = 3,
-        max_features: str | float = "sqrt",
-        balanced: bool = True,
-        random_state: int | None = None,
-    ) -> None:
-        self.n_estimators = n_estimators
-        self.min_samples_leaf = min_samples_leaf
-        self.max_features = max_features
-        self.balanced = balanced
-        self.random_state = random_state
+    n_estimators: int = 100
+    min_samples_leaf: int = 3
+    max_features: str | float = "sqrt"
+    balanced: bool = True
+    random_state: int | None = None
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

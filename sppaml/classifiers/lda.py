@@ -1,5 +1,6 @@
 """Linear discriminant analysis."""
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -8,10 +9,10 @@ from scipy.special import softmax
 from sklearn.covariance import ledoit_wolf_shrinkage
 
 from sppaml._arrays import Floats
-from sppaml.classifiers._base import ScoringClassifier
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 
 
+@dataclass(eq=False, repr=False)
 class ShrinkageLDA(ScoringClassifier):
     """LDA whose pooled covariance is shrunk towards its diagonal.
 
@@ -27,9 +28,8 @@ class ShrinkageLDA(ScoringClassifier):
         Equal priors, rather than the class frequencies.
     """
 
-    def __init__(self, shrinkage: float | None = None, balanced: bool = True) -> None:
-        self.shrinkage = shrinkage
-        self.balanced = balanced
+    shrinkage: float | None = None
+    balanced: bool = True
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

@@ -2,7 +2,7 @@
 
 from sklearn.linear_model import LogisticRegression
 
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind
 
 KIND = ClassifierKind(
     name="logistic",

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Self
 
@@ -14,10 +15,10 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Floats, Ints
-from sppaml.classifiers._base import ScoringClassifier, class_weights
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier, class_weights
 
 
+@dataclass(eq=False, repr=False)
 class BalancedMLP(ScoringClassifier):
     """Multilayer perceptron with tanh units and class weights, of which only the weights are kept.
 
@@ -38,21 +39,12 @@ class BalancedMLP(ScoringClassifier):
         Equal class weights.
     """
 
-    def __init__(
-        self,
-        hidden_layer_sizes: Sequence[int] = (20,),
-        alpha: float = 3.0,
-        learning_rate: float | None = None,
-        max_iter: int = 50,
-        balanced: bool = True,
-        random_state: int | None = None,
-    ) -> None:
-        self.hidden_layer_sizes = hidden_layer_sizes
-        self.alpha = alpha
-        self.learning_rate = learning_rate
-        self.max_iter = max_iter
-        self.balanced = balanced
-        self.random_state = random_state
+    hidden_layer_sizes: Sequence[int] = (20,)
+    alpha: float = 3.0
+    learning_rate: float | None = None
+    max_iter: int = 50
+    balanced: bool = True
+    random_state: int | None = None
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

@@ -1,6 +1,6 @@
 """A multilayer perceptron with two hidden layers."""
 
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind
 from sppaml.classifiers.mlp import BalancedMLP
 
 KIND = ClassifierKind(

@@ -1,5 +1,6 @@
 """Gaussian naive Bayes."""
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -7,10 +8,10 @@ from numpy.typing import ArrayLike
 from sklearn.naive_bayes import GaussianNB
 
 from sppaml._arrays import Floats
-from sppaml.classifiers._base import ScoringClassifier, class_weights
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier, class_weights
 
 
+@dataclass(eq=False, repr=False)
 class NaiveBayes(ScoringClassifier):
     """Gaussian naive Bayes with a variance floor, and equal priors for any number of classes.
 
@@ -23,9 +24,8 @@ class NaiveBayes(ScoringClassifier):
         Equal priors, rather than the class frequencies.
     """
 
-    def __init__(self, smoothing: float = 0.05, balanced: bool = True) -> None:
-        self.smoothing = smoothing
-        self.balanced = balanced
+    smoothing: float = 0.05
+    balanced: bool = True
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

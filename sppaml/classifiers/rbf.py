@@ -1,5 +1,6 @@
 """A radial basis function network."""
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -10,13 +11,13 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Floats
-from sppaml.classifiers._base import ScoringClassifier, class_weights
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier, class_weights
 
 _ROWS_PER_CENTRE = 6
 _SMALLEST_CLUSTER = 3
 
 
+@dataclass(eq=False, repr=False)
 class RBFNetwork(ScoringClassifier):
     """RBF network as in Weka: Gaussian units at each class's k-means centres, then logistic regression.
 
@@ -34,19 +35,11 @@ class RBFNetwork(ScoringClassifier):
         Equal class weights.
     """
 
-    def __init__(
-        self,
-        centres: int = 4,
-        width: float = 1.0,
-        C: float = 1.0,
-        balanced: bool = True,
-        random_state: int | None = None,
-    ) -> None:
-        self.centres = centres
-        self.width = width
-        self.C = C
-        self.balanced = balanced
-        self.random_state = random_state
+    centres: int = 4
+    width: float = 1.0
+    C: float = 1.0
+    balanced: bool = True
+    random_state: int | None = None
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

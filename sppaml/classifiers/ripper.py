@@ -2,6 +2,7 @@
 
 import random
 import warnings
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -10,11 +11,17 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Floats, Ints, Mask
-from sppaml.classifiers._base import ScoringClassifier, class_weights, laplace_shares, prediction_text
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import (
+    ClassifierKind,
+    ScoringClassifier,
+    class_weights,
+    laplace_shares,
+    prediction_text,
+)
 from sppaml.classifiers.gain import quantile_cuts
 
 
+@dataclass(eq=False, repr=False)
 class Ripper(ScoringClassifier):
     """An ordered list of rules, for the rarest class first; the commonest class is the default.
 
@@ -41,19 +48,11 @@ class Ripper(ScoringClassifier):
         The training rows that each rule is the first to cover.
     """
 
-    def __init__(
-        self,
-        bins: int = 8,
-        optimisations: int = 2,
-        max_rows: int = 1000,
-        balanced: bool = True,
-        random_state: int | None = None,
-    ) -> None:
-        self.bins = bins
-        self.optimisations = optimisations
-        self.max_rows = max_rows
-        self.balanced = balanced
-        self.random_state = random_state
+    bins: int = 8
+    optimisations: int = 2
+    max_rows: int = 1000
+    balanced: bool = True
+    random_state: int | None = None
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

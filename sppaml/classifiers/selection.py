@@ -1,6 +1,7 @@
 """Univariate feature selection."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sppaml._arrays import Floats, Mask
+from sppaml._arrays import Floats, Ints, Mask
 
 
 def explained_share(X: Floats, y: NDArray[Any]) -> Floats:
@@ -39,16 +40,36 @@ def centre_columns(X: Floats) -> tuple[Floats, Floats]:
     return centred, means
 
 
-class KeepBest(SelectorMixin, BaseEstimator):
+class SupervisedSelector(SelectorMixin, BaseEstimator):
+    """A selector that needs labels and takes missing values. `_selected` gives the column numbers."""
+
+    def _selected(self) -> Ints:
+        raise NotImplementedError
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        mask = np.zeros(self.n_features_in_, dtype=bool)
+        mask[self._selected()] = True
+        return mask
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+@dataclass(eq=False, repr=False)
+class KeepBest(SupervisedSelector):
     """Selection of the `k` columns that `score_func` ranks highest.
 
     Unlike `SelectKBest` it takes missing values, so that only the kept columns need imputing, and it
     leaves out constant columns.
     """
 
-    def __init__(self, k: int = 10, score_func: Callable[[Any, Any], Any] = explained_share) -> None:
-        self.k = k
-        self.score_func = score_func
+    k: int = 10
+    score_func: Callable[[Any, Any], Any] = explained_share
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, y = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
@@ -58,14 +79,5 @@ class KeepBest(SelectorMixin, BaseEstimator):
         self.kept_ = np.sort(self.ranked_)
         return self
 
-    def _get_support_mask(self) -> Mask:
-        check_is_fitted(self)
-        mask = np.zeros(self.n_features_in_, dtype=bool)
-        mask[self.kept_] = True
-        return mask
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.target_tags.required = True
-        return tags
+    def _selected(self) -> Ints:
+        return self.kept_

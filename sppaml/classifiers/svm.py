@@ -1,6 +1,7 @@
 """A support vector machine that keeps no support vector."""
 
 import warnings
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -11,10 +12,10 @@ from sklearn.svm import LinearSVC
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Floats
-from sppaml.classifiers._base import ScoringClassifier, class_weights
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier, class_weights
 
 
+@dataclass(eq=False, repr=False)
 class SVM(ScoringClassifier):
     """LIBLINEAR's hinge-loss SVM, with the Gaussian kernel as random Fourier features (Rahimi and Recht).
 
@@ -35,21 +36,12 @@ class SVM(ScoringClassifier):
         Equal class weights.
     """
 
-    def __init__(
-        self,
-        C: float = 1.0,
-        kernel: str = "rbf",
-        gamma: float = 1.0,
-        n_frequencies: int = 200,
-        balanced: bool = True,
-        random_state: int | None = None,
-    ) -> None:
-        self.C = C
-        self.kernel = kernel
-        self.gamma = gamma
-        self.n_frequencies = n_frequencies
-        self.balanced = balanced
-        self.random_state = random_state
+    C: float = 1.0
+    kernel: str = "rbf"
+    gamma: float = 1.0
+    n_frequencies: int = 200
+    balanced: bool = True
+    random_state: int | None = None
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

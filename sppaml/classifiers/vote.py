@@ -1,6 +1,7 @@
 """The vote of the three best classifiers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -11,16 +12,16 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.utils import check_consistent_length, check_random_state
 
 from sppaml._arrays import Floats, Ints, mean_by
-from sppaml.classifiers._base import ScoringClassifier
-from sppaml.classifiers._kind import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 from sppaml.classifiers._single import SINGLE
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known
 
 _MEMBERS = 3
 # More pulses of the same subjects hardly change the ranking, and every candidate pays for them.
-_MOST_SELECTION_ROWS = 1000
+_MAX_SELECTION_ROWS = 1000
 
 
+@dataclass(eq=False, repr=False)
 class Vote(ScoringClassifier):
     """The majority of the three candidates with the highest AUC in a cross-validation of the training data.
 
@@ -44,17 +45,10 @@ class Vote(ScoringClassifier):
         Each candidate's AUC; NaN where a class has only one subject.
     """
 
-    def __init__(
-        self,
-        candidates: Sequence[str] | None = None,
-        folds: int = 3,
-        balanced: bool = True,
-        random_state: int | None = None,
-    ) -> None:
-        self.candidates = candidates
-        self.folds = folds
-        self.balanced = balanced
-        self.random_state = random_state
+    candidates: Sequence[str] | None = None
+    folds: int = 3
+    balanced: bool = True
+    random_state: int | None = None
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """`groups` gives each row's subject, whose rows then stay in one fold and count once."""
@@ -72,9 +66,7 @@ class Vote(ScoringClassifier):
 
     def _candidate_names(self) -> list[str]:
         names = list(dict.fromkeys(SINGLE if self.candidates is None else self.candidates))
-        for name in names:
-            if name not in SINGLE:
-                raise unknown_name("candidate of the vote", name, SINGLE)
+        check_known("candidate of the vote", names, SINGLE)
         if len(names) < _MEMBERS or self.folds < 2:
             raise SppamlError(
                 f"The vote has {len(names)} candidate(s) and {self.folds} fold(s).",
@@ -133,7 +125,7 @@ def _subsample(subjects: Ints, seed: int) -> Ints:
     """A random sample of rows, with an equal allowance for each subject."""
     shuffled = np.random.default_rng(seed).permutation(len(subjects))
     rank = pd.Series(shuffled).groupby(subjects[shuffled]).cumcount().to_numpy()
-    return np.sort(shuffled[rank < _MOST_SELECTION_ROWS / (subjects.max() + 1)])
+    return np.sort(shuffled[rank < _MAX_SELECTION_ROWS / (subjects.max() + 1)])
 
 
 KIND = ClassifierKind(

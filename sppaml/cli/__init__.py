@@ -1,14 +1,15 @@
 """The command line: arguments in, text out. Commands import what they need when they run."""
 
+import gc
 import io
 import sys
-from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from sppaml import __version__
 from sppaml.analyses import ANALYSES
+from sppaml.cli import models, recordings, servers
 from sppaml.cli._analyses import analysis_command
 from sppaml.cli._groups import with_option_groups
 from sppaml.errors import SppamlError
@@ -23,16 +24,13 @@ app = typer.Typer(
     context_settings={"max_content_width": 110, "help_option_names": ["--help", "-h"]},
 )
 
-# The analyses, and the modules here that each have a function of their own name.
-_COMMANDS = {
-    name: analysis_command(name) if name in ANALYSES else getattr(import_module(f"{__name__}.{name}"), name)
-    for name in (
-        *("demo", "train", "predict", "evaluate", "search", "run", "serve", "explore"),
-        *("beats", "pulses", "features", "simulate", *ANALYSES),
-    )
-}
-for _name, _command in _COMMANDS.items():
-    app.command(_name)(with_option_groups(_command))
+# In the order of the help. A name is that of an analysis.
+_COMMANDS: tuple[Any, ...] = (
+    *(models.demo, "train", models.predict, "evaluate", "search", models.run, servers.serve, servers.explore),
+    *(recordings.beats, recordings.pulses, recordings.features, recordings.simulate, *ANALYSES),
+)
+for _command in dict.fromkeys(_COMMANDS):
+    app.command()(with_option_groups(analysis_command(_command) if isinstance(_command, str) else _command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,6 +49,8 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # At the default of 700, garbage collection takes a sixth of the time that the libraries need to load.
+    gc.set_threshold(50_000)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A group's name may have letters that the console lacks.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -48,7 +48,7 @@ def analysis_command(name: str) -> Callable[..., None]:
         *(_parameter(group, Any) for group in ("reading", option_group)),
     ]
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
-    command.__doc__ = import_module(f"sppaml.analyses.{name}").__doc__
+    command.__name__, command.__doc__ = name, import_module(f"sppaml.analyses.{name}").__doc__
     return command
 
 
@@ -70,11 +70,7 @@ def _option(name: str, field: FieldInfo) -> Any:
     flags, text, default = extra["flags"] or [flag_of(name)], field.description or "", field.default
     if default is True:
         flags = [f"{flags[0]}/--no-{flags[0][2:]}"]
-    elif default not in (None, [], {}) and kind is not bool and "[default" not in text:
-        shown = ",".join(f"{one:g}" if isinstance(one, float) else str(one) for one in _as_list(default))
+    elif default not in (None, [], {}) and kind is not bool:
+        shown = ",".join(map(str, default)) if isinstance(default, list | tuple) else default
         text += f" [default: {shown}]"
     return Annotated[kind | None, typer.Option(*flags, help=text, show_default=False)]
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]

@@ -2,29 +2,20 @@
 
 import json
 import tomllib
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from sppaml.errors import SppamlError
 
-CohortPath = Annotated[
-    Path, typer.Argument(metavar="COHORT", help="A cohort sheet, a folder of group folders, or one table.")
-]
-OutFolder = Annotated[Path | None, typer.Option(help="The output folder. [default: under models/]")]
 Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Fixes every random draw.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else on stdout.")]
-FamilyOptions = Annotated[
-    list[str] | None, typer.Option(help="A family's option, as sppa3.grid=predefined. Repeatable.")
-]
 ModelSource = Annotated[
     str, typer.Argument(metavar="MODEL", help="An output folder of `train`, its model/, or an MLflow URI.")
 ]
 Prevalence = Annotated[
     float | None, typer.Option(help="The share of cases that probabilities assume. [default: as in training]")
 ]
-Clean = Annotated[bool, typer.Option(help="Correct ectopic beats and artefacts first.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")]
 
 

@@ -13,7 +13,7 @@ from sppaml.evaluation.metrics import nearest_corner_threshold, sensitivity_thre
 # Added before the logarithm, since forests and shares of pulses give scores of exactly 0 and 1.
 _SOFTENING = 0.01
 # A model without skill still keeps the order of its scores, with probabilities close to the prevalence.
-_LEAST_SLOPE = 0.01
+_MIN_SLOPE = 0.01
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,6 @@ def _calibrate(labels: Ints, evidence: Floats) -> tuple[float, tuple[float, ...]
             [np.sum(errors * evidence), *errors.sum(axis=0)]
         )
 
-    bounds = [(_LEAST_SLOPE, 100.0)] + [(None, None)] * count
+    bounds = [(_MIN_SLOPE, 100.0)] + [(None, None)] * count
     best = minimize(loss, [1.0] + [0.0] * count, jac=True, method="L-BFGS-B", bounds=bounds).x
     return float(best[0]), tuple(best[1:].tolist())

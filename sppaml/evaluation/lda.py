@@ -13,19 +13,18 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import run_threads
+from sppaml.classifiers.selection import SupervisedSelector
 from sppaml.errors import SppamlError
 from sppaml.evaluation import _lda_kernels as kernels
 from sppaml.evaluation._lda_kernels import BLOCK
 
 # 800 MB of AUCs.
-_MOST_PAIRS = 10**8
+_MAX_PAIRS = 10**8
 # Enough work for a thread to be worth its start.
 _BLOCKS_PER_TASK = 16
 
@@ -87,9 +86,9 @@ def loo_lda_pair_aucs(first: ArrayLike, second: ArrayLike | None, y: ArrayLike) 
     left = _Columns.checked(first, y)
     right = left if second is None else _Columns.checked(second, y)
     shape = left.values.shape[1], right.values.shape[1]
-    if shape[0] * shape[1] > _MOST_PAIRS:
+    if shape[0] * shape[1] > _MAX_PAIRS:
         raise SppamlError(
-            f"{shape[0]:,} by {shape[1]:,} features make more than {_MOST_PAIRS:,} pairs.",
+            f"{shape[0]:,} by {shape[1]:,} features make more than {_MAX_PAIRS:,} pairs.",
             "Search among fewer candidates.",
         )
     aucs = np.empty(shape)
@@ -139,7 +138,8 @@ def best_pairs(aucs: Floats, count: int, among_themselves: bool) -> Ints:
     return np.column_stack(np.unravel_index(indices[aucs.ravel()[indices] >= 0], aucs.shape))
 
 
-class BestIndices(SelectorMixin, BaseEstimator):
+@dataclass(eq=False, repr=False)
+class BestIndices(SupervisedSelector):
     """Selection of the feature, or pair of features, with the highest leave-one-out LDA AUC.
 
     During selection a missing value counts as its column's median; `transform` passes it on. With more than
@@ -160,9 +160,8 @@ class BestIndices(SelectorMixin, BaseEstimator):
         The AUC of the selection. As the best of many, it is no estimate for new subjects.
     """
 
-    def __init__(self, size: int = 1, candidates: int | None = 500) -> None:
-        self.size = size
-        self.candidates = candidates
+    size: int = 1
+    candidates: int | None = 500
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         if self.size not in (1, 2):
@@ -185,16 +184,8 @@ class BestIndices(SelectorMixin, BaseEstimator):
         self.indices_, self.auc_ = shortlist[pair], float(aucs[tuple(pair)])
         return self
 
-    def _get_support_mask(self) -> Mask:
-        check_is_fitted(self)
-        return np.isin(np.arange(self.n_features_in_), self.indices_)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.target_tags.required = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+    def _selected(self) -> Ints:
+        return self.indices_
 
 
 def _one_against_rest(labels: NDArray[Any]) -> list[Mask]:

@@ -138,10 +138,15 @@ def operating_points(y: ArrayLike, scores: ArrayLike) -> tuple[NDArray[Any], NDA
     return thresholds, 1 - missed, cleared
 
 
+def nearest_corner(y: ArrayLike, scores: ArrayLike) -> Floats:
+    """The threshold, sensitivity and specificity of the point on the ROC curve nearest to (0, 1)."""
+    points = np.column_stack(operating_points(y, scores))
+    return points[np.argmin(np.hypot(*(1 - points[:, 1:]).T))]
+
+
 def nearest_corner_threshold(y: ArrayLike, scores: ArrayLike) -> float:
     """The threshold whose point on the ROC curve lies nearest to (0, 1)."""
-    thresholds, sensitivity, specificity = operating_points(y, scores)
-    return float(thresholds[np.argmin(np.hypot(1 - sensitivity, 1 - specificity))])
+    return float(nearest_corner(y, scores)[0])
 
 
 def sensitivity_threshold(y: ArrayLike, scores: ArrayLike, wanted: float) -> float:

@@ -26,8 +26,8 @@ from sppaml.evaluation.metrics import SELECTION_VARIANCE
 from sppaml.evaluation.splitters import Fold, make_folds, stratified_blocks
 
 # With one subject of a class in each of four blocks, an inner fold still trains on two.
-FEWEST_SUBJECTS = 4
-_MOST_BLOCKS = 8
+MIN_SUBJECTS = 4
+_MAX_BLOCKS = 8
 # Family-wise α for replacing the default configuration, in one-sided paired tests.
 _REPLACEMENT_ALPHA = 0.05
 
@@ -56,7 +56,7 @@ class Plan:
         return min(self.folds, len(labels)) * self.repeats if self.scheme == "kfold" else len(labels)
 
     def blocks(self, labels: Ints) -> Ints:
-        count = min(_MOST_BLOCKS, int(np.bincount(labels).min()))
+        count = min(_MAX_BLOCKS, int(np.bincount(labels).min()))
         return stratified_blocks(labels, count, np.random.default_rng([self.seed, 1]))
 
     def inner_folds(self, labels: Ints) -> list[Fold]:

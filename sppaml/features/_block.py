@@ -21,7 +21,7 @@ from sppaml.features.clinical import ClinicalColumns, clinical_names
 from sppaml.recording import as_recordings
 
 _VERSION = 1
-_MOST_COLUMNS = 250_000
+_MAX_COLUMNS = 250_000
 _TAGS = {"grid": "{}", "outside": "{}", "symbols": "{}", "scaling": "{}", "rotate": "rotated"}
 
 
@@ -51,9 +51,9 @@ class Block:
         for extractor in self.extractors:
             prefix = "_".join(setting_tags(FAMILIES[self.family], extractor))
             names += [f"{prefix}:{name}" for name in extractor._names()] if prefix else extractor._names()
-            if len(names) > _MOST_COLUMNS:
+            if len(names) > _MAX_COLUMNS:
                 raise SppamlError(
-                    f"The {self.family} family would have over {_MOST_COLUMNS:,} features.",
+                    f"The {self.family} family would have over {_MAX_COLUMNS:,} features.",
                     "Choose fewer variants, or fewer bins.",
                 )
         return pd.Index(names)

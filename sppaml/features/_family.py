@@ -16,7 +16,7 @@ from sppaml.recording import SIGNALS, Recording
 Options = Mapping[str, Any]
 Recordings = Sequence[Recording]
 
-_MOST_VARIANTS = 256
+_MAX_VARIANTS = 256
 # One value of these options is itself a list, so variants are a list of lists.
 _LIST_VALUED = ("lags", "thresholds")
 
@@ -38,7 +38,7 @@ class Family:
     tag : str
         The prefix of its column names, where another family has the same transformer.
     learner : type, optional
-        The transformer that learns from labels, with the methods `for_boxes` and `possible_features`.
+        The transformer that learns from labels, made by its `for_boxes`. Its outputs are shares.
     contained_in : str
         A family that holds all of this one's information.
     """
@@ -120,8 +120,8 @@ def variants(options: Options, names: Sequence[str]) -> list[dict[str, Any]]:
             if name in _LIST_VALUED:
                 values = tuple(map(as_tuple, values)) if is_list(values[0]) else (values,)
             choices[name] = values
-    if (count := math.prod(map(len, choices.values()))) > _MOST_VARIANTS:
-        raise SppamlError(f"The options make {count:,} variants.", f"List fewer: at most {_MOST_VARIANTS}.")
+    if (count := math.prod(map(len, choices.values()))) > _MAX_VARIANTS:
+        raise SppamlError(f"The options make {count:,} variants.", f"List fewer: at most {_MAX_VARIANTS}.")
     return [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
 
 

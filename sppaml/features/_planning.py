@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sppaml._parallel import announce
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known
 from sppaml.features._block import Block, setting_tags
 from sppaml.features._family import Options, Recordings, lacking, some_names
 from sppaml.features._registry import FAMILIES, family_named
@@ -27,11 +27,9 @@ def plan_block(family: str, recordings: Iterable[Any], options: Options | None =
 
 def _plan(name: str, recordings: Recordings, given: Options) -> Block:
     family = FAMILIES[name]
-    for option in given:
-        if not family.options:
-            raise SppamlError(f"It has no options; got {option!r}.", "Leave it out.")
-        if option not in family.options:
-            raise unknown_name("option", option, family.options)
+    if given and not family.options:
+        raise SppamlError(f"It has no options; got {next(iter(given))!r}.", "Leave it out.")
+    check_known("option", given, family.options)
     if not recordings:
         raise SppamlError("There are no recordings.", "Give at least one.")
     options = {**family.presets, **given}
@@ -78,9 +76,7 @@ def expand_sets(
     items = [item for text in ([spec] if isinstance(spec, str) else spec) for item in text.split(",")]
     wanted = [[part.strip().casefold() for part in item.split("+")] for item in items if item.strip()]
     names = [name for parts in wanted for name in parts]
-    for name in names:
-        if name != _ALL and name not in FAMILIES:
-            raise unknown_name("feature family", name, [*FAMILIES, _ALL])
+    check_known("feature family", names, [*FAMILIES, _ALL])
     allowed, left_out = default_families(recordings) if _ALL in names or not names else ([], {})
     if left_out and not allowed:
         raise SppamlError(
@@ -114,9 +110,7 @@ def feature_table(
                 f"The {name} features learn from the groups, so a table of them would leak the labels.",
                 "Use them with `sppaml train`, or get the descriptive tables from `sppaml levels`.",
             )
-    for name in options:
-        if name not in names:
-            raise unknown_name("family among the options", name, names)
+    check_known("family among the options", options, names)
     rows = CleanBeats().transform(rows) if clean else rows
     tables, notes = [], []
     for block in [plan_block(name, rows, options.get(name)) for name in names]:

@@ -1,6 +1,6 @@
 """Every feature family, by name."""
 
-from sppaml.errors import unknown_name
+from sppaml.errors import check_known
 from sppaml.features import clinical, entropy, levels, means, pulse, sppa2, sppa3, variability
 from sppaml.features._family import Family
 
@@ -26,6 +26,5 @@ LEARNER_TYPES = tuple(family.learner for family in FAMILIES.values() if family.l
 
 
 def family_named(name: str) -> Family:
-    if name not in FAMILIES:
-        raise unknown_name("feature family", name, FAMILIES)
+    check_known("feature family", [name], FAMILIES)
     return FAMILIES[name]

@@ -1,6 +1,7 @@
 """Cleaning as a pipeline's first step."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -13,23 +14,17 @@ from sppaml.features._base import StatelessStep
 from sppaml.recording import SIGNALS, Recording, as_recordings
 
 
+@dataclass(eq=False, repr=False)
 class CleanBeats(TransformerMixin, StatelessStep, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Correction of ectopic beats and artefacts, for each recording on its own.
 
     The parameters are those of `sppaml.signals.clean_recording`.
     """
 
-    def __init__(
-        self,
-        adaptation: float = 0.05,
-        proportion: float = 0.10,
-        deviations: float = 3.0,
-        longest_run: int = 3,
-    ) -> None:
-        self.adaptation = adaptation
-        self.proportion = proportion
-        self.deviations = deviations
-        self.longest_run = longest_run
+    adaptation: float = 0.05
+    proportion: float = 0.10
+    deviations: float = 3.0
+    longest_run: int = 3
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
         return self

@@ -1,6 +1,7 @@
 """Features from the clinical columns of a sheet, or from the columns of a feature table."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from sppaml.features._feature import Feature
 from sppaml.features.sppa3 import cubelet_of
 from sppaml.recording import Recording
 
-_MOST_CATEGORIES = 12
+_MAX_CATEGORIES = 12
 
 
+@dataclass(eq=False, repr=False)
 class ClinicalColumns(RecordingTransformer):
     """Values from each recording's `clinical`. An empty cell gives NaN; an absent column is an error.
 
@@ -31,11 +33,8 @@ class ClinicalColumns(RecordingTransformer):
     _missing_because = "cells are empty"
     _in_names = ("columns", "categories")
 
-    def __init__(
-        self, columns: Sequence[str] = ("age",), categories: Mapping[str, Sequence[str]] | None = None
-    ) -> None:
-        self.columns = columns
-        self.categories = categories
+    columns: Sequence[str] = ("age",)
+    categories: Mapping[str, Sequence[str]] | None = None
 
     def _check(self) -> None:
         columns = as_tuple(self.columns)
@@ -122,13 +121,13 @@ def _plan_columns(recordings: Recordings, options: Options, with_text: bool = Fa
         if texts > len(values) / 2:
             found = sorted(set(map(_category, values)))
             # Categories are saved with a model, so a column of names or notes must never pass for them.
-            usable = len(found) <= min(_MOST_CATEGORIES, len(values) / 2)
+            usable = len(found) <= min(_MAX_CATEGORIES, len(values) / 2)
             if asked is None and not (usable and with_text):
                 continue
             if not usable:
                 raise SppamlError(
                     f"The column {column!r} holds {len(found)} different texts, too many for categories.",
-                    f"Leave it out, or code it as numbers or up to {_MOST_CATEGORIES} recurring categories.",
+                    f"Leave it out, or code it as numbers or up to {_MAX_CATEGORIES} recurring categories.",
                 )
             categories[column] = tuple(found)
         columns.append(column)

@@ -1,6 +1,7 @@
 """Entropies of the coupling between two signals (Pichardo 2022)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -36,6 +37,7 @@ _VARIED = ("start", "m", "r", "scaling", "symbols", "bins")
 _LISTED = ("minutes", "alphas")
 
 
+@dataclass(eq=False, repr=False)
 class CouplingEntropy(RecordingTransformer):
     """Cross-sample entropy, conditional entropy and (Rényi) mutual information of two signals.
 
@@ -66,27 +68,15 @@ class CouplingEntropy(RecordingTransformer):
     _in_names = ("signals", *_LISTED)
     _threaded = True
 
-    def __init__(
-        self,
-        signals: Sequence[str] = ("bbi", "resp"),
-        minutes: float | Sequence[float] = (1, 5, 10),
-        start: float | None = None,
-        m: int = 2,
-        r: float = 0.2,
-        scaling: str = "zscore",
-        symbols: str = "quantile",
-        bins: int = 8,
-        alphas: Sequence[float] = (2.5, 3, 4, 5),
-    ) -> None:
-        self.signals = signals
-        self.minutes = minutes
-        self.start = start
-        self.m = m
-        self.r = r
-        self.scaling = scaling
-        self.symbols = symbols
-        self.bins = bins
-        self.alphas = alphas
+    signals: Sequence[str] = ("bbi", "resp")
+    minutes: float | Sequence[float] = (1, 5, 10)
+    start: float | None = None
+    m: int = 2
+    r: float = 0.2
+    scaling: str = "zscore"
+    symbols: str = "quantile"
+    bins: int = 8
+    alphas: Sequence[float] = (2.5, 3, 4, 5)
 
     def _check(self) -> None:
         check_signals(self.signals, (2,), (*SIGNALS, _WAVEFORM))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +40,7 @@ from sppaml.recording import Recording
 _BOX_OPTIONS = ("couplings", "signals", *GRID_OPTIONS, "lags", "lag")
 
 
+@dataclass(eq=False, repr=False)
 class LevelCounts(RecordingTransformer):
     """Number of cubelets and percentage of points at each level, and the number of non-empty cubelets.
 
@@ -54,27 +56,15 @@ class LevelCounts(RecordingTransformer):
 
     _missing_because = BoxTransformer._missing_because
 
-    def __init__(
-        self,
-        signals: Sequence[str] = ("bbi", "sbp", "dbp"),
-        thresholds: Sequence[float] = THRESHOLDS,
-        grid: str = "adapted",
-        rotate: bool = False,
-        bins: int = STEPS,
-        width: float | None = None,
-        lags: Sequence[int] = (0, 0, 0),
-        lag: int = 1,
-        outside: str = "drop",
-    ) -> None:
-        self.signals = signals
-        self.thresholds = thresholds
-        self.grid = grid
-        self.rotate = rotate
-        self.bins = bins
-        self.width = width
-        self.lags = lags
-        self.lag = lag
-        self.outside = outside
+    signals: Sequence[str] = ("bbi", "sbp", "dbp")
+    thresholds: Sequence[float] = THRESHOLDS
+    grid: str = "adapted"
+    rotate: bool = False
+    bins: int = STEPS
+    width: float | None = None
+    lags: Sequence[int] = (0, 0, 0)
+    lag: int = 1
+    outside: str = "drop"
 
     def _box(self) -> BoxTransformer:
         shape = {name: getattr(self, name) for name in GRID_OPTIONS}
@@ -104,6 +94,7 @@ class LevelCounts(RecordingTransformer):
         return np.append(level_counts(box, self.thresholds), np.sign(box).sum())
 
 
+@dataclass(eq=False, repr=False)
 class LevelOfInterest(TransformerMixin, BaseEstimator):
     """Supervised selection of the cubelets that have a level in the mean box of any class.
 
@@ -120,15 +111,9 @@ class LevelOfInterest(TransformerMixin, BaseEstimator):
         The number of cubelets of each box, where X holds several boxes.
     """
 
-    def __init__(
-        self,
-        level: int | None = None,
-        thresholds: Sequence[float] = THRESHOLDS,
-        sizes: Sequence[int] | None = None,
-    ) -> None:
-        self.level = level
-        self.thresholds = thresholds
-        self.sizes = sizes
+    level: int | None = None
+    thresholds: Sequence[float] = THRESHOLDS
+    sizes: Sequence[int] | None = None
 
     @classmethod
     def for_boxes(cls, boxes: Sequence[BoxTransformer], options: Options) -> Self:
@@ -171,15 +156,10 @@ class LevelOfInterest(TransformerMixin, BaseEstimator):
         inputs, names = np.asarray(input_features, dtype=object), []
         for box in self._boxes():
             chosen = inputs[box][self.of_interest_[:, box].any(axis=0)]
-            features = [Feature(name, name) for name in (inputs[box][0], *chosen)]
-            names += [one.name for one in _of_interest(features[0], features[1:], len(self.of_interest_))]
+            title = re.sub(r"(?<=[A-Z])\d+", "", inputs[box][0])
+            names += [*chosen, *(f"{name}_threshold" for name in chosen)]
+            names += [f"{title}_class{number}_share" for number in range(len(self.of_interest_))]
         return np.array(names, dtype=object)
-
-    def possible_features(self, cubelets: Sequence[Feature], classes: int) -> list[Feature]:
-        """Every feature that a fit on these cubelets can output."""
-        return [
-            one for box in self._boxes() for one in _of_interest(cubelets[box][0], cubelets[box], classes)
-        ]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -195,19 +175,6 @@ class LevelOfInterest(TransformerMixin, BaseEstimator):
     def _boxes(self) -> list[slice]:
         sizes = [self.n_features_in_] if self.sizes is None else self.sizes
         return [slice(stop - size, stop) for size, stop in zip(sizes, np.cumsum(sizes), strict=True)]
-
-
-def _of_interest(first: Feature, chosen: Sequence[Feature], classes: int) -> list[Feature]:
-    """The outputs of one box, whose `first` cubelet lends it its title."""
-    title = re.sub(r"(?<=[A-Z])\d+", "", first.name)
-    return [
-        *chosen,
-        *(Feature(f"{one.name}_threshold", f"{one.label}, threshold reached", "", "share") for one in chosen),
-        *(
-            Feature(f"{title}_class{n}_share", f"{title}: points in the cubelets of class {n}", "%", "share")
-            for n in range(classes)
-        ),
-    ]
 
 
 def plan_boxes(recordings: Recordings, options: Options, both: bool = False) -> list[BoxTransformer]:

@@ -1,6 +1,7 @@
 """The baseline: each signal's mean."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from sppaml.features._base import RecordingTransformer
 from sppaml.features._checks import as_tuple, check_signals
@@ -10,11 +11,11 @@ from sppaml.measures.series import mean_of
 from sppaml.recording import LABELS, UNITS, Recording
 
 
+@dataclass(eq=False, repr=False)
 class Means(RecordingTransformer):
     """The mean of each of `signals`, named as `bbi_mean`."""
 
-    def __init__(self, signals: Sequence[str] = ("bbi", "sbp", "dbp")) -> None:
-        self.signals = signals
+    signals: Sequence[str] = ("bbi", "sbp", "dbp")
 
     def _check(self) -> None:
         check_signals(self.signals, (1, 2, 3, 4))

@@ -1,5 +1,6 @@
 """Pulse-wave analysis of a recording, and its summary as features."""
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -74,6 +75,7 @@ def _analyse(recording: Recording, integrate: bool) -> PulseAnalysis | None:
     return analyse_pulses(recording.waveforms["pulse"], integrate)
 
 
+@dataclass(eq=False, repr=False)
 class PulseSummary(RecordingTransformer):
     """Each pulse attribute's median, as `pulse_aix`, and each type's share, as `pulse_type_a`.
 
@@ -82,8 +84,7 @@ class PulseSummary(RecordingTransformer):
 
     _missing_because: ClassVar[str] = "too few pulses are usable or have that landmark"
 
-    def __init__(self, integrate: bool = False) -> None:
-        self.integrate = integrate
+    integrate: bool = False
 
     def _check(self) -> None:
         check_flag("integrate", self.integrate)

@@ -1,6 +1,7 @@
 """The segmented Poincaré plot in two dimensions."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from sppaml.features._family import (
     variants,
 )
 from sppaml.features._feature import Feature, Kind
-from sppaml.features.sppa3 import LONGEST_LAG, BoxTransformer, check_cells, points_of
+from sppaml.features.sppa3 import MAX_LAG, BoxTransformer, check_cells, points_of
 from sppaml.measures.boxes import STEPS
 from sppaml.measures.poincare import segmented_plot
 from sppaml.measures.series import logarithm, ratio
@@ -32,6 +33,7 @@ _SUMS = {
 }
 
 
+@dataclass(eq=False, repr=False)
 class SPPA2(RecordingTransformer):
     """Segmented Poincaré plot: cells, sums of rows, columns and half rows, entropy, SD1 and SD2.
 
@@ -48,24 +50,16 @@ class SPPA2(RecordingTransformer):
 
     _missing_because = f"{BoxTransformer._missing_because}, or a signal is constant"
 
-    def __init__(
-        self,
-        signals: str | Sequence[str] = "bbi",
-        lag: int | None = None,
-        bins: int = STEPS,
-        width: float | None = None,
-        outside: str = "drop",
-    ) -> None:
-        self.signals = signals
-        self.lag = lag
-        self.bins = bins
-        self.width = width
-        self.outside = outside
+    signals: str | Sequence[str] = "bbi"
+    lag: int | None = None
+    bins: int = STEPS
+    width: float | None = None
+    outside: str = "drop"
 
     def _check(self) -> None:
         check_signals(self.signals, (1, 2))
         if self.lag is not None:
-            check_whole("lag", self.lag, 1 if self._single() else -LONGEST_LAG, LONGEST_LAG)
+            check_whole("lag", self.lag, 1 if self._single() else -MAX_LAG, MAX_LAG)
         check_cells(self.bins, self.width, self.outside)
 
     def _required_signals(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import functools
 import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,15 +34,15 @@ from sppaml.measures.boxes import PREDEFINED, STEPS, Rotation, cubic_box, lagged
 from sppaml.recording import LABELS, SIGNALS, Recording
 
 GRID_OPTIONS = ("grid", "rotate", "bins", "width", "outside")
-LONGEST_LAG = 100
-_MOST_BINS = 32
+MAX_LAG = 100
+_MAX_BINS = 32
 _COARSE_BINS = 6
 _AXIS = rf"({'|'.join(SIGNALS).upper()})(\d+)"
 _CUBELET = re.compile(rf"(?:([^:]+):)?{_AXIS}_{_AXIS}_{_AXIS}")
 
 
 def check_cells(bins: int, width: float | None, outside: str) -> None:
-    check_whole("bins", bins, 2, _MOST_BINS)
+    check_whole("bins", bins, 2, _MAX_BINS)
     if width is not None:
         check_number("width", width, 0.01, STEPS)
     check_choice("outside", outside, ("drop", "clip"))
@@ -98,6 +99,7 @@ class BoxTransformer(RecordingTransformer):
         ).ravel()
 
 
+@dataclass(eq=False, repr=False)
 class SPPA3(BoxTransformer):
     """The cubic box of three signals: `bins`³ percentages, named as `BBI1_SBP4_RESP2`.
 
@@ -121,23 +123,13 @@ class SPPA3(BoxTransformer):
 
     _rotation = "slopes"
 
-    def __init__(
-        self,
-        signals: Sequence[str] = ("bbi", "sbp", "dbp"),
-        grid: str = "adapted",
-        rotate: bool = False,
-        bins: int = STEPS,
-        width: float | None = None,
-        lags: Sequence[int] = (0, 0, 0),
-        outside: str = "drop",
-    ) -> None:
-        self.signals = signals
-        self.grid = grid
-        self.rotate = rotate
-        self.bins = bins
-        self.width = width
-        self.lags = lags
-        self.outside = outside
+    signals: Sequence[str] = ("bbi", "sbp", "dbp")
+    grid: str = "adapted"
+    rotate: bool = False
+    bins: int = STEPS
+    width: float | None = None
+    lags: Sequence[int] = (0, 0, 0)
+    outside: str = "drop"
 
     def _axes(self) -> tuple[str, ...]:
         return tuple(self.signals)
@@ -151,9 +143,10 @@ class SPPA3(BoxTransformer):
         if len(self._lags()) != 3:
             raise invalid_parameter("lags", "three numbers of beats, one for each axis", self.lags)
         for lag in self._lags():
-            check_whole("Each of lags", lag, -LONGEST_LAG, LONGEST_LAG)
+            check_whole("Each of lags", lag, -MAX_LAG, MAX_LAG)
 
 
+@dataclass(eq=False, repr=False)
 class UnivariateSPPA3(BoxTransformer):
     """The cubic box of (x[n], x[n + lag], x[n + 2 lag]), named as `SBP5_SBP5_SBP2`.
 
@@ -162,23 +155,13 @@ class UnivariateSPPA3(BoxTransformer):
 
     _rotation = "diagonal"
 
-    def __init__(
-        self,
-        signal: str = "sbp",
-        lag: int = 1,
-        grid: str = "adapted",
-        rotate: bool = False,
-        bins: int = STEPS,
-        width: float | None = None,
-        outside: str = "drop",
-    ) -> None:
-        self.signal = signal
-        self.lag = lag
-        self.grid = grid
-        self.rotate = rotate
-        self.bins = bins
-        self.width = width
-        self.outside = outside
+    signal: str = "sbp"
+    lag: int = 1
+    grid: str = "adapted"
+    rotate: bool = False
+    bins: int = STEPS
+    width: float | None = None
+    outside: str = "drop"
 
     def _axes(self) -> tuple[str, ...]:
         return (self.signal,) * 3
@@ -189,7 +172,7 @@ class UnivariateSPPA3(BoxTransformer):
     def _check(self) -> None:
         super()._check()
         check_choice("signal", self.signal, SIGNALS)
-        check_whole("lag", self.lag, 1, LONGEST_LAG)
+        check_whole("lag", self.lag, 1, MAX_LAG)
 
 
 def cubelet_of(feature_name: str) -> Cubelet | None:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,7 @@ _DESCRIPTIONS = {
 }
 
 
+@dataclass(eq=False, repr=False)
 class Variability(RecordingTransformer):
     """Time-domain, spectral and non-linear indices of each signal, named as `bbi_rmssd` and `bbi_ln_rmssd`.
 
@@ -74,12 +76,9 @@ class Variability(RecordingTransformer):
     _in_names = ("signals", "words")
     _threaded = True
 
-    def __init__(
-        self, signals: Sequence[str] = ("bbi", "sbp", "dbp"), baroreflex_lag: int = 0, words: bool = True
-    ) -> None:
-        self.signals = signals
-        self.baroreflex_lag = baroreflex_lag
-        self.words = words
+    signals: Sequence[str] = ("bbi", "sbp", "dbp")
+    baroreflex_lag: int = 0
+    words: bool = True
 
     def _check(self) -> None:
         check_signals(self.signals, (1, 2, 3, 4))

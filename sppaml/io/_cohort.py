@@ -12,7 +12,7 @@ import numpy as np
 
 from sppaml._parallel import announce, run_threads
 from sppaml._text import listed
-from sppaml.errors import SppamlError
+from sppaml.errors import SppamlError, naming
 from sppaml.io import _leaks
 from sppaml.io._entry import Entry, label_key
 from sppaml.io._folder import file_entry, folder_entries, group_files, recordings_under
@@ -20,7 +20,7 @@ from sppaml.io._formats import plain
 from sppaml.io._options import ReadOptions
 from sppaml.io._read import format_of, read_source
 from sppaml.io._sheet import sheet_entries
-from sppaml.io._source import Source, is_system_file, naming, source_at
+from sppaml.io._source import Source, is_system_file, source_at
 from sppaml.io._subject_tables import (
     feature_entries,
     is_feature_table,

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known, unknown_name
 from sppaml.io._names import BEAT_ROLES, LABEL_ROLES, WAVEFORM_ROLES, channel_meaning, unit_named
 
 SECONDS_IN = {"s": 1.0, "ms": 0.001, "min": 60.0, "h": 3600.0}
@@ -55,9 +55,7 @@ class ReadOptions:
     skip_bad: bool = False
 
     def __post_init__(self) -> None:
-        for role in self.columns:
-            if role not in _ROLES:
-                raise unknown_name("kind of column", role, _ROLES)
+        check_known("kind of column", self.columns, _ROLES)
         object.__setattr__(self, "units", {role: _unit(role, unit) for role, unit in self.units.items()})
         if self.rate is not None and not 0.001 <= self.rate <= 1e6:
             raise SppamlError(f"The rate is {self.rate:g}.", "Give it in Hz, from 0.001 to 1000000.")
@@ -115,8 +113,7 @@ def _pairs(texts: Iterable[str]) -> list[tuple[str, str]]:
 
 
 def _unit(role: str, unit: str) -> str:
-    if role not in ALLOWED_UNITS:
-        raise unknown_name("signal for a unit", role, ALLOWED_UNITS)
+    check_known("signal for a unit", [role], ALLOWED_UNITS)
     if unit_named(unit) not in ALLOWED_UNITS[role]:
         raise unknown_name(f"unit of {role}", unit, ALLOWED_UNITS[role])
     return unit_named(unit)

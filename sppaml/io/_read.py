@@ -8,11 +8,12 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
+from sppaml.errors import naming
 from sppaml.io._channels import cropped, outside_error
 from sppaml.io._formats import FORMATS, plain
 from sppaml.io._names import LABEL_ROLES, column_meaning
 from sppaml.io._options import ReadOptions
-from sppaml.io._source import Source, naming, source_at
+from sppaml.io._source import Source, source_at
 from sppaml.io._table import duplicate_name
 from sppaml.recording import Recording
 

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from sppaml.errors import SppamlError
+from sppaml.errors import SppamlError, naming
 from sppaml.io._cells import is_missing
 from sppaml.io._channels import waveform
 from sppaml.io._entry import Entry, group_column, label_key, labels_in, other_columns
@@ -16,7 +16,7 @@ from sppaml.io._formats.plain import simulated_rows, table_channels
 from sppaml.io._names import LABEL_ROLES, channel_meaning, folded, split_unit
 from sppaml.io._options import ReadOptions, parse_columns, parse_seconds, parse_units
 from sppaml.io._read import read_source
-from sppaml.io._source import Source, naming, visible_entries
+from sppaml.io._source import Source, visible_entries
 from sppaml.io._table import Table
 from sppaml.recording import Recording, Waveform
 

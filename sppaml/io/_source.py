@@ -123,15 +123,6 @@ def is_system_file(name: str) -> bool:
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
-    """Attach this file name to any `SppamlError` raised in the block without one."""
-    try:
-        yield
-    except SppamlError as error:
-        raise (error if error.file else SppamlError(error.cause, error.remedy, name)) from None
-
-
-@contextmanager
 def library_errors(kind: str) -> Iterator[None]:
     """Convert a library's exception to `SppamlError`, dropping its text, which may quote the header."""
     try:

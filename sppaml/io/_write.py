@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from sppaml._atomic import atomic_file
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, naming, unknown_name
 from sppaml.io._arff import arff_text
-from sppaml.io._source import naming
 from sppaml.recording import Recording
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]")

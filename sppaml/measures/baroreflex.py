@@ -6,7 +6,7 @@ from sppaml._arrays import Floats, true_runs
 
 _PRESSURE_STEP = 1.0
 _INTERVAL_STEP = 5.0
-_LEAST_CORRELATION = 0.85
+_MIN_CORRELATION = 0.85
 WORDS = 8
 
 
@@ -26,7 +26,7 @@ def sequence_slopes(bbi: Floats, sbp: Floats, direction: int) -> Floats:
     rows = np.arange(beats.sum()) + (starts - np.cumsum(beats) + beats)[sequence]
     x, y = (one[rows] - (np.bincount(sequence, one[rows]) / beats)[sequence] for one in (sbp, bbi))
     xx, xy, yy = (np.bincount(sequence, product) for product in (x * x, x * y, y * y))
-    return (xy / xx)[xy > _LEAST_CORRELATION * np.sqrt(xx * yy)]
+    return (xy / xx)[xy > _MIN_CORRELATION * np.sqrt(xx * yy)]
 
 
 def joint_words(x: Floats, y: Floats) -> Floats:

@@ -17,7 +17,7 @@ def check_thresholds(thresholds: Sequence[float]) -> None:
     valid = values.ndim == 1 and 3 <= len(values) <= 6 and np.isfinite(values).all()
     if not (valid and (np.diff(values) < 0).all() and values[-1] > 0):
         raise SppamlError(
-            f"thresholds must be 3 to 6 falling numbers above 0; got {thresholds!r}.",
+            f"thresholds must be 3 to 6 decreasing numbers above 0; got {thresholds!r}.",
             "For example: 20, 15, 10, 5, 3, 2.",
         )
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known
 from sppaml.features.clinical import ClinicalColumns
 from sppaml.io import ReadOptions, read_uploads
 from sppaml.model.scoring import Model
@@ -46,9 +46,7 @@ def with_clinical(
 ) -> list[Recording]:
     """The recordings with these values, as if from a sheet. An empty one replaces none of their own."""
     needed = clinical_inputs(model)
-    for name in values if needed else ():
-        if name not in needed:
-            raise unknown_name("clinical value", name, needed)
+    check_known("clinical value", values if needed else (), needed)
     empty = dict.fromkeys(values, "")
     given = {name: value for name, value in values.items() if value is not None and value != ""}
     completed = [

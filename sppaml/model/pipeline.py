@@ -18,7 +18,7 @@ from sppaml._arrays import Floats
 from sppaml._constants import Balance, Selection
 from sppaml.classifiers import CLASSIFIERS, Blend, KeepBest, gain_ratio
 from sppaml.classifiers.blend import ViewKind
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known
 from sppaml.evaluation.lda import BestIndices
 from sppaml.features import FAMILIES, Block
 
@@ -49,9 +49,7 @@ def build_pipeline(
     """
     kind = CLASSIFIERS[classifier]
     estimator = kind.build(seed, balance == "weights")
-    for key in options or {}:
-        if key not in estimator.get_params():
-            raise unknown_name(f"setting of {classifier}", key, estimator.get_params())
+    check_known(f"setting of {classifier}", options or {}, estimator.get_params())
     estimator.set_params(**(options or {}))
     if balance in ("smote", "undersample") and has_fit_parameter(estimator, "groups"):
         raise SppamlError(

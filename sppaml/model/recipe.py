@@ -9,7 +9,7 @@ import pandas as pd
 
 from sppaml._arrays import Ints
 from sppaml._parallel import collect
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known
 from sppaml.evaluation.cross_validation import Voting
 from sppaml.features import Block, CleanBeats
 from sppaml.features.pulse import PulseSummary, pulse_rows
@@ -79,7 +79,5 @@ class Recipe:
 def cleaning_settings(changes: Mapping[str, Any]) -> dict[str, Any]:
     """All parameters, so that a later change of a default does not affect a saved model."""
     defaults = CleanBeats().get_params()
-    for key in changes:
-        if key not in defaults:
-            raise unknown_name("cleaning setting", key, defaults)
+    check_known("cleaning setting", changes, defaults)
     return {**defaults, **changes}

@@ -42,7 +42,7 @@ MANIFEST = "model.json"
 REPLACED = ".replaced-model"
 _PIPELINE = "pipeline.skops"
 _PROBES = "probes.npy"
-_LARGEST_FILE = 1 << 30
+_MAX_FILE_BYTES = 1 << 30
 _RESTORE = "Copy the model's folder again from where it was made, or train it again."
 _PLAIN_TYPES = {
     *(
@@ -181,7 +181,7 @@ def _assemble(folder: Path) -> Model:
 
 
 def _read(path: Path) -> bytes:
-    if not path.is_file() or path.stat().st_size > _LARGEST_FILE:
+    if not path.is_file() or path.stat().st_size > _MAX_FILE_BYTES:
         raise SppamlError(f"The model is damaged: {path.name} is missing or too large.", _RESTORE)
     return path.read_bytes()
 
@@ -194,7 +194,7 @@ def _checksum(manifest: Mapping[str, Any], *files: bytes) -> str:
 def _check_types(packed: bytes) -> list[str]:
     """Only our own list counts; skops by itself would also trust every estimator of scikit-learn."""
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _LARGEST_FILE:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_FILE_BYTES:
             raise SppamlError("The model is damaged: it unpacks to over 1 GiB.", _RESTORE)
         held = set(_named_types(json.loads(archive.read("schema.json"))))
     if foreign := held - _trusted_types():

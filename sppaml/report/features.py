@@ -8,17 +8,16 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from sppaml.features import Cubelet
-from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
 
-_MOST_BARS = 20
-_MOST_BOXES = 4
+_MAX_BARS = 20
+_MAX_BOXES = 4
 
 
 @figure_style()
 def selection_figure(rates: Mapping[str, float], simulated: bool) -> Figure:
-    shown = dict(islice(rates.items(), _MOST_BARS))
-    figure = new_figure(5.5, 1 + 0.2 * len(shown), simulated)
-    axes = figure.subplots()
+    shown = dict(islice(rates.items(), _MAX_BARS))
+    figure, axes = new_plot(5.5, 1 + 0.2 * len(shown), simulated)
     axes.barh(
         range(len(shown)), [100 * share for share in shown.values()], tick_label=[name[:48] for name in shown]
     )
@@ -32,7 +31,7 @@ def cubelets_figure(rates: Mapping[Cubelet, float], simulated: bool) -> Figure:
     boxes = defaultdict(list)
     for cubelet, rate in rates.items():
         boxes[cubelet.box].append((cubelet, rate))
-    shown = sorted(boxes, key=lambda box: -sum(share for _, share in boxes[box]))[:_MOST_BOXES]
+    shown = sorted(boxes, key=lambda box: -sum(share for _, share in boxes[box]))[:_MAX_BOXES]
     across, down = min(len(shown), 2), (len(shown) + 1) // 2
     figure = new_figure(max(5, 3.2 * across), max(4.2, 3.1 * down), simulated)
     for number, box in enumerate(shown, start=1):

@@ -47,6 +47,12 @@ def new_figure(width: float = 5.0, height: float = 4.0, simulated: bool = False)
     return figure
 
 
+def new_plot(width: float, height: float, simulated: bool) -> tuple[Figure, Any]:
+    """A `new_figure` with one pair of axes."""
+    figure = new_figure(width, height, simulated)
+    return figure, figure.subplots()
+
+
 @figure_style()
 def figure_bytes(figure: Figure, kind: str = "svg") -> bytes:
     """The figure as `svg` or `png`."""

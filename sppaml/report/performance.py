@@ -9,14 +9,13 @@ from matplotlib.figure import Figure
 from sppaml.evaluation.curves import calibration_points, net_benefit, roc_band, roc_curve
 from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.metrics import target_classes
-from sppaml.report.page import COLOURS, GREY, figure_style, new_figure
+from sppaml.report.page import COLOURS, GREY, figure_style, new_plot
 
 
 @figure_style()
 def roc_figure(estimate: Estimate, others: Mapping[str, Estimate], simulated: bool) -> Figure:
     """The model's curve with its band, beside the `others`; with more than two classes, one per class."""
-    figure = new_figure(5, 4.6, simulated)
-    axes = figure.subplots()
+    figure, axes = new_plot(5, 4.6, simulated)
     binary = len(estimate.classes) == 2
     lines, labels = [], []
     for target, placements in zip(target_classes(len(estimate.classes)), estimate.placements, strict=True):
@@ -41,8 +40,7 @@ def roc_figure(estimate: Estimate, others: Mapping[str, Estimate], simulated: bo
 @figure_style()
 def all_curves_figure(estimates: Sequence[Estimate], simulated: bool) -> Figure:
     """Every configuration's ROC curve, the five best in colour; for two classes."""
-    figure = new_figure(5, 4.6, simulated)
-    axes = figure.subplots()
+    figure, axes = new_plot(5, 4.6, simulated)
     for rank, estimate in enumerate(sorted(estimates, key=lambda estimate: -estimate.auc)):
         style: dict[str, Any] = {
             "label": f"{estimate.name}, {estimate.auc:.2f}",
@@ -59,8 +57,7 @@ def all_curves_figure(estimates: Sequence[Estimate], simulated: bool) -> Figure:
 
 @figure_style()
 def calibration_figure(estimate: Estimate, prevalence: float | None, simulated: bool) -> Figure:
-    figure = new_figure(5, 4.6, simulated)
-    axes = figure.subplots()
+    figure, axes = new_plot(5, 4.6, simulated)
     targets, lines = target_classes(len(estimate.classes)), []
     for target in targets:
         assumed = prevalence or 1 / len(estimate.classes)
@@ -85,8 +82,7 @@ def calibration_figure(estimate: Estimate, prevalence: float | None, simulated: 
 
 @figure_style()
 def net_benefit_figure(models: Mapping[str, Estimate], prevalence: float, simulated: bool) -> Figure:
-    figure = new_figure(5, 4.6, simulated)
-    axes = figure.subplots()
+    figure, axes = new_plot(5, 4.6, simulated)
     risks = np.linspace(0, min(0.9, max(0.2, 4 * prevalence)), 91)
     is_case = next(iter(models.values())).labels == 1
     for rank, (label, estimate) in enumerate(models.items()):
@@ -108,8 +104,7 @@ def net_benefit_figure(models: Mapping[str, Estimate], prevalence: float, simula
 
 @figure_style()
 def permutation_figure(shuffled: Sequence[float], observed: float, simulated: bool) -> Figure:
-    figure = new_figure(5, 3, simulated)
-    axes = figure.subplots()
+    figure, axes = new_plot(5, 3, simulated)
     axes.hist(shuffled, bins=40, range=(0, 1), color=GREY, label="Shuffled labels")
     axes.axvline(observed, color=COLOURS[0], linewidth=2, label="True labels")
     axes.set(xlabel="AUC of the whole procedure", ylabel="Permutations", xlim=(0, 1))

@@ -5,9 +5,9 @@ from matplotlib.figure import Figure
 
 from sppaml.features.pulse import pulse_analysis
 from sppaml.recording import Recording
-from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.page import COLOURS, figure_style, new_plot
 
-_MOST_DRAWN = 150
+_MAX_DRAWN = 150
 _MARKS = {"sp": ("systolic peak", "^"), "rp": ("reflection point", "o"), "dw": ("dicrotic wave", "s")}
 
 
@@ -15,9 +15,8 @@ _MARKS = {"sp": ("systolic peak", "^"), "rp": ("reflection point", "o"), "dw": (
 def pulse_figure(recording: Recording, integrate: bool = False) -> Figure:
     """The accepted pulses, their mean and their landmarks; of many pulses, an evenly spaced sample."""
     analysis = pulse_analysis(recording, integrate)
-    figure = new_figure(6.5, 4.2, recording.simulated)
-    axes = figure.subplots()
-    drawn = slice(None, None, 1 + (len(analysis.table) - 1) // _MOST_DRAWN)
+    figure, axes = new_plot(6.5, 4.2, recording.simulated)
+    drawn = slice(None, None, 1 + (len(analysis.table) - 1) // _MAX_DRAWN)
     time = np.arange(analysis.shapes.shape[1]) * 1000 / analysis.rate
     axes.plot(time, analysis.shapes[drawn].T, color="#999999", linewidth=0.4, alpha=0.3)
     axes.plot(time, analysis.shapes.mean(axis=0), color="black", linewidth=1.8, label="mean pulse")

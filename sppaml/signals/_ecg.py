@@ -17,7 +17,7 @@ _UPPER_EDGES = (15.0, 22.0)
 _MATERNAL_EDGE = 10.0
 _TRIAL_SECONDS = 120
 _GOOD_QUALITY = 0.9
-_LEAST_QUALITY = 0.02
+_MIN_QUALITY = 0.02
 _FETAL = re.compile(r"direct|fo?etal|scalp|\bfecg", re.IGNORECASE)
 _ABDOMINAL = re.compile(r"abd|\baecg", re.IGNORECASE)
 
@@ -39,7 +39,7 @@ def best_lead(leads: Mapping[str, Waveform]) -> tuple[RPeaks, str] | None:
         name: peaks
         for name in names
         if (peaks := find_r_peaks(leads[name], bool(_ABDOMINAL.search(name))))
-        and peaks.quality > _LEAST_QUALITY
+        and peaks.quality > _MIN_QUALITY
     }
     if not found:
         return None

@@ -21,9 +21,9 @@ PULSE_ATTRIBUTES = (
 PULSE_TYPES = ("A", "B", "C", "D")
 _TYPE_A_ABOVE = 12.0
 _SLOPE_SMOOTHING = 0.006  # s
-_MOST_NEIGHBOURS = 20  # on each side
+_MAX_NEIGHBOURS = 20  # on each side
 # The least prominence of an extremum of the slope, as a fraction of the steepest rise.
-_LEAST_PROMINENCE = 0.02
+_MIN_PROMINENCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +124,8 @@ def _slope_noise(waveform: Waveform) -> float:
 def _landmark_columns(shapes: Floats, lengths: Ints, rate: float, noise: float) -> dict[str, Floats]:
     """Landmark times and heights. Noise adds inflections, so noisy pulses are averaged to find the times."""
     slopes = np.gradient(ndimage.gaussian_filter1d(shapes, _SLOPE_SMOOTHING * rate, axis=1), axis=1)
-    wanted = (5 * noise / rate / (_LEAST_PROMINENCE * np.median(slopes.max(axis=1)))) ** 2
-    reach = int(min(_MOST_NEIGHBOURS, wanted // 2))
+    wanted = (5 * noise / rate / (_MIN_PROMINENCE * np.median(slopes.max(axis=1)))) ** 2
+    reach = int(min(_MAX_NEIGHBOURS, wanted // 2))
     steps = np.arange(shapes.shape[1])
     guides, guide_slopes = shapes, slopes
     if reach:
@@ -159,7 +159,7 @@ def _find_landmarks(shape: Floats, slope: Floats, rate: float) -> tuple[float, f
     """
     peak = int(shape.argmax())
     steepest = int(slope[: peak + 1].argmax())
-    least = _LEAST_PROMINENCE * slope[steepest]
+    least = _MIN_PROMINENCE * slope[steepest]
     # Systole lengthens with the square root of the interval, as in Bazett's formula.
     scale = rate * np.sqrt(len(shape) / rate)
     dips, found = signal.find_peaks(-slope[: peak + 1], prominence=least)

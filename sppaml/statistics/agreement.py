@@ -10,7 +10,7 @@ from scipy import stats
 from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 
-FEWEST_PAIRS = 3
+MIN_PAIRS = 3
 _Z = 1.96
 _TAILS = np.array([0.025, 0.975])
 # Shapiro-Wilk's p is not accurate beyond this.
@@ -84,8 +84,8 @@ def agreement(first: ArrayLike, second: ArrayLike) -> Agreement:
     """Bland-Altman analysis and ICCs of two measurements of shape (subjects,), NaN where missing."""
     a, b = complete_pairs(first, second)
     n = len(a)
-    if n < FEWEST_PAIRS:
-        raise SppamlError(f"Only {n} subject(s) have both values.", f"Give at least {FEWEST_PAIRS} pairs.")
+    if n < MIN_PAIRS:
+        raise SppamlError(f"Only {n} subject(s) have both values.", f"Give at least {MIN_PAIRS} pairs.")
     differences, means = b - a, (a + b) / 2
     # Rounding errors must not count as variance: (x + 0.1) - x is not the same for every x.
     if np.ptp(differences) <= 1e-12 * np.abs([a, b]).max():

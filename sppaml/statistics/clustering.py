@@ -19,9 +19,9 @@ from sppaml.statistics.multiplicity import permutation_p
 RESAMPLES = 10
 SHUFFLES = 9999
 # The silhouette's cost is quadratic in the rows, and the resamples are many.
-_MOST_VALIDATION_ROWS = 2000
+_MAX_VALIDATION_ROWS = 2000
 # In SD², so that EM cannot collapse on a value that several rows share.
-_LEAST_VARIANCE = 0.01
+_MIN_VARIANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def find_clusters(Z: Floats, method: ClusterMethod, count: int, subjects: Ints, 
     _, found, sizes = np.unique(model.predict(Z), return_inverse=True, return_counts=True)
     labels = np.argsort(np.argsort(-sizes, kind="stable"))[found]
     random = np.random.default_rng(seed)
-    sample = random.permutation(len(Z))[:_MOST_VALIDATION_ROWS]
+    sample = random.permutation(len(Z))[:_MAX_VALIDATION_ROWS]
     silhouette = _silhouette(Z[sample], labels[sample])
     chance = _chance_silhouette(Z[sample], method, count, random)
     rand_indices, total = [], subjects.max() + 1
@@ -95,7 +95,7 @@ def _fit(Z: Floats, method: ClusterMethod, count: int, seed: int) -> Any:
         model = GaussianMixture(
             count,
             covariance_type="diag",
-            reg_covar=_LEAST_VARIANCE,
+            reg_covar=_MIN_VARIANCE,
             n_init=5,
             max_iter=300,
             random_state=seed,

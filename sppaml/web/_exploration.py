@@ -25,13 +25,13 @@ from sppaml.analyses.levels.compute import TABLES, Levels
 from sppaml.analyses.levels.settings import LevelsSettings
 from sppaml.analyses.runner import run_analysis
 from sppaml.analyses.settings import Settings
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known, naming, unknown_name
 from sppaml.features import CleanBeats, cubelet_of
 from sppaml.features.pulse import pulse_table
 from sppaml.io import ReadOptions, load_cohort, read_recording
 from sppaml.io._formats import plain
 from sppaml.io._read import format_of
-from sppaml.io._source import naming, source_at
+from sppaml.io._source import source_at
 from sppaml.io._subject_tables import may_be_recording
 from sppaml.measures.boxes import STEPS
 from sppaml.recording import SIGNALS, Cohort, Recording
@@ -109,8 +109,7 @@ class Exploration:
         if not self.box_names:
             raise SppamlError("There is no cubic box: the recordings share no beat signal.")
         name = state.box or self.box_names[0]
-        if name not in self.box_names:
-            raise unknown_name("box", name, self.box_names)
+        check_known("box", [name], self.box_names)
         shape = (state.grid, state.rotate, state.bins, state.lag, state.clean)
         settings = state.settings()
         return Levels(
@@ -133,8 +132,7 @@ class Exploration:
             "pulses": lambda: pulse_figure(recording, state.integrate),
             "bland-altman": lambda: self._bland_altman(state),
         }
-        if name not in makers:
-            raise unknown_name("figure", name, makers)
+        check_known("figure", [name], makers)
         return makers[name]()
 
     def table(self, name: str, state: ViewState) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from sppaml.io._options import parse_columns, parse_seconds, parse_units
 from sppaml.web._guard import Refusal
 
 MOST_FILES = 1000
-_MOST_COLUMNS = 64
+_MAX_COLUMNS = 64
 Text = Annotated[str, StringConstraints(max_length=300)]
 Clinical = dict[Text, FiniteFloat | Text | None]
 _REPEATABLE = ("column", "channel", "unit")
@@ -82,7 +82,7 @@ class Beats(BaseModel):
     beats: dict[Text, list[Any]] = Field(
         description="Columns of equal length, null where a value is missing: any of `time` (s), `bbi` (ms), "
         "`sbp`, `dbp` (mmHg) and `resp` (s).",
-        max_length=_MOST_COLUMNS,
+        max_length=_MAX_COLUMNS,
     )
     clinical: Clinical = Field({}, description="Values that the model needs, such as age.")
 
@@ -190,9 +190,9 @@ def _are_rows(value: Any) -> bool:
 
 def _columns(rows: list[dict[str, Any]]) -> list[str]:
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    if len(keys) > _MOST_COLUMNS:
+    if len(keys) > _MAX_COLUMNS:
         raise SppamlError(
-            f"The beats have over {_MOST_COLUMNS} columns.", "Send time, bbi, sbp, dbp and resp only."
+            f"The beats have over {_MAX_COLUMNS} columns.", "Send time, bbi, sbp, dbp and resp only."
         )
     return keys
 

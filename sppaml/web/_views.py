@@ -17,14 +17,14 @@ from sppaml.signals import quality
 from sppaml.web._exploration import Exploration, ViewState
 
 View = dict[str, Any]
-_MOST_ROWS = 500
-_MOST_COLUMNS = 200
+_MAX_ROWS = 500
+_MAX_COLUMNS = 200
 
 
 def overview(exploration: Exploration, state: ViewState) -> View:
     cohort = exploration.cohort(state)
     rows = zip(cohort.recordings, cohort.subjects.tolist(), cohort.groups.tolist(), strict=True)
-    columns = list(cohort.recordings[0].clinical.items())[:_MOST_COLUMNS]
+    columns = list(cohort.recordings[0].clinical.items())[:_MAX_COLUMNS]
     return {
         "name": "/".join(Path(cohort.source).parts[-2:]),
         "simulated": cohort.simulated,
@@ -129,7 +129,7 @@ def _cubelets(levels: Levels, values: Floats) -> list[View]:
 
 
 def _head(table: pd.DataFrame) -> View:
-    return {"table": records(table.head(_MOST_ROWS)), "rows": len(table)}
+    return {"table": records(table.head(_MAX_ROWS)), "rows": len(table)}
 
 
 def _numbers(values: Floats) -> list[float | None]:

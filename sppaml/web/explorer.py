@@ -21,8 +21,8 @@ from sppaml.web._views import VIEWS
 
 Controls = Annotated[dict[str, Any], Body()]
 _FIRST = "first"
-_MOST_OPEN = 3
-_MOST_LISTED = 2000
+_MAX_OPEN = 3
+_MAX_LISTED = 2000
 
 
 class _Place(Reading):
@@ -38,7 +38,7 @@ class _OpenCohorts:
 
     async def add(self, read: Callable[[], Exploration]) -> dict[str, str]:
         key, exploration = secrets.token_hex(8), await run_queued(read)
-        self._later = dict([*self._later.items(), (key, exploration)][-_MOST_OPEN:])
+        self._later = dict([*self._later.items(), (key, exploration)][-_MAX_OPEN:])
         return {"key": key}
 
     def __getitem__(self, key: str) -> Exploration:
@@ -58,7 +58,7 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
 
     @app.post("/api/folder")
     def folder(place: _Place) -> Response:
-        entries = visible_entries(_inside(home, place.path))[:_MOST_LISTED]
+        entries = visible_entries(_inside(home, place.path))[:_MAX_LISTED]
         return Json([{"name": entry.name, "folder": entry.is_dir()} for entry in entries])
 
     @app.post("/api/open")

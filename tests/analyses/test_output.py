@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from sppaml import load_model
-from sppaml.analyses.output import publishing
+from sppaml.analyses.output import move_in
 from sppaml.tracking import open_mlflow
 
 
@@ -26,14 +26,11 @@ def test_a_stop_between_any_two_renames_leaves_a_whole_model(trained, tmp_path, 
             raise Killed
         os.replace(source, target)  # noqa: PTH105 (Path.replace is what is being patched)
 
-    with (
-        monkeypatch.context() as patch,
-        pytest.raises(Killed),
-        publishing(folder, True, False) as publication,
-    ):
-        shutil.copytree(trained.folder, publication.draft, dirs_exist_ok=True)
+    draft = shutil.copytree(trained.folder, tmp_path / "draft")
+    with monkeypatch.context() as patch, pytest.raises(Killed):
         patch.setattr(Path, "rename", move)
         patch.setattr(Path, "replace", move)
+        move_in(draft, folder, overwrite=True)
     for place in (folder, folder / "model"):
         assert load_model(place).threshold == trained.training.model.threshold
 

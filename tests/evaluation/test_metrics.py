@@ -30,7 +30,7 @@ def test_auc_and_variance_equal_the_plain_formulas(cases, controls):
 
 def test_scores_of_different_rounds_are_never_compared():
     is_case = np.array([True, False, False])
-    # The case wins both of her pairs, though her lower score is under the higher control's.
+    # The case wins both pairs, though its lower score is under the higher control's.
     found = placements(
         is_case, np.array([0.2, 0.1, 0.9, 0.8]), np.array([0, 1, 0, 2]), np.array([0, 0, 1, 1])
     )

@@ -76,11 +76,11 @@ def test_options_reach_the_transformer(beats):
         ("sppa3", {"couplings": "bbi_sbp"}, "groups of 3"),
         ("sppa3", {"couplings": []}, "nothing to compute"),
         ("sppa3", {"bins": list(range(2, 33)), "width": list(range(1, 11))}, "310 variants"),
-        ("levels", {"thresholds": [2, 3, 5]}, "falling"),
+        ("levels", {"thresholds": [2, 3, 5]}, "decreasing"),
         ("entropy", {"minutes": 20}, "needs 1200 s"),
         ("entropy-waveform", {}, "respiration waveform"),
         ("clinical", {}, "no clinical columns"),
-        ("table", {}, "not a ready feature table"),
+        ("table", {}, "not a feature table"),
     ],
 )
 def test_bad_options_are_named(beats, family, options, message):

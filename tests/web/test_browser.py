@@ -113,7 +113,7 @@ def test_the_box_follows_its_controls(page, explore, small_cohort):
     expect(rows.first).to_contain_text("_SBP")
     expect(rows.first).not_to_contain_text("BBI")
     page.get_by_label("Threshold 1").fill("1")
-    expect(page.locator("#error")).to_contain_text("falling")
+    expect(page.locator("#error")).to_contain_text("decreasing")
 
 
 def test_groups_are_compared_and_a_batch_is_saved(page, explore, small_cohort):

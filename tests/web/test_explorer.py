@@ -112,7 +112,7 @@ def test_two_columns_of_a_table_agree(opened):
 @pytest.mark.parametrize(
     ("route", "controls", "status", "cause"),
     [
-        ("first/view/subject", {"thresholds": [2, 3, 4]}, 422, "falling"),
+        ("first/view/subject", {"thresholds": [2, 3, 4]}, 422, "decreasing"),
         ("first/view/subject", {"thresholds": [3, 2]}, 422, "3 to 6"),
         ("first/view/subject", {"row": 21}, 422, "no recording 22"),
         ("first/view/subject", {"box": "bbi_sbp"}, 422, "Unknown box"),

@@ -12,13 +12,13 @@ from sppaml.analyses.feature_table import chosen_features, families_text, pulse_
 from sppaml.errors import SppamlError, match_name
 from sppaml.features import CleanBeats
 from sppaml.recording import Cohort, Recording
-from sppaml.statistics.agreement import FEWEST_PAIRS, SampleTest, agreement, compare_samples
+from sppaml.statistics.agreement import MIN_PAIRS, SampleTest, agreement, compare_samples
 from sppaml.statistics.multiplicity import false_discovery
 
 from .occasions import Occasions, find_occasions
 from .settings import AgreeSettings
 
-_MOST_SUBJECT_TESTS = 50_000
+_MAX_SUBJECT_TESTS = 50_000
 
 
 @dataclass(frozen=True)
@@ -130,10 +130,10 @@ def _between_columns(cohort: Cohort, wanted: Sequence[str], settings: AgreeSetti
 def _statistics(first: pd.DataFrame, second: pd.DataFrame, notes: list[str], source: str) -> pd.DataFrame:
     complete = first.notna() & second.notna()
     values = pd.concat([first.where(complete), second.where(complete)])
-    usable = (complete.sum() >= FEWEST_PAIRS) & (values.max() > values.min())
+    usable = (complete.sum() >= MIN_PAIRS) & (values.max() > values.min())
     if not usable.any():
         raise SppamlError(
-            f"Nothing can be compared: values are constant, or under {FEWEST_PAIRS} subjects have both.",
+            f"Nothing can be compared: values are constant, or under {MIN_PAIRS} subjects have both.",
             "Choose other features or columns, or add subjects.",
             source,
         )
@@ -157,7 +157,7 @@ def _subject_tests(
     cohort, is_second = occasions.cohort, occasions.is_second
     sources = {}
     if len(cohort) > 2 * len(set(cohort.subjects)):
-        if len(set(cohort.subjects)) * features.shape[1] <= _MOST_SUBJECT_TESTS:
+        if len(set(cohort.subjects)) * features.shape[1] <= _MAX_SUBJECT_TESTS:
             sources["rows"] = [features.iloc[[row]] for row in range(len(cohort))]
         else:
             notes.append("The indices are too many to test each subject's rows; name fewer with --indices.")

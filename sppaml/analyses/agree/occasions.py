@@ -10,11 +10,11 @@ from sppaml._arrays import Mask
 from sppaml._text import listed
 from sppaml.errors import SppamlError, match_name
 from sppaml.recording import Cohort
-from sppaml.statistics.agreement import FEWEST_PAIRS
+from sppaml.statistics.agreement import MIN_PAIRS
 
 _USUAL_NAMES = ("visit", "site", "trial", "session", "protocol", "occasion", "rater", "operator", "device")
 # A column with more values than this is a measurement or a date, unless the user names it.
-_MOST_LEVELS = 6
+_MAX_LEVELS = 6
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,9 @@ def find_occasions(cohort: Cohort, between: str | None, levels: Sequence[str]) -
     values = _as_text(sheet[column])
     pair = _two_levels(column, values, levels, cohort.source)
     first, second = (set(cohort.subjects[values == level]) for level in pair)
-    if len(both := first & second) < FEWEST_PAIRS:
+    if len(both := first & second) < MIN_PAIRS:
         raise SppamlError(
-            f"{len(both)} subject(s) have {column} {pair[0]!r} and {pair[1]!r}; {FEWEST_PAIRS} must.",
+            f"{len(both)} subject(s) have {column} {pair[0]!r} and {pair[1]!r}; {MIN_PAIRS} must.",
             "Check --between and --levels, and that a subject has the same name on every row.",
             cohort.source,
         )
@@ -75,7 +75,7 @@ def _guess_column(sheet: pd.DataFrame, cohort: Cohort) -> str:
     within = sheet.groupby(cohort.subjects).nunique()
     varying = [name for name in sheet if (within[name] > 1).any()]
     usual = [name for name in varying if name.casefold().startswith(_USUAL_NAMES)]
-    few = [name for name in varying if sheet[name].nunique() <= _MOST_LEVELS]
+    few = [name for name in varying if sheet[name].nunique() <= _MAX_LEVELS]
     # The column that names the occasions differs in every subject who has several; a measurement may not.
     repeated = pd.Series(cohort.subjects).value_counts().gt(1).sum()
     candidates = usual or [name for name in few if (within[name] > 1).sum() > repeated / 2]

@@ -7,7 +7,7 @@ from sppaml._text import counted
 from sppaml.analyses.settings import cohort_name
 from sppaml.recording import Cohort
 from sppaml.report import Report
-from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.page import COLOURS, figure_style, new_plot
 from sppaml.report.text import label, mean_text, records
 from sppaml.statistics.agreement import agreement, complete_pairs
 
@@ -77,8 +77,7 @@ def bland_altman_figure(
     """Differences against means, with the bias, the limits and their intervals. Shapes: (subjects,)."""
     a, b = complete_pairs(first, second)
     limits = agreement(a, b)
-    figure = new_figure(5.0, 3.7, simulated)
-    axes = figure.subplots()
+    figure, axes = new_plot(5.0, 3.7, simulated)
     axes.axhline(0, color="#999", linewidth=0.7)
     lines = (
         ("+1.96 SD", limits.upper, limits.upper_low, limits.upper_high, COLOURS[1], "--"),

@@ -31,8 +31,8 @@ from sppaml.statistics.clustering import (
 from .settings import ClusterSettings
 
 METHOD_NAMES = {"kmeans": "k-means", "em": "EM"}
-_MOST_SOLUTIONS = 24
-_MOST_GROUPS = 50
+_MAX_SOLUTIONS = 24
+_MAX_GROUPS = 50
 _SMALLEST_CLUSTER = 3
 
 
@@ -115,10 +115,10 @@ def compute(cohort: Cohort, settings: ClusterSettings) -> Clustering:
         (one, count) for one in dict.fromkeys(settings.method) for count in sorted(set(settings.clusters))
     ]
     groups = match_groups(settings.groups, cohort.group_names, cohort.source) or cohort.group_names
-    if len(wanted) > _MOST_SOLUTIONS or len(groups) > _MOST_GROUPS:
+    if len(wanted) > _MAX_SOLUTIONS or len(groups) > _MAX_GROUPS:
         raise SppamlError(
             f"There are {len(wanted)} clusterings to make, of {len(groups)} group(s).",
-            f"Keep to {_MOST_SOLUTIONS} with --clusters and --method, and to {_MOST_GROUPS} with --groups.",
+            f"Keep to {_MAX_SOLUTIONS} with --clusters and --method, and to {_MAX_GROUPS} with --groups.",
         )
     contrast = Contrast.of(cohort, [[group] for group in groups])
     values, subjects, source, notes = (_pulse_rows if settings.per_pulse else _subject_rows)(

@@ -12,7 +12,7 @@ from sppaml._text import counted
 from sppaml.analyses.settings import cohort_name
 from sppaml.recording import Cohort
 from sppaml.report import Report
-from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.page import COLOURS, figure_style, new_plot
 from sppaml.report.text import label, records
 
 from .compute import Clustering, Solution
@@ -20,7 +20,7 @@ from .settings import ClusterSettings
 
 _MARKERS = "o^sDvPX*"
 _TABLE_ROWS = 12
-_MOST_DOTS = 3000
+_MAX_DOTS = 3000
 
 
 def report(clustering: Clustering, cohort: Cohort, settings: ClusterSettings) -> Report:
@@ -34,7 +34,7 @@ def report(clustering: Clustering, cohort: Cohort, settings: ClusterSettings) ->
             "clustering": clustering,
             "groups": contrast.classes,
             "rows": _TABLE_ROWS,
-            "most_dots": _MOST_DOTS,
+            "most_dots": _MAX_DOTS,
         },
         figures={solution.key: _scatter_figure(clustering, solution) for solution in clustering.solutions},
         tables={"solutions": overview, **_tables(clustering)},
@@ -110,9 +110,9 @@ def _tables(clustering: Clustering) -> dict[str, pd.DataFrame]:
 @figure_style()
 def _scatter_figure(clustering: Clustering, solution: Solution) -> Figure:
     contrast, labels = clustering.contrast, solution.clusters.labels
-    figure = new_figure(5.6, 4.0, contrast.cohort.simulated)
-    axes, points = figure.subplots(), clustering.plane.to_numpy()
-    drawn = np.random.default_rng(0).permutation(len(points))[:_MOST_DOTS]
+    figure, axes = new_plot(5.6, 4.0, contrast.cohort.simulated)
+    points = clustering.plane.to_numpy()
+    drawn = np.random.default_rng(0).permutation(len(points))[:_MAX_DOTS]
     colours = np.array(COLOURS)[labels % len(COLOURS)]
     shapes = contrast.classes if 1 < len(contrast.classes) <= len(_MARKERS) else ()
     groups = contrast.labels[clustering.subjects] if shapes else np.zeros(len(points), dtype=int)

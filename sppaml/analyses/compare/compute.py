@@ -19,8 +19,8 @@ from sppaml.statistics.multiplicity import false_discovery, holm
 
 from .settings import CompareSettings
 
-_MOST_GROUPS = 20
-_MOST_CORRELATIONS = 2_000_000
+_MAX_GROUPS = 20
+_MAX_CORRELATIONS = 2_000_000
 EVERYONE = "(all)"
 
 
@@ -87,10 +87,10 @@ def compute(cohort: Cohort, settings: CompareSettings) -> Comparison:
 
 def _class_per_group(cohort: Cohort, wanted: Sequence[str]) -> Contrast:
     groups = match_groups(wanted, cohort.group_names, cohort.source) or cohort.group_names
-    if not 2 <= len(groups) <= _MOST_GROUPS:
+    if not 2 <= len(groups) <= _MAX_GROUPS:
         raise SppamlError(
             f"There are {len(groups)} group(s) to compare.",
-            f"Give 2 to {_MOST_GROUPS}, in the group column or with --groups.",
+            f"Give 2 to {_MAX_GROUPS}, in the group column or with --groups.",
             cohort.source,
         )
     return Contrast.of(cohort, [[group] for group in groups])
@@ -167,10 +167,10 @@ def _correlations(values: pd.DataFrame, clinical: pd.DataFrame, contrast: Contra
     members = {EVERYONE: labels >= 0} | {
         group: labels == label for label, group in enumerate(contrast.classes)
     }
-    if values.shape[1] * clinical.shape[1] * len(members) > _MOST_CORRELATIONS:
+    if values.shape[1] * clinical.shape[1] * len(members) > _MAX_CORRELATIONS:
         raise SppamlError(
             f"{values.shape[1]:,} indices and {clinical.shape[1]} clinical columns make more than "
-            f"{_MOST_CORRELATIONS:,} correlations.",
+            f"{_MAX_CORRELATIONS:,} correlations.",
             "Name fewer with --indices or --clinical.",
         )
     parts = [

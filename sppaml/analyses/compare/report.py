@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from sppaml.analyses.settings import cohort_name
 from sppaml.recording import Cohort
 from sppaml.report import Report
-from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.page import COLOURS, figure_style, new_plot
 from sppaml.report.text import label, p_text, records
 
 from .compute import EVERYONE, Comparison
@@ -18,7 +18,7 @@ from .settings import CompareSettings
 
 _SUMMARY_ROWS = 10
 _TABLE_ROWS = 60
-_MOST_BRACKETS = 6
+_MAX_BRACKETS = 6
 _SCATTER_PLOTS = 4
 
 
@@ -56,7 +56,7 @@ def report(comparison: Comparison, cohort: Cohort, settings: CompareSettings) ->
             "pairs": pairs,
             "boxes": boxes,
             "scatters": scatters,
-            "most_brackets": _MOST_BRACKETS,
+            "most_brackets": _MAX_BRACKETS,
         },
         figures=boxes | scatters,
         tables=tables | {"values": pd.concat([contrast.subject_table(), comparison.values], axis=1)},
@@ -82,8 +82,8 @@ def _summary(comparison: Comparison) -> str:
 @figure_style()
 def _box_figure(comparison: Comparison, test: dict[Any, Any], pairs: list[dict[Any, Any]]) -> Figure:
     contrast, values = comparison.contrast, comparison.values[test["index"]]
-    figure = new_figure(max(4.8, 0.7 * len(contrast.classes)), 3.5, contrast.cohort.simulated)
-    axes, random = figure.subplots(), np.random.default_rng(0)
+    figure, axes = new_plot(max(4.8, 0.7 * len(contrast.classes)), 3.5, contrast.cohort.simulated)
+    random = np.random.default_rng(0)
     samples = [values[contrast.labels == place].dropna() for place in range(len(contrast.classes))]
     for place, sample in enumerate(samples):
         if len(sample):
@@ -107,7 +107,7 @@ def _draw_brackets(
     axes: Axes, groups: tuple[str, ...], pairs: list[dict[Any, Any]], top: float, spread: float
 ) -> None:
     passed = sorted((pair for pair in pairs if pair["p_holm"] < 0.05), key=lambda pair: pair["p_holm"])
-    for level, pair in enumerate(passed[:_MOST_BRACKETS], start=1):
+    for level, pair in enumerate(passed[:_MAX_BRACKETS], start=1):
         left, right = groups.index(pair["first"]), groups.index(pair["second"])
         height, tick = top + 0.13 * level * spread, 0.025 * spread
         axes.plot([left, left, right, right], [height - tick, height, height, height - tick], "#555", lw=0.8)
@@ -118,8 +118,8 @@ def _draw_brackets(
 @figure_style()
 def _scatter_figure(comparison: Comparison, row: dict[Any, Any]) -> Figure:
     contrast = comparison.contrast
-    figure = new_figure(4.8, 3.5, contrast.cohort.simulated)
-    axes, x, y = figure.subplots(), comparison.clinical[row["clinical"]], comparison.values[row["index"]]
+    figure, axes = new_plot(4.8, 3.5, contrast.cohort.simulated)
+    x, y = comparison.clinical[row["clinical"]], comparison.values[row["index"]]
     members = [contrast.labels == place for place in range(len(contrast.classes))]
     dots = [axes.plot(x[rows], y[rows], "o", markersize=4, alpha=0.7)[0] for rows in members]
     figure.legend(dots, [label(name, 14) for name in contrast.classes], loc="outside right center")

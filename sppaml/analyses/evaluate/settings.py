@@ -12,6 +12,7 @@ from sppaml.analyses.settings import (
     AnalysisSettings,
     ClassGroups,
     Names,
+    open_model,
     option,
     two_classes,
 )
@@ -31,10 +32,7 @@ class EvaluateSettings(AnalysisSettings):
 
     @cached_property
     def loaded_model(self) -> "Model":
-        from sppaml.model import load_model
-
-        model = load_model(self.model)
-        return model if self.prevalence is None else model.at_prevalence(self.prevalence)
+        return open_model(self.model, self.prevalence)
 
     def check_groups(self, known: Sequence[str], source: str) -> None:
         super().check_groups(known, source)

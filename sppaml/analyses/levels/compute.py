@@ -27,7 +27,7 @@ TABLES = (
     "interest_subjects",
     "appearances",
 )
-_MOST_GROUPS = 24
+_MAX_GROUPS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +43,9 @@ class Levels:
 
     def __post_init__(self) -> None:
         LevelOfInterest(self.level, self.thresholds)._check()
-        if len(self.group_names) > _MOST_GROUPS:
+        if len(self.group_names) > _MAX_GROUPS:
             raise SppamlError(
-                f"There are {len(self.group_names)} groups; at most {_MOST_GROUPS} can be compared.",
+                f"There are {len(self.group_names)} groups; at most {_MAX_GROUPS} can be compared.",
                 "Check the group column, or join groups.",
                 self.boxes.cohort.source,
             )

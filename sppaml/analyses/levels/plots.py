@@ -28,7 +28,7 @@ from .compute import Levels
 # From level 1 down; they differ in lightness too, so that they survive printing in grey.
 LEVEL_COLOURS = ("#2d1160", "#8c2981", "#de4968", "#fe9f6d", "#f6d746", "#8fd0e8")
 _MARKERS = "os^Dv"
-_MOST_BARS = 25
+_MAX_BARS = 25
 _FAINTEST_DIFFERENCE = 0.1
 
 
@@ -110,7 +110,7 @@ def appearances_figure(levels: Levels) -> Figure:
     totals = (
         table.groupby("cubelet", sort=False)["appearances"].sum().sort_values(ascending=False, kind="stable")
     )
-    shown = totals.index[:_MOST_BARS]
+    shown = totals.index[:_MAX_BARS]
     counts = np.zeros((len(shown), len(levels.thresholds)))
     for row in table[table["cubelet"].isin(shown)].to_dict("records"):
         counts[shown.get_loc(row["cubelet"]), row["level"] - 1] = row["appearances"]

@@ -17,7 +17,7 @@ from .boxes import chosen_rows
 from .compute import TABLES, Levels
 from .settings import LevelsSettings
 
-_MOST_ROWS = 60
+_MAX_ROWS = 60
 
 
 def report(results: Sequence[Levels], cohort: Cohort, settings: LevelsSettings) -> Report:
@@ -53,7 +53,7 @@ def report(results: Sequence[Levels], cohort: Cohort, settings: LevelsSettings) 
             "groups": [row for levels in results for row in records(levels.groups)],
             "notes": notes,
         },
-        context={"drawn": drawn, "notes": notes, "rows": _MOST_ROWS},
+        context={"drawn": drawn, "notes": notes, "rows": _MAX_ROWS},
         figures={
             f"{box}-{name}": figure
             for box, (_, figures) in zip(names, drawn, strict=True)

@@ -13,7 +13,7 @@ from sppaml._parallel import announce, core_count
 from sppaml._text import counted, duration_text
 from sppaml.analyses.contrast import Contrast, cohort_notes
 from sppaml.errors import SppamlError
-from sppaml.evaluation.metrics import NARROW_SELECTION_VARIANCE, auc, auc_interval, nearest_corner_threshold
+from sppaml.evaluation.metrics import NARROW_SELECTION_VARIANCE, auc, auc_interval, nearest_corner
 from sppaml.recording import Cohort
 from sppaml.statistics.multiplicity import permutation_p
 
@@ -201,12 +201,8 @@ def _screen_contrast(
 
 
 def _published_metrics(is_case: Mask, scores: Floats, area: float) -> dict[str, Any]:
-    called = scores >= nearest_corner_threshold(is_case, scores)
-    return {
-        "published_auc": area,
-        "published_sensitivity": called[is_case].mean(),
-        "published_specificity": 1 - called[~is_case].mean(),
-    }
+    _, sensitivity, specificity = nearest_corner(is_case, scores)
+    return {"published_auc": area, "published_sensitivity": sensitivity, "published_specificity": specificity}
 
 
 def _nested_metrics(is_case: Mask, scores: Floats) -> dict[str, Any]:

@@ -11,9 +11,9 @@ from .settings import PAPER_CONTRASTS, ScreenSettings
 
 _PAPER_GROUPS = {"CON", "PREG", "CH", "PIH", "PE"}
 _CONTROL_NAMES = {"con", "control", "controls", "ctrl", "healthy", "negative", "normal", "no", "0"}
-_MOST_GROUPS = 6
+_MAX_GROUPS = 6
 # A fold loses one subject of each class, and leave-one-out within it needs two.
-_FEWEST_SUBJECTS = 3
+_MIN_SUBJECTS = 3
 
 
 def plan_contrasts(cohort: Cohort, settings: ScreenSettings) -> tuple[dict[str, Contrast], list[str]]:
@@ -23,7 +23,7 @@ def plan_contrasts(cohort: Cohort, settings: ScreenSettings) -> tuple[dict[str, 
     for negative, positive in _sides(cohort, settings):
         contrast = Contrast.of(cohort, two_classes(positive, negative, cohort.group_names, cohort.source))
         try:
-            contrast.require_subjects(_FEWEST_SUBJECTS)
+            contrast.require_subjects(_MIN_SUBJECTS)
         except SppamlError as error:
             faults.append((_title(contrast), error))
         else:
@@ -42,9 +42,9 @@ def _sides(cohort: Cohort, settings: ScreenSettings) -> list[tuple[list[str], li
     named = [sides for sides in PAPER_CONTRASTS.values() if {*sides[0], *sides[1]} <= present]
     if named and present <= _PAPER_GROUPS:
         return named
-    if not 2 <= len(cohort.group_names) <= _MOST_GROUPS:
+    if not 2 <= len(cohort.group_names) <= _MAX_GROUPS:
         raise SppamlError(
-            f"The cohort has {len(cohort.group_names)} group(s); pairs are screened of 2 to {_MOST_GROUPS}.",
+            f"The cohort has {len(cohort.group_names)} group(s); pairs are screened of 2 to {_MAX_GROUPS}.",
             "Check the group column, or name the two sides with --positive and --negative.",
             cohort.source,
         )

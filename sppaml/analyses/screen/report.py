@@ -12,7 +12,7 @@ from sppaml._text import counted
 from sppaml.analyses.settings import cohort_name
 from sppaml.recording import Cohort
 from sppaml.report import Report
-from sppaml.report.page import COLOURS, figure_style, new_figure
+from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
 from sppaml.report.text import label, records
 
 from .compute import ScreenedContrast, Screening
@@ -91,8 +91,8 @@ def _counts_by_box(screening: Screening) -> dict[str, list[pd.DataFrame]]:
 @figure_style()
 def _overview_figure(screening: Screening) -> Figure:
     leads = pd.DataFrame([one.best.iloc[0] for one in screening.contrasts])
-    figure = new_figure(9.5, 1.3 + 0.36 * len(leads), screening.simulated)
-    axes, rows = figure.subplots(), np.arange(len(leads))
+    figure, axes = new_plot(9.5, 1.3 + 0.36 * len(leads), screening.simulated)
+    rows = np.arange(len(leads))
     span = leads["shuffled_95th"] - leads["shuffled_auc"]
     axes.barh(
         rows, span, 0.7, leads["shuffled_auc"], color=_SHUFFLED, label="shuffled: mean to 95th percentile"

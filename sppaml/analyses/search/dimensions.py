@@ -12,7 +12,7 @@ from optuna.trial import BaseTrial
 from sppaml.analyses.settings import Settings
 from sppaml.errors import SppamlError
 
-_MOST_CHOICES = 1000
+_MAX_CHOICES = 1000
 
 # Stored studies hold the `repr` of each dimension, so these classes keep their names and fields.
 
@@ -108,8 +108,8 @@ def _read_choices(written: Any, list_valued: bool) -> Choices:
     values = _plain(written)
     if not isinstance(values, tuple) or (list_valued and values and not isinstance(values[0], tuple)):
         values = (values,)
-    if not 0 < len(values) <= _MOST_CHOICES:
-        raise SppamlError(f"It lists {len(values):,} values.", f"List from 1 to {_MOST_CHOICES:,}.")
+    if not 0 < len(values) <= _MAX_CHOICES:
+        raise SppamlError(f"It lists {len(values):,} values.", f"List from 1 to {_MAX_CHOICES:,}.")
     return Choices(tuple(dict.fromkeys(values)))
 
 

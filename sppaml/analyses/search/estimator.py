@@ -1,6 +1,7 @@
 """The search as a scikit-learn classifier."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ from .studies import Study, run_studies
 from .trials import FeatureCache, score_candidate
 
 
+@dataclass(eq=False, repr=False)
 class SegmentationSearch(ClassifierMixin, BaseEstimator):
     """Search for a segmentation and a classifier, with one Optuna study on the training recordings.
 
@@ -59,25 +61,14 @@ class SegmentationSearch(ClassifierMixin, BaseEstimator):
     study_ : optuna.Study
     """
 
-    def __init__(
-        self,
-        features: Sequence[str] | None = None,
-        classifiers: Sequence[str] | None = None,
-        space: Mapping[str, Any] | None = None,
-        trials: int | None = None,
-        timeout: float | None = None,
-        inner_folds: int = 5,
-        cache_mb: float = 256,
-        random_state: int = 0,
-    ) -> None:
-        self.features = features
-        self.classifiers = classifiers
-        self.space = space
-        self.trials = trials
-        self.timeout = timeout
-        self.inner_folds = inner_folds
-        self.cache_mb = cache_mb
-        self.random_state = random_state
+    features: Sequence[str] | None = None
+    classifiers: Sequence[str] | None = None
+    space: Mapping[str, Any] | None = None
+    trials: int | None = None
+    timeout: float | None = None
+    inner_folds: int = 5
+    cache_mb: float = 256
+    random_state: int = 0
 
     def fit(self, X: Iterable[Any], y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """`groups` names each recording's subject, where a subject has several."""

@@ -7,7 +7,7 @@ import pandas as pd
 from .studies import Study
 
 _BANDS = 5
-_MOST_LEVELS = 12
+_MAX_LEVELS = 12
 
 
 def trial_table(studies: Sequence[Study]) -> pd.DataFrame:
@@ -26,7 +26,7 @@ def levels_of(setting: pd.Series) -> pd.Series:
     if not all(type(value) in (int, float) for value in values.tolist()):
         return values.astype(str).astype("category")
     values = values.astype(float)
-    if values.nunique() <= _MOST_LEVELS:
+    if values.nunique() <= _MAX_LEVELS:
         return values.astype("category").cat.rename_categories(lambda value: f"{value:.6g}")
     bands = values.groupby(pd.qcut(values, _BANDS, labels=False, duplicates="drop"))
     low, high = bands.transform("min"), bands.transform("max")

@@ -15,13 +15,13 @@ from sppaml.analyses.tracking import parent_run, trial_run
 from sppaml.analyses.training_report import training_report
 from sppaml.recording import Cohort
 from sppaml.report import Report
-from sppaml.report.page import COLOURS, GREY, figure_style, new_figure
+from sppaml.report.page import COLOURS, GREY, figure_style, new_plot
 
 from .compute import Search
 from .importance import importances, levels_of, trial_table
 from .settings import SearchSettings
 
-_MOST_BARS = 12
+_MAX_BARS = 12
 _MAPS = 2
 
 
@@ -106,8 +106,7 @@ def _study_table(search: Search) -> pd.DataFrame:
 
 @figure_style()
 def _history_figure(search: Search, simulated: bool) -> Figure:
-    figure = new_figure(5.5, 4.2, simulated)
-    axes = figure.subplots()
+    figure, axes = new_plot(5.5, 4.2, simulated)
     trials, nested = search.final.trials, search.training.selected.auc
     for state, label, (colour, marker) in (
         (TrialState.PRUNED, "Pruned", (GREY, "x")),
@@ -136,9 +135,8 @@ def _history_figure(search: Search, simulated: bool) -> Figure:
 
 @figure_style()
 def _importance_figure(shares: pd.Series, simulated: bool) -> Figure:
-    shown = shares[:_MOST_BARS]
-    figure = new_figure(5.5, 1.3 + 0.24 * len(shown), simulated)
-    axes = figure.subplots()
+    shown = shares[:_MAX_BARS]
+    figure, axes = new_plot(5.5, 1.3 + 0.24 * len(shown), simulated)
     axes.barh(range(len(shown)), 100 * shown, tick_label=shown.index)
     axes.set(xlabel="Variance of the trials' AUC explained (%)", ylim=(len(shown) - 0.4, -0.6))
     return figure
@@ -151,8 +149,7 @@ def _map_figure(trials: pd.DataFrame, first: str, second: str, simulated: bool) 
     table = cells.unstack().sort_index().sort_index(axis=1)
     if table.shape[1] > table.shape[0]:
         table = table.T
-    figure = new_figure(5.5, 4.2, simulated)
-    axes = figure.subplots()
+    figure, axes = new_plot(5.5, 4.2, simulated)
     image: Any = axes.imshow(table, aspect="auto", cmap="viridis", origin="lower", interpolation="none")
     for (row, column), value in np.ndenumerate(table.to_numpy(float)):
         if not np.isnan(value):

@@ -11,7 +11,7 @@ from optuna.trial import BaseTrial
 from sppaml._constants import THRESHOLDS, Balance
 from sppaml.analyses.candidates import DEFAULT_CLASSIFIERS
 from sppaml.classifiers import CLASSIFIERS
-from sppaml.errors import SppamlError, unknown_name
+from sppaml.errors import SppamlError, check_known, unknown_name
 from sppaml.features import FAMILIES, default_families, plan_block
 from sppaml.features._family import default_pairs
 from sppaml.recording import SIGNALS, Recording
@@ -58,7 +58,7 @@ _FIRST = {
     "classifier": "lda",
     "lda.shrinkage": 0.5,
 }
-_MOST_INITIAL_LAGS = 20
+_MAX_INITIAL_LAGS = 20
 _RANDOM_TRIALS = 5
 
 
@@ -142,7 +142,7 @@ class Space:
         trials = [first]
         if "univariate" in families:
             coarse = {**first, "family": "univariate", "bins": 6, "width": 2}
-            trials += [{**coarse, "lag": lag} for lag in self.dimensions["lag"].sample(_MOST_INITIAL_LAGS)]
+            trials += [{**coarse, "lag": lag} for lag in self.dimensions["lag"].sample(_MAX_INITIAL_LAGS)]
             trials += [
                 {**coarse, "lag": best.get("lag", 1), "signal": one} for one in self._values("signal")[1:]
             ]
@@ -227,8 +227,7 @@ class Space:
 
 
 def _check_fitting(candidate: Candidate) -> None:
-    if candidate.balance not in get_args(Balance):
-        raise unknown_name("balance", candidate.balance, get_args(Balance))
+    check_known("balance", [candidate.balance], get_args(Balance))
     if type(candidate.keep) is not int or candidate.keep < 1:
         raise SppamlError(
             f"keep must be a whole number from 1; got {candidate.keep!r}.", "Correct the setting."
@@ -269,8 +268,7 @@ def _read(
         if name in classifiers and isinstance(written, Mapping):
             parameters = CLASSIFIERS[name].build(0, True).get_params()
             for key, own in written.items():
-                if key not in parameters:
-                    raise unknown_name(f"setting of {name}", key, parameters)
+                check_known(f"setting of {name}", [key], parameters)
                 full, default = f"{name}.{key}", parameters[key]
                 yield (
                     full,

@@ -23,7 +23,7 @@ from .store import POSITION, Store
 from .trials import TrialResult, TrialTask, run_trial
 
 # With a time limit, a study that has no usable trial goes on, but not for ever.
-_MOST_FAILURES = 30
+_MAX_FAILURES = 30
 _SECONDS_BETWEEN_NOTICES = 15
 
 
@@ -159,7 +159,7 @@ def _run(
         if count >= (trials or np.inf):
             return False
         return (time.monotonic() < deadline and bool(trials or study.complete)) or (
-            not study.complete and count < _MOST_FAILURES
+            not study.complete and count < _MAX_FAILURES
         )
 
     idle, busy = {number for number, study in enumerate(studies) if wants_more(study)}, 0

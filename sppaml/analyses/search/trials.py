@@ -20,7 +20,7 @@ from sppaml.evaluation.cross_validation import (
     nonzero_columns,
     score_folds,
 )
-from sppaml.evaluation.metrics import operating_points, target_classes
+from sppaml.evaluation.metrics import nearest_corner, target_classes
 from sppaml.evaluation.splitters import Fold, smallest_class
 from sppaml.features import Block, plan_block
 from sppaml.model.pipeline import build_pipeline
@@ -147,10 +147,11 @@ def _objective(cache: FeatureCache, task: TrialTask) -> tuple[list[float], dict[
         running.append(total / len(folds))
         if task.study and _should_prune(task.study, running):
             break
-    return running, {
-        "columns": len(block.columns),
-        **_nearest_corner(cache.labels, HeldOut.concatenate(folds)),
-    }
+    pooled = HeldOut.concatenate(folds)
+    labels, targets = cache.labels[pooled.subjects], target_classes(pooled.scores.shape[1])
+    corners = [nearest_corner(labels == target, pooled.scores[:, target]) for target in targets]
+    _, sensitivity, specificity = np.mean(corners, axis=0).tolist()
+    return running, {"columns": len(block.columns), "sensitivity": sensitivity, "specificity": specificity}
 
 
 def _should_prune(study: optuna.Study, running: Sequence[float]) -> bool:
@@ -159,17 +160,6 @@ def _should_prune(study: optuna.Study, running: Sequence[float]) -> bool:
     return study.pruner.prune(
         study, optuna.create_trial(state=optuna.trial.TrialState.RUNNING, intermediate_values=last)
     )
-
-
-def _nearest_corner(labels: Ints, held_out: HeldOut) -> dict[str, float]:
-    """Sensitivity and specificity at the point of the ROC curve nearest to (0, 1)."""
-    points = []
-    for target in target_classes(held_out.scores.shape[1]):
-        curve = np.column_stack(
-            operating_points(labels[held_out.subjects] == target, held_out.scores[:, target])[1:]
-        )
-        points.append(curve[np.argmin(np.hypot(*(1 - curve).T))])
-    return dict(zip(("sensitivity", "specificity"), np.mean(points, axis=0).tolist(), strict=True))
 
 
 def score_candidate(cache: FeatureCache, task: TrialTask) -> list[HeldOut]:

@@ -4,7 +4,11 @@ import time
 from dataclasses import replace
 from itertools import product
 
-from sppaml._parallel import announce, computing, core_count
+import numpy as np
+import pandas as pd
+
+from sppaml._arrays import Ints
+from sppaml._parallel import announce, computing, core_count, on_cluster, run_tasks
 from sppaml._text import counted, duration_text
 from sppaml.analyses.candidates import (
     DEFAULT_CLASSIFIERS,
@@ -26,12 +30,12 @@ from sppaml.evaluation.splitters import SCHEMES, smallest_class
 from sppaml.features import FAMILIES, expand_sets, plan_block
 from sppaml.model.pipeline import build_pipeline
 from sppaml.model.recipe import Recipe
-from sppaml.recording import Cohort
+from sppaml.recording import Cohort, Recording
 
 from .settings import TrainSettings
 
 _MANY_FOLDS = 200
-_MOST_FOLDS = 50_000
+_MAX_FOLDS = 50_000
 _SELECTIONS = {
     "anova": "Up to {keep} features were selected by their F statistic.",
     "gain-ratio": "Up to {keep} features were selected by their gain ratio.",
@@ -61,7 +65,7 @@ def compute(cohort: Cohort, settings: TrainSettings) -> Training:
     recipe = replace(recipe, blocks=blocks)
     configurations = _configurations(contrast, recipe, sets, settings)
 
-    tables, sources = recipe.tables(cleaned)
+    tables, sources = _feature_tables(recipe, cleaned)
     noted = () if settings.per_pulse else blocks
     notes = list(
         dict.fromkeys(note for block in noted for note in block.notes(cleaned, tables[block.family]))
@@ -83,6 +87,18 @@ def compute(cohort: Cohort, settings: TrainSettings) -> Training:
     model = final_model(candidates, winner.configuration, rule, selected, baselines[0], card)
     methods = _methods(candidates, winner.configuration, settings)
     return Training(candidates, validation.estimates(), selected, baselines, model, methods, permutation)
+
+
+def _feature_tables(recipe: Recipe, cleaned: list[Recording]) -> tuple[dict[str, pd.DataFrame], Ints]:
+    """`recipe.tables` on the worker processes, as threads would wait for the interpreter lock."""
+    # A pulse waveform takes longer to send than to analyse, and a cluster gets only features.
+    if on_cluster() or core_count() == 1 or any("pulse" in one.waveforms for one in cleaned):
+        return recipe.tables(cleaned)
+    size = -(-len(cleaned) // (2 * core_count()))
+    batches = [cleaned[start : start + size] for start in range(0, len(cleaned), size)]
+    parts = [tables for tables, _ in run_tasks(Recipe.tables, recipe, batches, "Features")]
+    tables = {family: pd.concat([part[family] for part in parts], ignore_index=True) for family in parts[0]}
+    return tables, np.arange(len(cleaned))
 
 
 def _configurations(
@@ -121,8 +137,8 @@ def _configurations(
 def _announce_folds(contrast: Contrast, plan: Plan) -> int:
     """Say what is about to run, and return the number of folds."""
     folds = plan.fold_count(contrast.labels)
-    if folds > _MOST_FOLDS:
-        raise SppamlError(f"That takes {folds:,} folds; the limit is {_MOST_FOLDS:,}.", "Use --cv kfold.")
+    if folds > _MAX_FOLDS:
+        raise SppamlError(f"That takes {folds:,} folds; the limit is {_MAX_FOLDS:,}.", "Use --cv kfold.")
     subjects = counted(len(contrast.labels), "subject", contrast.cohort.simulated)
     announce(f"{contrast.name}: {subjects}, {folds:,} folds of {SCHEMES[plan.scheme]}.")
     if folds > _MANY_FOLDS and plan.scheme != "kfold":

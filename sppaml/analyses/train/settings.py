@@ -23,6 +23,8 @@ from sppaml.errors import SppamlError
 class TrainSettings(ModelSettings):
     """The options of `sppaml train`, and the `[train]` table of an experiment file."""
 
+    worker_module = "sppaml.model.recipe"
+
     groups: Names = option([], "Instead of --positive: three or more groups to tell apart. [default: all]")
     features: Names = option(
         [], "Feature families: a comma compares, a plus joins. [default: what the signals allow]"

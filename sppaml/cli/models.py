@@ -1,15 +1,57 @@
-"""`sppaml predict`."""
+"""The commands `demo`, `run` and `predict`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sppaml.cli._options import AsJson, ModelSource, Prevalence, print_json
+from sppaml.analyses.settings import open_model
+from sppaml.cli._groups import Computing, Reading
+from sppaml.cli._options import (
+    AsJson,
+    ModelSource,
+    Overwrite,
+    Prevalence,
+    Seed,
+    print_json,
+    print_outcome,
+)
 
 if TYPE_CHECKING:
-    from sppaml.io import ReadOptions
     from sppaml.model import Model, Prediction
+
+
+def demo(
+    computing: Computing,
+    out: Annotated[Path, typer.Option(help="The output folder.")] = Path("models/demo"),
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a cohort and train a classifier on it."""
+    from sppaml.analyses.demo import run_demo
+
+    with computing:
+        outcome, example = run_demo(out, seed)
+    print_outcome(outcome, as_json)
+    if not as_json:
+        print(f"\nScore a new simulated subject with:\n  sppaml predict {outcome.folder} {example}")
+
+
+def run(
+    experiment: Annotated[Path, typer.Argument(metavar="EXPERIMENT.toml", help="An experiment file.")],
+    computing: Computing,
+    cohort: Annotated[
+        Path | None, typer.Option(help="Run it on this cohort instead of the file's own.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The output folder. [default: under models/]")] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run the analyses of an experiment file."""
+    from sppaml.analyses.experiment import run_experiment
+
+    with computing:
+        print_outcome(run_experiment(experiment, cohort, out, overwrite), as_json)
 
 
 def predict(
@@ -18,16 +60,14 @@ def predict(
         list[Path],
         typer.Argument(metavar="FILE...", help="Recordings, or a sheet that lists them, or a table."),
     ],
-    reading: "ReadOptions",
+    reading: Reading,
     prevalence: Prevalence = None,
     as_json: AsJson = False,
 ) -> None:
     """Score new recordings with a saved model."""
     from sppaml.io import read_recordings
-    from sppaml.model import load_model
 
-    loaded = load_model(model)
-    loaded = loaded if prevalence is None else loaded.at_prevalence(prevalence)
+    loaded = open_model(model, prevalence)
     predictions = loaded.score_recordings(read_recordings(files, reading))
     if as_json:
         print_json([prediction.to_json() for prediction in predictions])

@@ -1,0 +1,134 @@
+"""The commands that write tables and recordings: `beats`, `pulses`, `features` and `simulate`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sppaml._text import comma_list
+from sppaml.analyses.settings import AnalysisSettings
+from sppaml.cli._groups import Computing, Reading
+from sppaml.cli._options import (
+    Overwrite,
+    Seed,
+    parse_options,
+)
+from sppaml.errors import SppamlError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sppaml.recording import Recording
+
+_Clean = Annotated[bool, typer.Option(help="Correct ectopic beats and artefacts first.")]
+_OutFile = Annotated[
+    Path | None, typer.Option("--out", "-o", help="Write a .csv, .xlsx, .arff or .mat file instead.")
+]
+
+
+def beats(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A recording in any known format.")],
+    reading: Reading,
+    out: _OutFile = None,
+    clean: _Clean = True,
+) -> None:
+    """Print a recording's beats as CSV, and say on stderr how it was read and how good it is."""
+    from sppaml.io import read_recording
+    from sppaml.io._write import beat_table, refuse_overwriting
+    from sppaml.signals import clean_recording, quality
+
+    refuse_overwriting(file, out)
+    recording = read_recording(file, reading)
+    if clean:
+        recording = clean_recording(recording)
+    _emit(beat_table(recording), out, recording, quality(recording).summary())
+
+
+def pulses(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A recording with a pressure or pulse waveform.")
+    ],
+    reading: Reading,
+    out: _OutFile = None,
+    figure: Annotated[
+        Path | None, typer.Option(help="Save the pulses and their landmarks as .png, .svg or .pdf.")
+    ] = None,
+    integrate: Annotated[
+        bool, typer.Option("--integrate", help="The signal is a piezo sensor's: the pulse's derivative.")
+    ] = False,
+) -> None:
+    """Print one row per pulse as CSV: landmarks, augmentation index and type."""
+    from sppaml.features.pulse import pulse_analysis
+    from sppaml.io import read_recording
+    from sppaml.io._write import refuse_overwriting
+
+    refuse_overwriting(file, out)
+    recording = read_recording(file, reading)
+    analysis = pulse_analysis(recording, integrate)
+    if figure:
+        from sppaml.report.page import save_figure
+        from sppaml.report.pulses import pulse_figure
+
+        save_figure(pulse_figure(recording, integrate), figure)
+    _emit(analysis.table.round(5), out, recording, analysis.summary())
+
+
+def features(
+    cohort: Annotated[Path, typer.Argument(metavar="COHORT", help=AnalysisSettings.cohort_help)],
+    out: Annotated[Path, typer.Option("--out", "-o", help="The table: .csv, .xlsx, .arff or .mat.")],
+    reading: Reading,
+    cores: Computing,
+    features: Annotated[
+        str | None, typer.Option(help="Feature families, with commas. [default: what the signals allow]")
+    ] = None,
+    option: Annotated[
+        list[str] | None, typer.Option(help="A family's option, as sppa3.grid=predefined. Repeatable.")
+    ] = None,
+    clean: _Clean = True,
+) -> None:
+    """Write the feature table: one row per recording."""
+    from sppaml.analyses.export import run_features
+    from sppaml.io import load_cohort
+
+    options = parse_options(option)
+    with cores:
+        written = run_features(load_cohort(cohort, reading), out, comma_list(features), options, clean)
+    print(written, file=sys.stderr)
+
+
+def simulate(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where cohort.csv and the recordings go.")],
+    groups: Annotated[
+        str | None, typer.Option(help="Sizes, as in PE=19,PREG=66. [default: the five published groups]")
+    ] = None,
+    minutes: Annotated[float, typer.Option(help="The length of each recording.")] = 30,
+    effect: Annotated[float, typer.Option(help="Scales the differences between groups; 0 removes them.")] = 1,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a simulated cohort."""
+    from sppaml.simulation import PUBLISHED_SIZES, simulate_cohort, write_simulated
+
+    cohort = simulate_cohort(_sizes(groups) if groups else PUBLISHED_SIZES, minutes, effect, seed)
+    print(f"{len(cohort)} simulated recordings: {write_simulated(cohort, folder, overwrite)}")
+
+
+def _sizes(text: str) -> dict[str, int]:
+    try:
+        return {name: int(size) for name, size in (part.split("=") for part in comma_list(text))}
+    except ValueError:
+        raise SppamlError(f"--groups is {text!r}.", "Write it as in PE=19,PREG=66.") from None
+
+
+def _emit(table: "pd.DataFrame", out: Path | None, recording: "Recording", summary: str) -> None:
+    """The table to `out` or stdout, and how the recording was read to stderr."""
+    from sppaml.io import table_csv, write_table
+
+    marks = ["simulated"] if recording.simulated else []
+    print(*marks, *recording.notes, summary, sep="\n", file=sys.stderr)
+    table = table.assign(**dict.fromkeys(marks, 1))
+    if out:
+        write_table(table, out)
+    else:
+        sys.stdout.write(table_csv(table))

@@ -1,0 +1,77 @@
+"""The commands `serve` and `explore`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sppaml.analyses.settings import open_model
+from sppaml.cli._groups import Reading
+from sppaml.cli._options import (
+    ModelSource,
+    Prevalence,
+)
+
+Port = Annotated[
+    int | None, typer.Option(min=0, max=65535, help="0 is any free port. [default: the first free from 8000]")
+]
+Host = Annotated[str, typer.Option(help="The address to listen on. Any but loopback needs a token.")]
+Token = Annotated[
+    str | None, typer.Option(envvar="SPPAML_TOKEN", help="What clients must present: 16 characters or more.")
+]
+AllowHost = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Another name under which clients reach the server. Needs a token."),
+]
+MaxMb = Annotated[int, typer.Option(min=1, max=2048, help="The largest request, in megabytes.")]
+
+
+def serve(
+    model: ModelSource,
+    reading: Reading,
+    port: Port = None,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    allow_host: AllowHost = None,
+    max_mb: MaxMb = 64,
+    max_requests: Annotated[int, typer.Option(min=1, help="Requests that may be under way at once.")] = 32,
+    prevalence: Prevalence = None,
+) -> None:
+    """Score recordings with a saved model, on a page and over HTTP."""
+    from sppaml.web._access import Access
+
+    access = Access(host, token, tuple(allow_host or ()), max_mb, max_requests)
+
+    from sppaml.web._launch import run
+    from sppaml.web.scoring import scoring_app
+
+    loaded = open_model(model, prevalence)
+    origin = " (trained on simulated data)" if loaded.card["simulated"] else ""
+    run(scoring_app(loaded, access, reading), access, port, f"Serving {loaded.card['name']}{origin}")
+
+
+def explore(
+    reading: Reading,
+    cohort: Annotated[
+        Path | None, typer.Argument(metavar="[COHORT]", help="A cohort or one recording to open first.")
+    ] = None,
+    port: Port = None,
+    browser: Annotated[bool, typer.Option(help="Open the page in the web browser.")] = True,
+    host: Host = "127.0.0.1",
+    token: Token = None,
+    allow_host: AllowHost = None,
+    max_mb: MaxMb = 256,
+) -> None:
+    """Look at series, Poincaré plots, cubic boxes, pulses and agreement in the browser."""
+    from sppaml.web._access import Access
+
+    access = Access(host, token, tuple(allow_host or ()), max_mb)
+
+    from sppaml._parallel import computing
+    from sppaml.web._exploration import explore_path
+    from sppaml.web._launch import run
+    from sppaml.web.explorer import explorer_app
+
+    with computing(progress=True):
+        first = None if cohort is None else explore_path(cohort, reading)
+    run(explorer_app(first, access, reading, Path.cwd()), access, port, "The explorer is", browser)
