@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 from sklearn.datasets import make_classification
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.feature_selection import SelectKBest
 from sklearn.neural_network import MLPClassifier
 from sklearn.tree import DecisionTreeRegressor
+from sklearn.utils.class_weight import compute_sample_weight
 
 from sppaml.classifiers import KeepBest
 from sppaml.classifiers.forest import Forest, _grow
@@ -50,10 +52,16 @@ def test_the_trees_match_those_of_the_public_scikit_learn_api():
         np.testing.assert_array_equal(tree.value, public.tree_.value)
 
 
-def test_the_mlp_matches_scikit_learn():
-    theirs = MLPClassifier((4,), "tanh", solver="lbfgs", alpha=10, max_iter=2000, random_state=0).fit(X, Y)
-    ours = BalancedMLP((4,), alpha=10, max_iter=2000, balanced=False, random_state=0).fit(X, Y)
-    np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X))
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("layers", [(4,), (5, 3)])
+@pytest.mark.parametrize("y", [Y, Y + (X[:, 0] > 1)], ids=["two classes", "three classes"])
+@pytest.mark.parametrize("rate", [None, 0.01])
+def test_the_mlp_matches_scikit_learn(layers, y, rate):
+    solver = {"solver": "adam", "learning_rate_init": rate} if rate else {"solver": "lbfgs"}
+    theirs = MLPClassifier(layers, "tanh", alpha=10, max_iter=30, random_state=0, **solver)
+    theirs.fit(X, y, compute_sample_weight("balanced", y))
+    ours = BalancedMLP(layers, alpha=10, learning_rate=rate, max_iter=30, random_state=0).fit(X, y)
+    np.testing.assert_allclose(ours.predict_proba(X), theirs.predict_proba(X), atol=1e-8)
 
 
 def test_selection_ranks_as_anova_does_and_skips_constant_and_empty_columns():
