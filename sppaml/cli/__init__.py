@@ -1,5 +1,6 @@
 """The command line: arguments in, text out. Commands import what they need when they run."""
 
+import atexit
 import gc
 import io
 import sys
@@ -49,8 +50,9 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # At the default of 700, garbage collection takes a sixth of the time that the libraries need to load.
+    # Searching the libraries' own objects for garbage takes seconds, both while they load and at exit.
     gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A group's name may have letters that the console lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
