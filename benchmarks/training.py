@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -44,8 +45,11 @@ def measure(folder, *arguments):
 
 def demo(folder):
     X, y = np.random.default_rng(0).normal(size=(112, 1728)), np.arange(112) < 19
-    peer = cpu_seconds(lambda: cross_val_predict(RandomForestClassifier(), X, y, cv=LeaveOneOut()), 1)
+    forest = partial(cross_val_predict, RandomForestClassifier(), X, y, cv=LeaveOneOut())
+    # On both sides of the demo, as a shared machine's speed drifts.
+    before = cpu_seconds(forest, 1)
     seconds, memory = measure(folder, "demo")
+    peer = (before + cpu_seconds(forest, 1)) / 2
     show(f"demo, {seconds:.0f} s, over a leave-one-out forest, {peer:.0f} s", seconds / peer, at_most=1.5)
     show("demo, GB", memory, at_most=2)
 

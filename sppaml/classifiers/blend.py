@@ -121,7 +121,7 @@ def _scaling(values: Floats, columns: Ints, shares: bool, positive: NDArray[Any]
     `positive` marks the columns that have any value above 0.
     """
     if shares:
-        columns = np.intersect1d(columns, np.flatnonzero(positive))
+        columns = np.unique(columns[positive[columns]])
     centred, means = centre_columns(
         np.sqrt(np.maximum(values[:, columns], 0)) if shares else values[:, columns]
     )
