@@ -21,7 +21,7 @@ SETTINGS = TrainSettings(positive=["PE"])
 
 
 def with_near_copies(cohort, seed):
-    """Three recordings a subject, which differ only by a millisecond of jitter."""
+    """Three recordings per subject, which differ only by a millisecond of jitter."""
     random = np.random.default_rng(seed)
     recordings = [
         replace(one, beats=one.beats.assign(bbi=one.beats.bbi + random.normal(size=len(one.beats))))

@@ -1,4 +1,4 @@
-"""LDA trials a second against OptunaSearchCV, over the same Pipeline, space and folds; and peak memory.
+"""LDA trials per second against OptunaSearchCV, over the same Pipeline, space and folds; and peak memory.
 
 The cohort is simulated: 122 half-hour recordings.
 """
@@ -64,7 +64,7 @@ def main() -> bool:
         nested = 6 * TRIALS / cpu_seconds(lambda: search(Problem(cohort, settings)), repeats=1)
         peer = theirs([("clean", CleanBeats()), *steps], cohort.recordings)
         helped = theirs(steps, problem.cleaned)
-    show("Trials a second: one study", single)
+    show("Trials per second: one study", single)
     show("  nested search", nested)
     show("  OptunaSearchCV", peer)
     show("  OptunaSearchCV, given recordings cleaned beforehand", helped)

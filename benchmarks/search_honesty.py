@@ -42,14 +42,14 @@ def main() -> bool:
         print(f"Lag cohort {seed}: lag {best.get('lag')} of {best.get('signal')}; ", end="")
         print(f"nested AUC {nested:.2f}, default segmentation {default:.2f}")
         met += [show("  gain in AUC", nested - default, at_least=0), best.get("lag") == LAG]
-    figures = []
+    results = []
     for seed in range(10):
         found = _search(simulate_cohort({"PE": 25, "PREG": 35}, minutes=3, effect=0, seed=seed), seed)
         selected = found.training.selected
         low, high = selected.to_json()["auc_ci"]
-        figures.append((selected.auc, found.final.best.value, low <= 0.5 <= high))
+        results.append((selected.auc, found.final.best.value, low <= 0.5 <= high))
         print(f"No effect {seed}: nested AUC {selected.auc:.2f} ({low:.2f}-{high:.2f})", flush=True)
-    nested, optimistic, covered = np.mean(figures, axis=0)
+    nested, optimistic, covered = np.mean(results, axis=0)
     show("Mean AUC of the best trial, optimistic", optimistic)
     show("Share of the intervals that hold 0.5", covered)
     return show("Mean nested AUC", nested, at_least=0.45, at_most=0.55) and all(met)

@@ -83,12 +83,12 @@ def compare(what: str, expected: float, *servers: tuple[psutil.Process, Callable
             score()
             own.append(time.perf_counter() - start)
     spent = [(server_seconds(one) - start) / TURNS for (one, _), start in zip(servers, began, strict=True)]
-    figures = {"median wait": list(map(statistics.median, waits)), "server's processor time": spent}
+    results = {"median wait": list(map(statistics.median, waits)), "server's processor time": spent}
     return [
         show(
             f"{what}, {name}, MLflow's {1000 * theirs:.0f} ms over our {1000 * ours:.0f} ms", theirs / ours, 1
         )
-        for name, (ours, theirs) in figures.items()
+        for name, (ours, theirs) in results.items()
     ]
 
 

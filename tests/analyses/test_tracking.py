@@ -2,7 +2,7 @@ from sppaml import load_model
 from sppaml.tracking import open_mlflow
 
 
-def test_mlflow_holds_a_child_a_configuration_and_the_model(trained, monkeypatch):
+def test_mlflow_holds_a_child_per_configuration_and_the_model(trained, monkeypatch):
     monkeypatch.chdir(trained.folder.parent)
     client = open_mlflow().MlflowClient(f"sqlite:///{trained.folder.parent / 'mlruns' / 'mlflow.db'}")
     parent = client.get_run(trained.run_id)

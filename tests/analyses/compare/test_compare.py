@@ -24,7 +24,7 @@ def means(**changes):
     return CompareSettings.parse({"features": "means", "plots": 1} | changes)
 
 
-def test_the_published_figures_from_a_ready_table(cli):
+def test_the_published_p_values_from_a_feature_table(cli):
     shape = stats.zscore(stats.norm.ppf(np.arange(1, 12) / 12), ddof=1)
     published = {"control": (7.402, 0.3523), "mild": (6.626, 0.7472), "severe": (7.021, 0.6183)}
     table = pd.concat(
