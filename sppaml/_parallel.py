@@ -15,7 +15,7 @@ from importlib import import_module
 from typing import Any, Protocol, TypeVar
 
 import joblib
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky import ProcessPoolExecutor, process_executor
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
@@ -115,6 +115,8 @@ def _import(module: str) -> None:
     import_module(module)
     gc.freeze()
     gc.enable()
+    # loky restarts, with a warning, a worker that has grown by 300 MB since its first task, this one.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
 
 
 def _process_pool() -> joblib.Parallel:

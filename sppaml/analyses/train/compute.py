@@ -1,5 +1,6 @@
 """Cross-validate every configuration, select one, and fit it on all subjects."""
 
+import math
 import time
 from dataclasses import replace
 from itertools import product
@@ -36,6 +37,7 @@ from .settings import TrainSettings
 
 _MANY_FOLDS = 200
 _MAX_FOLDS = 50_000
+_MAX_BATCH = 32
 _SELECTIONS = {
     "anova": "Up to {keep} features were selected by their F statistic.",
     "gain-ratio": "Up to {keep} features were selected by their gain ratio.",
@@ -94,7 +96,7 @@ def _feature_tables(recipe: Recipe, cleaned: list[Recording]) -> tuple[dict[str,
     # A pulse waveform takes longer to send than to analyse, and a cluster gets only features.
     if on_cluster() or core_count() == 1 or any("pulse" in one.waveforms for one in cleaned):
         return recipe.tables(cleaned)
-    size = -(-len(cleaned) // (2 * core_count()))
+    size = min(_MAX_BATCH, math.ceil(len(cleaned) / core_count()))
     batches = [cleaned[start : start + size] for start in range(0, len(cleaned), size)]
     parts = [tables for tables, _ in run_tasks(Recipe.tables, recipe, batches, "Features")]
     tables = {family: pd.concat([part[family] for part in parts], ignore_index=True) for family in parts[0]}
