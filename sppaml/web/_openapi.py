@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from sppaml.model import Model
 from sppaml.web._access import Access
-from sppaml.web._requests import MOST_FILES, Beats, Scoring
+from sppaml.web._requests import MAX_FILES, Beats, Scoring
 
 
 class Score(BaseModel):
@@ -76,7 +76,7 @@ def description(model: Model, access: Access) -> str:
     origin = "The model was trained on **simulated** data. " if model.card["simulated"] else ""
     return (
         "Scores heart, blood-pressure and breathing recordings. **For research, not for diagnosis.** "
-        f"{origin}A request may hold {access.megabytes} MB and {MOST_FILES} files; "
+        f"{origin}A request may hold {access.megabytes} MB and {MAX_FILES} files; "
         f"{access.requests} may be in progress at once."
     )
 

@@ -25,7 +25,7 @@ from sppaml.io import ReadOptions
 from sppaml.io._options import parse_columns, parse_seconds, parse_units
 from sppaml.web._guard import Refusal
 
-MOST_FILES = 1000
+MAX_FILES = 1000
 _MAX_COLUMNS = 64
 Text = Annotated[str, StringConstraints(max_length=300)]
 Clinical = dict[Text, FiniteFloat | Text | None]
@@ -115,7 +115,7 @@ class _InMemory(MultiPartParser):
 async def read_form(request: Request) -> Form:
     if "content-type" not in request.headers:
         raise Refusal(415, "The request is not a form.", "Send multipart/form-data with the field `files`.")
-    parser = _InMemory(request.headers, request.stream(), max_files=MOST_FILES, max_fields=100)
+    parser = _InMemory(request.headers, request.stream(), max_files=MAX_FILES, max_fields=100)
     try:
         form = await parser.parse()
     except MultiPartException as error:
@@ -160,8 +160,8 @@ def json_recordings(body: bytes) -> list[Beats]:
     value = parse_json(body, "The body")
     is_list = isinstance(value, list) and not _are_rows(value)
     items = value if is_list else [value]
-    if len(items) > MOST_FILES:
-        raise Refusal(413, f"There are over {MOST_FILES} recordings.", "Send them in several requests.")
+    if len(items) > MAX_FILES:
+        raise Refusal(413, f"There are over {MAX_FILES} recordings.", "Send them in several requests.")
     return [
         _recording(item, f"beats {number}" if is_list else "beats") for number, item in enumerate(items, 1)
     ]

@@ -16,12 +16,12 @@ from sppaml.web import _openapi
 from sppaml.web._access import Access
 from sppaml.web._app import STATIC, installed_file, new_app, run_queued
 from sppaml.web._guard import Json, Refusal
-from sppaml.web._requests import MOST_FILES, Scoring, collect_options, json_recordings, read_form
+from sppaml.web._requests import MAX_FILES, Scoring, collect_options, json_recordings, read_form
 
 
 def scoring_app(model: Model, access: Access, reading: ReadOptions) -> FastAPI:
     """The scoring app. `reading` holds the defaults for options that a request does not give."""
-    limits = {"megabytes": access.megabytes, "requests": access.requests, "files": MOST_FILES}
+    limits = {"megabytes": access.megabytes, "requests": access.requests, "files": MAX_FILES}
     swagger = [
         installed_file("fastapi_swagger", f"resources/{name}")
         for name in ("swagger-ui-bundle.js", "swagger-ui.css")
