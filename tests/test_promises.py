@@ -8,6 +8,7 @@ import pytest
 
 from sppaml import load_model, read_recording
 from sppaml.model.storage import FORMAT_VERSION
+from sppaml.tracking import open_mlflow, tracking_uri
 from tests.frozen.freeze import HERE, PACKAGES, interface
 
 
@@ -30,6 +31,28 @@ def test_frozen_models_of_every_format_give_their_scores(version, tmp_path):
         shutil.unpack_archive(archive, tmp_path / archive.stem)
         found[archive.stem] = load_model(tmp_path / archive.stem).predict_proba([recording])[0, 1]
     assert found == pytest.approx(json.loads((folder / "scores.json").read_text()), abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["transformers", "classifier", "mlp"])
+def test_frozen_models_of_users_estimators_load_under_their_class_names(name, tmp_path):
+    """Commit c41dcf7 saved them with skops, which stores the module and name of each class."""
+    stored = json.loads((HERE / "own-2" / "scores.json").read_text())[name]
+    shutil.unpack_archive(HERE / "own-2" / f"{name}.zip", tmp_path)
+    model = load_model(tmp_path, stored["trusted"])
+    recording = read_recording(HERE / "format-2" / "beats.csv")
+    assert model.predict_proba([recording])[0, 1] == pytest.approx(stored["probability"], abs=1e-6)
+
+
+@pytest.mark.parametrize("release", ["61bef3f", "c41dcf7"])
+def test_the_frozen_runs_of_each_release_keep_their_metrics_and_model(release, tmp_path):
+    """Each is an MLP trained with SMOTE, in a project that has been moved since."""
+    shutil.unpack_archive(HERE / "runs-1" / f"{release}.zip", tmp_path)
+    stored = json.loads((tmp_path / "expected.json").read_text())
+    model = load_model(f"runs:/{stored['run_id']}/model")
+    recording = read_recording(HERE / "format-2" / "beats.csv")
+    assert model.predict_proba([recording])[0, 1] == pytest.approx(stored["probability"], abs=1e-6)
+    run = open_mlflow().MlflowClient(tracking_uri()).get_run(stored["run_id"])
+    assert run.data.metrics["auc"] == stored["auc"]
 
 
 def test_the_interface_includes_inherited_methods():
