@@ -10,7 +10,7 @@ from sklearn.model_selection import cross_val_predict
 from benchmarks._kinds import KINDS, POOL, default_tables, training_draws
 from sppaml.evaluation import auc, nearest_corner_threshold
 from sppaml.evaluation.decision import fit_rule
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 
 
 def candidates(blocks):
@@ -28,7 +28,7 @@ def candidates(blocks):
 
 def thresholds(kind, blocks, tables, labels):
     """Per threshold, the mean of sensitivity and specificity, and the distance between the two."""
-    pipeline, X = build_pipeline("blend", list(blocks.values())), np.hstack(list(tables.values()))
+    pipeline, X = classifier_pipeline("blend", list(blocks.values())), np.hstack(list(tables.values()))
     rates = []
     for train in training_draws(kind, 20):
         rest, y = np.delete(np.arange(2 * POOL), train), labels[train]
@@ -44,7 +44,7 @@ def main():
     for kind in KINDS:
         (blocks, tables, labels), table[kind.name] = default_tables(kind), {}
         for name, (classifier, families) in candidates(blocks).items():
-            pipeline = build_pipeline(classifier, [blocks[family] for family in families])
+            pipeline = classifier_pipeline(classifier, [blocks[family] for family in families])
             X, areas = np.hstack([tables[family] for family in families]), []
             for train in training_draws(kind, 20):
                 rest = np.delete(np.arange(2 * POOL), train)

@@ -20,7 +20,7 @@ from sppaml.evaluation.cross_validation import (
 )
 from sppaml.evaluation.metrics import placements, variance_factor_for
 from sppaml.evaluation.splitters import make_folds
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 
 LABELS = (np.arange(46) < 19).astype(np.intp)
 COHORTS = 300
@@ -70,7 +70,7 @@ def models():
         blocks, tables, labels = default_tables(kind)
         X = np.hstack(list(tables.values()))
         ours = [
-            Configuration(name, tuple(blocks), build_pipeline(name, list(blocks.values())))
+            Configuration(name, tuple(blocks), classifier_pipeline(name, list(blocks.values())))
             for name in covered
         ]
         for seed, train in enumerate(training_draws(kind, 100)):

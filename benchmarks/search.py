@@ -19,7 +19,7 @@ from sppaml.analyses.search.compute import Problem, search
 from sppaml.analyses.search.settings import SearchSettings
 from sppaml.analyses.search.studies import Study
 from sppaml.features import CleanBeats, UnivariateSPPA3
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 from sppaml.simulation import simulate_cohort
 
 TRIALS = 60
@@ -44,7 +44,7 @@ def main() -> bool:
     problem, is_case = Problem(cohort, settings), cohort.groups == "PE"
     study = Study("final", np.arange(len(cohort)), problem.cache.labels, problem.space, folds=5, seed=0)
     folds = [(fold.train, fold.test) for fold in study.folds]
-    steps = [("box", UnivariateSPPA3("sbp")), *build_pipeline("lda").steps]
+    steps = [("box", UnivariateSPPA3("sbp")), *classifier_pipeline("lda").steps]
 
     def theirs(steps, recordings):
         peer = OptunaSearchCV(

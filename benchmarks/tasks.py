@@ -21,7 +21,7 @@ from sppaml.evaluation import auc, nearest_corner_threshold
 from sppaml.evaluation.cross_validation import Configuration, cross_validate
 from sppaml.evaluation.nested import nested_cross_validate
 from sppaml.features import plan_block
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 
 TASKS = {
     "stroke": ("stroke/cohort.csv", "stroke"),
@@ -69,7 +69,7 @@ def peers():
         data, folds = default.data, plan.outer_folds(default.data.labels)
         ours = [replace(default.configurations[0], name="Default")]
         for block in default.recipe.blocks:
-            ours.append(Configuration(block.family, (block.family,), build_pipeline("blend", [block])))
+            ours.append(Configuration(block.family, (block.family,), classifier_pipeline("blend", [block])))
         scores = {
             one.name: [fold.scores[:, 1] for fold in own]
             for one, own in zip(ours, cross_validate(ours, data, folds), strict=True)

@@ -21,7 +21,7 @@ from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix
 from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.nested import MIN_SUBJECTS, Plan, nested_cross_validate
 from sppaml.features import expand_sets, plan_block
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 from sppaml.model.recipe import Recipe
 from sppaml.predictors.decision import Voting
 from sppaml.recording import Cohort, Recording
@@ -98,7 +98,9 @@ def default_candidates(contrast: Contrast, settings: ModelSettings) -> Candidate
     sets, left_out = expand_sets(["all"], cleaned)
     recipe = replace(recipe, blocks=tuple(plan_block(family, cleaned) for family in sets["all"]))
     data = feature_matrix(contrast, feature_tables(recipe, cleaned)[0])
-    blend = Configuration("all/blend", tuple(sets["all"]), build_pipeline("blend", recipe.blocks), "blend")
+    blend = Configuration(
+        "all/blend", tuple(sets["all"]), classifier_pipeline("blend", recipe.blocks), "blend"
+    )
     return CandidateSet(contrast, cleaned, recipe, data, [blend], left_out)
 
 
@@ -134,7 +136,9 @@ def estimate_baselines(
             tables[family] = (
                 computed[family] if family in computed else plan_block(family, cleaned).table(cleaned)
             )
-    configurations = [Configuration(f"{family}/lda", (family,), build_pipeline("lda")) for family in tables]
+    configurations = [
+        Configuration(f"{family}/lda", (family,), classifier_pipeline("lda")) for family in tables
+    ]
     if not tables:
         # Without signals the baseline is Weka's ZeroR.
         tables = {"none": pd.DataFrame({"none": np.zeros(len(cleaned))})}

@@ -11,6 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sppaml._arrays import Floats, Ints
+from sppaml._checks import check_whole, invalid_parameter
 from sppaml.predictors import predictor_of
 
 
@@ -48,8 +49,18 @@ class ClassifierKind:
 class ScoringClassifier(ClassifierMixin, BaseEstimator):
     """A subclass fits on `_training_data`, and is scored by its entry in `sppaml.predictors`."""
 
+    def _check(self) -> None:
+        """Raise `SppamlError` for a parameter out of range. It needs no data, so it runs before any work."""
+        balanced = getattr(self, "balanced", True)
+        if balanced not in (True, False):
+            raise invalid_parameter("balanced", "true or false", balanced)
+        seed = getattr(self, "random_state", None)
+        if not isinstance(seed, np.random.RandomState | None):
+            check_whole("random_state", seed, 0, 2**32 - 1)
+
     def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Ints]:
         """The values, and each row's position in `classes_`, which this sets."""
+        self._check()
         plain = _is_plain(X) and type(y) is np.ndarray and y.dtype == np.intp and y.shape == np.shape(X)[:1]
         values, y = validate_data(
             self, X, y, skip_check_array=plain, dtype=np.float64, ensure_all_finite=self._finite()

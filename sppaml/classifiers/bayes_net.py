@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sppaml._checks import check_choice, check_positive, check_whole
 from sppaml.classifiers._base import ClassifierKind, ReadableClassifier, class_weights
 from sppaml.classifiers.gain import quantile_cuts
 from sppaml.predictors.stepwise import bin_codes
@@ -42,12 +43,14 @@ class BayesNet(ReadableClassifier):
     smoothing: float = 1.0
     balanced: bool = True
 
+    def _check(self) -> None:
+        super()._check()
+        check_whole("bins", self.bins, 2)
+        check_choice("criterion", self.criterion, _SCORES)
+        check_positive("smoothing", self.smoothing)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
-        if self.criterion not in _SCORES:
-            raise ValueError(f"criterion must be one of {', '.join(_SCORES)}; got {self.criterion!r}.")
-        if not self.smoothing > 0:
-            raise ValueError(f"smoothing must be above 0; got {self.smoothing}.")
         cuts = [quantile_cuts(column, self.bins) for column in values.T]
         self.cuts_ = np.array([np.append(own, [np.inf] * (self.bins - 1 - len(own))) for own in cuts])
         self.parents_ = np.full(len(cuts), -1)

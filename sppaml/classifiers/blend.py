@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,7 @@ from scipy.special import logsumexp, softmax
 from sklearn.utils import Tags
 
 from sppaml._arrays import Floats, Ints, mean_by
+from sppaml._checks import check_choice, check_positive, invalid_parameter, is_list
 from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 from sppaml.classifiers.selection import centre_columns
 from sppaml.predictors.smooth import CLIP_IN_SDS
@@ -80,6 +81,17 @@ class Blend(ScoringClassifier):
     views: Sequence[tuple[Any, ...]] | None = None
     balanced: bool = True
     skewed: Sequence[int] | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        if not isinstance(self.views, Sequence | None):
+            raise invalid_parameter("views", "a list of (kind, columns)", self.views)
+        for view in self.views or ():
+            if not (is_list(view) and len(view) in (2, 3)):
+                raise invalid_parameter("each view", "(kind, columns) or (kind, columns, prior)", view)
+            check_choice("kind of view", view[0], get_args(ViewKind))
+            for prior in view[2:]:
+                check_positive("a view's prior", prior)
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Fit on the features `X` and classes `y`. A subject's rows, by `groups`, are averaged."""

@@ -1,6 +1,6 @@
 """Quinlan's C4.5 decision tree, release 8 (Weka's J48)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Self
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sppaml._arrays import Floats, Ints
+from sppaml._checks import check_number, check_positive, check_whole, invalid_parameter
 from sppaml.classifiers._base import (
     ClassifierKind,
     ReadableClassifier,
@@ -50,12 +51,18 @@ class C45(ReadableClassifier):
     nominal: Sequence[int] = ()
     balanced: bool = True
 
+    def _check(self) -> None:
+        super()._check()
+        if self.confidence is not None:
+            check_positive("confidence", self.confidence, 0.5)
+        check_number("min_samples_leaf", self.min_samples_leaf, 1)
+        if not isinstance(self.nominal, Collection):
+            raise invalid_parameter("nominal", "a list of column numbers", self.nominal)
+        for column in self.nominal:
+            check_whole("nominal", column, 0)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
-        if self.confidence is not None and not 0 < self.confidence <= 0.5:
-            raise ValueError(f"confidence must be above 0 and at most 0.5; got {self.confidence}.")
-        if self.min_samples_leaf < 1:
-            raise ValueError(f"min_samples_leaf must be at least 1; got {self.min_samples_leaf}.")
         if not set(self.nominal) <= set(range(values.shape[1])):
             raise ValueError(
                 f"nominal must hold columns from 0 to {values.shape[1] - 1}; got {self.nominal}."

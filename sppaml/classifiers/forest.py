@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Ints
+from sppaml._checks import check_whole, invalid_parameter
 from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 from sppaml.classifiers._trees import grow_trees
 
@@ -33,11 +34,14 @@ class Forest(ScoringClassifier):
     balanced: bool = True
     random_state: int | None = None
 
+    def _check(self) -> None:
+        super()._check()
+        check_whole("n_estimators", self.n_estimators, 1)
+        check_whole("min_samples_leaf", self.min_samples_leaf, 1)
+        self._tried(1)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
-        for name in ("n_estimators", "min_samples_leaf"):
-            if not isinstance(value := getattr(self, name), int | np.integer) or value < 1:
-                raise ValueError(f"{name} must be a whole number from 1; got {value!r}.")
         # In single precision, as scikit-learn's trees and the saved models take them.
         values, random = values.astype(np.float32).astype(np.float64), check_random_state(self.random_state)
         weights, leaf = self._bootstrap_weights(labels, random), int(self.min_samples_leaf)
@@ -57,7 +61,7 @@ class Forest(ScoringClassifier):
             return int(wanted)
         if isinstance(wanted, float) and 0 < wanted <= 1:
             return max(int(wanted * count), 1)
-        raise ValueError(f"max_features must be sqrt, log2, a count or a share; got {wanted!r}.")
+        raise invalid_parameter("max_features", "sqrt, log2, a count or a share", wanted)
 
     def _bootstrap_weights(self, labels: Ints, random: np.random.RandomState) -> NDArray[Any]:
         """Shape (trees, rows). Each class is drawn on its own, so that no tree misses one."""

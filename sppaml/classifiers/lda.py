@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.covariance import ledoit_wolf_shrinkage
 
+from sppaml._checks import check_number
 from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 
 
@@ -28,6 +29,11 @@ class ShrinkageLDA(ScoringClassifier):
 
     shrinkage: float | None = None
     balanced: bool = True
+
+    def _check(self) -> None:
+        super()._check()
+        if self.shrinkage is not None:
+            check_number("shrinkage", self.shrinkage, 0, 1)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.linear_model import LogisticRegression
 
 from sppaml._arrays import Floats
+from sppaml._checks import check_positive, check_whole, invalid_parameter
 from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 
 
@@ -23,6 +24,13 @@ class Logistic(ScoringClassifier):
     C: float = 0.3
     class_weight: Any = None
     max_iter: int = 1000
+
+    def _check(self) -> None:
+        super()._check()
+        check_positive("C", self.C)
+        check_whole("max_iter", self.max_iter, 0)
+        if not (self.class_weight in (None, "balanced") or isinstance(self.class_weight, dict)):
+            raise invalid_parameter("class_weight", "'balanced', or a weight per class", self.class_weight)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

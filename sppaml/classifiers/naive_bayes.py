@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.naive_bayes import GaussianNB
 
+from sppaml._checks import check_positive
 from sppaml.classifiers._base import ClassifierKind, ScoringClassifier, class_weights
 
 
@@ -26,10 +27,12 @@ class NaiveBayes(ScoringClassifier):
     smoothing: float = 0.05
     balanced: bool = True
 
+    def _check(self) -> None:
+        super()._check()
+        check_positive("smoothing", self.smoothing)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
-        if not self.smoothing > 0:
-            raise ValueError(f"smoothing must be above 0; got {self.smoothing}.")
         self.scale_ = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), np.inf)
         weights = class_weights(labels, self.balanced)[labels]
         self.model_ = GaussianNB(var_smoothing=0).fit(values / self.scale_, labels, weights)

@@ -10,6 +10,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Floats
+from sppaml._checks import check_positive, check_whole
 from sppaml.classifiers._base import ClassifierKind, ScoringClassifier, class_weights
 from sppaml.classifiers.logistic import ridge_logistic
 from sppaml.predictors.smooth import radial_units
@@ -42,10 +43,14 @@ class RBFNetwork(ScoringClassifier):
     balanced: bool = True
     random_state: int | None = None
 
+    def _check(self) -> None:
+        super()._check()
+        check_whole("centres", self.centres, 1)
+        check_positive("width", self.width)
+        check_positive("C", self.C)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
-        if not (self.width > 0 and self.centres >= 1):
-            raise ValueError(f"width and centres must be above 0; got {self.width} and {self.centres}.")
         random = check_random_state(self.random_state)
         classes = [np.unique(values[labels == label], axis=0) for label in range(len(self.classes_))]
         clusters = [cluster for rows in classes for cluster in self._clusters(rows, random)] or [values]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
 from sppaml._arrays import Ints, Mask
+from sppaml._checks import check_whole
 from sppaml.classifiers._base import (
     ClassifierKind,
     ReadableClassifier,
@@ -52,6 +53,12 @@ class Ripper(ReadableClassifier):
     max_rows: int = 1000
     balanced: bool = True
     random_state: int | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        check_whole("bins", self.bins, 2)
+        check_whole("optimisations", self.optimisations, 0)
+        check_whole("max_rows", self.max_rows, 2)
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)

@@ -1,50 +1,42 @@
-"""Balancing the training rows by resampling. Tests hold both to imbalanced-learn, row for row.
+"""Resampling with imbalanced-learn. It can lag a new scikit-learn, so it is imported only when needed."""
 
-That library is not required, since it is tied to particular versions of scikit-learn.
-"""
+from collections.abc import Sequence
+from typing import Any
 
-from dataclasses import dataclass
-
-import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.neighbors import NearestNeighbors
+from sklearn.pipeline import Pipeline
 
-from sppaml._arrays import Floats, Ints
+from sppaml._constants import Balance
+from sppaml.errors import SppamlError
 
-
-@dataclass(eq=False, repr=False)
-class SMOTE(BaseEstimator):
-    """New rows between neighbours of a class, up to the largest class's size (Chawla et al. 2002)."""
-
-    k_neighbors: int = 5
-    random_state: int = 0
-
-    def fit_resample(self, X: Floats, y: Ints) -> tuple[Floats, Ints]:
-        rows, labels, counts = [X], [y], np.bincount(y)
-        for label in np.flatnonzero((counts > 0) & (counts < counts.max())):
-            own, lacking = X[y == label], counts.max() - counts[label]
-            search = NearestNeighbors(n_neighbors=self.k_neighbors + 1).fit(own)
-            neighbours = search.kneighbors(own, return_distance=False)[:, 1:]
-            random = np.random.RandomState(self.random_state)
-            start, which = np.divmod(random.randint(neighbours.size, size=lacking), self.k_neighbors)
-            rows.append(
-                own[start] + random.uniform(size=(lacking, 1)) * (own[neighbours[start, which]] - own[start])
-            )
-            labels.append(np.full(lacking, label))
-        return np.vstack(rows), np.concatenate(labels)
+RESAMPLING = ("smote", "undersample")
+_SMOTE_NEIGHBOURS = 5
 
 
-@dataclass(eq=False, repr=False)
-class Undersampler(BaseEstimator):
-    """A random part of each class, of the smallest class's size."""
+class AvailableNeighbors(NearestNeighbors):
+    """The nearest `n_neighbors` rows, or all rows of a smaller class, on which SMOTE would otherwise fail."""
 
-    random_state: int = 0
+    def kneighbors(self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True) -> Any:
+        available = min(n_neighbors or self.n_neighbors, self.n_samples_fit_)
+        return super().kneighbors(X, available, return_distance)
 
-    def fit_resample(self, X: Floats, y: Ints) -> tuple[Floats, Ints]:
-        random = np.random.RandomState(self.random_state)
-        members = [np.flatnonzero(y == one) for one in np.unique(y)]
-        smallest = min(members, key=len)
-        kept = np.concatenate(
-            [own if own is smallest else random.choice(own, len(smallest), replace=False) for own in members]
-        )
-        return X[kept], y[kept]
+
+def resampling_pipeline(
+    preprocessing: Sequence[tuple[str, Any]], classifier: Any, balance: Balance, seed: int
+) -> Pipeline:
+    """imbalanced-learn's Pipeline, with a step `sample` before the classifier."""
+    try:
+        from imblearn.over_sampling import SMOTE
+        from imblearn.pipeline import Pipeline as ResamplingPipeline
+        from imblearn.under_sampling import RandomUnderSampler
+    except ImportError as error:
+        raise SppamlError(
+            f"--balance {balance} needs imbalanced-learn, which cannot be imported: {error}.",
+            "Upgrade it with `pip install -U imbalanced-learn`, or use --balance weights.",
+        ) from None
+    if balance == "smote":
+        # Each row is its own nearest neighbour.
+        sampler = SMOTE(k_neighbors=AvailableNeighbors(n_neighbors=_SMOTE_NEIGHBOURS + 1), random_state=seed)
+    else:
+        sampler = RandomUnderSampler(random_state=seed)
+    return ResamplingPipeline([*preprocessing, ("sample", sampler), ("classify", classifier)])

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import LinearSVC
 from sklearn.utils import check_random_state
 
+from sppaml._checks import check_choice, check_positive, check_whole
 from sppaml.classifiers._base import ClassifierKind, ScoringClassifier, class_weights
 from sppaml.predictors.smooth import fourier_features
 
@@ -42,12 +43,15 @@ class SVM(ScoringClassifier):
     balanced: bool = True
     random_state: int | None = None
 
+    def _check(self) -> None:
+        super()._check()
+        check_positive("C", self.C)
+        check_choice("kernel", self.kernel, ("rbf", "linear"))
+        check_positive("gamma", self.gamma)
+        check_whole("n_frequencies", self.n_frequencies, 1)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
-        if self.kernel not in ("rbf", "linear"):
-            raise ValueError(f"kernel must be rbf or linear; got {self.kernel!r}.")
-        if not self.gamma > 0:
-            raise ValueError(f"gamma must be above 0; got {self.gamma}.")
         random = check_random_state(self.random_state)
         self.frequencies_ = None
         if self.kernel == "rbf":

@@ -1,6 +1,6 @@
 """The vote of the three best classifiers."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,9 +12,10 @@ from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.utils import check_consistent_length, check_random_state
 
 from sppaml._arrays import Floats, Ints, mean_by
+from sppaml._checks import check_whole, invalid_parameter
 from sppaml.classifiers._base import ClassifierKind, ReadableClassifier
 from sppaml.classifiers._single import SINGLE
-from sppaml.errors import SppamlError, check_known
+from sppaml.errors import check_known
 from sppaml.predictors import predictor_of
 
 _MEMBERS = 3
@@ -51,6 +52,16 @@ class Vote(ReadableClassifier):
     balanced: bool = True
     random_state: int | None = None
 
+    def _check(self) -> None:
+        super()._check()
+        if not isinstance(self.candidates, Collection | None):
+            raise invalid_parameter("candidates", "a list of classifiers", self.candidates)
+        names = self._candidate_names()
+        check_known("candidate of the vote", names, SINGLE)
+        if len(names) < _MEMBERS:
+            raise invalid_parameter("candidates", f"at least {_MEMBERS} classifiers", self.candidates)
+        check_whole("folds", self.folds, 2)
+
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """`groups` gives each row's subject, whose rows then stay in one fold and count once."""
         values, labels = self._training_data(X, y)
@@ -66,14 +77,7 @@ class Vote(ReadableClassifier):
         return self
 
     def _candidate_names(self) -> list[str]:
-        names = list(dict.fromkeys(SINGLE if self.candidates is None else self.candidates))
-        check_known("candidate of the vote", names, SINGLE)
-        if len(names) < _MEMBERS or self.folds < 2:
-            raise SppamlError(
-                f"The vote has {len(names)} candidate(s) and {self.folds} fold(s).",
-                f"Give at least {_MEMBERS} candidates and 2 folds.",
-            )
-        return names
+        return list(dict.fromkeys(SINGLE if self.candidates is None else self.candidates))
 
     def _inner_aucs(
         self, names: list[str], values: Floats, labels: Ints, subjects: Ints, seed: int

@@ -258,15 +258,14 @@ def _preprocessing(configuration: Configuration, widest: int) -> list[tuple[str,
 
 
 def _fit_classifier(pipeline: Pipeline, X: Floats, y: Ints, subjects: Ints) -> Any:
-    if "sample" in pipeline.named_steps:
-        X, y = pipeline["sample"].fit_resample(X, y)
-        return clone(pipeline[-1]).fit(X, y)
     classifier = clone(pipeline[-1])
-    return (
-        classifier.fit(X, y, groups=subjects)
-        if has_fit_parameter(classifier, "groups")
-        else classifier.fit(X, y)
-    )
+    if "sample" in pipeline.named_steps:
+        # A fitted sampler holds subjects' rows, so this copy is not kept.
+        X, y = clone(pipeline["sample"]).fit_resample(X, y)
+        return classifier.fit(X, y)
+    if has_fit_parameter(classifier, "groups"):
+        return classifier.fit(X, y, groups=subjects)
+    return classifier.fit(X, y)
 
 
 @contextmanager

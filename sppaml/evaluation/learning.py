@@ -11,7 +11,6 @@ from sppaml.evaluation.nested import Plan
 from sppaml.evaluation.splitters import Fold, make_folds, smallest_class, stratified_blocks
 
 _STEPS = 4
-# SMOTE's five neighbours need six.
 _MIN_PER_CLASS = 6
 _SCORES_PER_POINT = 200
 

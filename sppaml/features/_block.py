@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sppaml._checks import as_tuple, is_list
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.features._base import Extractor
-from sppaml.features._checks import as_tuple, is_list
 from sppaml.features._family import Family, Recordings, partial_signals, some_names
 from sppaml.features._feature import Feature
 from sppaml.features._registry import FAMILIES, family_named

@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from sppaml._checks import as_tuple, invalid_parameter, is_list
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.features._base import Extractor
-from sppaml.features._checks import as_tuple, invalid_parameter, is_list
 from sppaml.recording import SIGNALS, Recording
 
 Options = Mapping[str, Any]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sppaml._checks import as_tuple, invalid_parameter
 from sppaml._text import listed
 from sppaml.errors import SppamlError, unknown_name
 from sppaml.features._base import Extractor
-from sppaml.features._checks import as_tuple, invalid_parameter
 from sppaml.features._family import Family, Options, Recordings
 from sppaml.features._feature import Feature
 from sppaml.features.sppa3 import cubelet_of

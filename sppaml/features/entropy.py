@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sppaml._arrays import Floats
-from sppaml.errors import SppamlError
-from sppaml.features._base import Extractor
-from sppaml.features._checks import (
+from sppaml._checks import (
     as_tuple,
     check_choice,
     check_number,
@@ -16,6 +14,8 @@ from sppaml.features._checks import (
     check_whole,
     invalid_parameter,
 )
+from sppaml.errors import SppamlError
+from sppaml.features._base import Extractor
 from sppaml.features._family import (
     Family,
     Options,

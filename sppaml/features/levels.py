@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sppaml._arrays import Floats, Mask
+from sppaml._checks import as_tuple, check_signals, check_whole
 from sppaml._constants import THRESHOLDS
 from sppaml.errors import SppamlError
 from sppaml.features._base import Extractor
-from sppaml.features._checks import as_tuple, check_signals, check_whole
 from sppaml.features._family import Family, Options, Recordings, shared_signals, variants
 from sppaml.features._feature import Feature
 from sppaml.features.sppa3 import (

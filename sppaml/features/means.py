@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sppaml._checks import as_tuple, check_signals
 from sppaml.features._base import Extractor
-from sppaml.features._checks import as_tuple, check_signals
 from sppaml.features._family import Family, Options, Recordings, chosen_signals
 from sppaml.features._feature import Feature
 from sppaml.measures.series import mean_of

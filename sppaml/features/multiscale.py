@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sppaml._arrays import Floats
+from sppaml._checks import as_tuple, check_signals, check_whole, invalid_parameter
 from sppaml.features._base import Extractor
-from sppaml.features._checks import as_tuple, check_signals, check_whole, invalid_parameter
 from sppaml.features._family import (
     Family,
     Options,

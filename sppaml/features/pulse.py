@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Ints
+from sppaml._checks import check_flag
 from sppaml._parallel import run_threads
 from sppaml.errors import SppamlError
 from sppaml.features._base import Extractor
-from sppaml.features._checks import check_flag
 from sppaml.features._family import Family, Options, Recordings
 from sppaml.features._feature import Feature
 from sppaml.recording import Recording

@@ -10,8 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sppaml._arrays import Floats
-from sppaml.features._base import Extractor
-from sppaml.features._checks import (
+from sppaml._checks import (
     as_tuple,
     check_choice,
     check_number,
@@ -19,6 +18,7 @@ from sppaml.features._checks import (
     check_whole,
     invalid_parameter,
 )
+from sppaml.features._base import Extractor
 from sppaml.features._family import (
     Family,
     Options,

@@ -12,10 +12,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sppaml._arrays import Floats
+from sppaml._checks import invalid_parameter
 from sppaml._text import counted
 from sppaml.features import clinical, entropy, levels, means, multiscale, pulse, sppa2, sppa3, variability
 from sppaml.features._base import Extractor
-from sppaml.features._checks import invalid_parameter
 from sppaml.features._family import some_names
 from sppaml.measures.levels import cubelet_levels, group_box
 from sppaml.recording import as_recordings

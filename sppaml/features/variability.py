@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Floats
+from sppaml._checks import as_tuple, check_flag, check_number, check_signals, check_whole
 from sppaml.features._base import Extractor
-from sppaml.features._checks import as_tuple, check_flag, check_number, check_signals, check_whole
 from sppaml.features._family import Family, Options, Recordings, chosen_signals
 from sppaml.features._feature import Feature
 from sppaml.features._indices import ENTROPY_SCALES, described, logarithms, with_logarithms

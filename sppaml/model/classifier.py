@@ -17,7 +17,7 @@ from sppaml._arrays import Floats
 from sppaml.errors import check_known
 from sppaml.evaluation.splitters import number_subjects
 from sppaml.features import Block, expand_sets, plan_block
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 from sppaml.model.recipe import Recipe
 from sppaml.recording import Recording, as_recordings
 
@@ -74,7 +74,7 @@ class SPPAClassifier(ClassifierMixin, BaseEstimator):
         self.blocks_ = json.dumps([block.to_json() for block in blocks])
         self.classes_, labels = np.unique(np.asarray(y), return_inverse=True)
         subjects, _ = number_subjects(labels, groups)
-        self.pipeline_ = build_pipeline("blend", blocks).fit(
+        self.pipeline_ = classifier_pipeline("blend", blocks).fit(
             self._rows(recordings), labels, classify__groups=subjects
         )
         return self

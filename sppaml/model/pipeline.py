@@ -1,7 +1,7 @@
-"""The scikit-learn Pipeline of a configuration. Every step learns, so all are fitted inside the fold."""
+"""The Pipeline from features to scores. Every step learns, so all are fitted inside the fold."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -11,11 +11,12 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.validation import has_fit_parameter
 
+from sppaml._checks import check_choice, check_whole
 from sppaml._constants import Balance, Selection
 from sppaml.classifiers import CLASSIFIERS, Blend, KeepBest, gain_ratio
-from sppaml.classifiers._base import ClassifierKind
+from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
 from sppaml.classifiers.blend import ViewKind
-from sppaml.classifiers.sampling import SMOTE, Undersampler
+from sppaml.classifiers.sampling import RESAMPLING, resampling_pipeline
 from sppaml.errors import SppamlError, check_known
 from sppaml.evaluation.lda import BestIndices
 from sppaml.features import FAMILIES, Block, Feature, LevelOfInterest
@@ -28,54 +29,66 @@ _SELECTORS: dict[str, Callable[[int], BaseEstimator]] = {
 }
 
 
-def build_pipeline(
+def classifier_pipeline(
     classifier: str | ClassifierKind,
     blocks: Sequence[Block] = (),
     *,
     select: Selection = "anova",
     keep: int | None = None,
     balance: Balance = "weights",
-    smallest_class: int = 6,
     options: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> Pipeline:
     """The steps `learn`, `select`, `impute`, `scale`, `sample` and `classify`, as far as they are needed.
 
-    `blocks` describe the input's columns. `smallest_class` is the least number of subjects that a class has
-    in any training fold, which bounds SMOTE's neighbours. `options` are parameters of the classifier.
+    `blocks` describe the input's columns, and `options` are parameters of the classifier.
     """
+    check_choice("select", select, get_args(Selection))
+    check_choice("balance", balance, get_args(Balance))
+    if keep is not None:
+        check_whole("keep", keep, 1)
     kind = classifier if isinstance(classifier, ClassifierKind) else CLASSIFIERS[classifier]
-    estimator = kind.build(seed, balance == "weights")
-    check_known(f"setting of {kind.name}", options or {}, estimator.get_params())
-    estimator.set_params(**(options or {}))
-    if balance in ("smote", "undersample") and has_fit_parameter(
-        getattr(estimator, "estimator", estimator), "groups"
-    ):
-        raise SppamlError(
-            f"The {kind.name} takes no resampling: it must know the subject of each row.",
-            "Leave --balance out.",
-        )
+    estimator = _classifier(kind, options or {}, balance, seed)
+
     is_blend = isinstance(estimator, Blend)
     steps: list[tuple[str, Any]] = []
     if any(block.learner for block in blocks):
         steps.append(("learn", _learning_step(blocks, learners_last=is_blend)))
     if is_blend:
         estimator.views = estimator.views or blend_views(blocks) or None
-        estimator.skewed = [
-            column for column, one in enumerate(_fixed_features(blocks)) if one.skewed
-        ] or None
+        estimator.skewed = _skewed_columns(blocks) or None
         return Pipeline([*steps, ("classify", estimator)])
+
     if select != "none":
         steps.append(("select", _SELECTORS[select](keep or kind.keep)))
     # A mean, because a median would store one patient's own value.
     steps.append(("impute", SimpleImputer(strategy="mean", keep_empty_features=True)))
     if kind.scaling != "none":
         steps.append(("scale", StandardScaler()))
-    if balance == "smote":
-        steps.append(("sample", SMOTE(k_neighbors=min(5, smallest_class - 1), random_state=seed)))
-    elif balance == "undersample":
-        steps.append(("sample", Undersampler(random_state=seed)))
+    if balance in RESAMPLING:
+        return resampling_pipeline(steps, estimator, balance, seed)
     return Pipeline([*steps, ("classify", estimator)])
+
+
+def _classifier(kind: ClassifierKind, options: Mapping[str, Any], balance: Balance, seed: int) -> Any:
+    """The unfitted classifier. Whatever it would refuse in `fit` is refused here."""
+    estimator = kind.build(seed, balance == "weights")
+    check_known(f"setting of {kind.name}", options, estimator.get_params())
+    estimator.set_params(**options)
+    if isinstance(estimator, ScoringClassifier):
+        try:
+            estimator._check()
+        except SppamlError as error:
+            raise SppamlError(f"In the options of {kind.name}: {error.cause}", error.remedy) from None
+
+    # A user's own classifier is wrapped in a step that always takes the subjects.
+    unwrapped = getattr(estimator, "estimator", estimator)
+    if balance in RESAMPLING and has_fit_parameter(unwrapped, "groups"):
+        raise SppamlError(
+            f"The {kind.name} takes no resampling: it must know the subject of each row.",
+            "Leave --balance out.",
+        )
+    return estimator
 
 
 def blend_views(blocks: Sequence[Block]) -> list[tuple[ViewKind, Any]]:
@@ -85,24 +98,32 @@ def blend_views(blocks: Sequence[Block]) -> list[tuple[ViewKind, Any]]:
     the shares get one view per family, and multiscale boxes one each. Learnt features come last, since their
     number varies by fold.
     """
-    views: dict[tuple[ViewKind, str], list[int]] = {}
-    start, families = 0, {block.family for block in blocks}
-    for block in (block for block in blocks if not block.learner):
+    families = {block.family for block in blocks}
+    fixed_blocks = [block for block in blocks if not block.learner]
+    columns_of: dict[tuple[ViewKind, str], list[int]] = {}
+    start = 0
+    for block in fixed_blocks:
         features = block.features
-        logged = {feature.log_of for feature in features}
+        has_logarithm = {feature.log_of for feature in features}
+        is_redundant = FAMILIES[block.family].contained_in in families
         for column, feature in enumerate(features, start):
-            if feature.name not in logged and FAMILIES[block.family].contained_in not in families:
-                for view in _views_of(feature, block.family):
-                    views.setdefault(view, []).append(column)
+            if is_redundant or feature.name in has_logarithm:
+                continue
+            for view in _views_of(feature, block.family):
+                columns_of.setdefault(view, []).append(column)
         start += len(features)
-    learnt: list[tuple[ViewKind, Any]] = (
-        [("shares", slice(start, None))] if any(b.learner for b in blocks) else []
-    )
-    return [*((kind, np.array(columns)) for (kind, _), columns in views.items()), *learnt]
+
+    views: list[tuple[ViewKind, Any]] = [
+        (kind, np.array(columns)) for (kind, _), columns in columns_of.items()
+    ]
+    if len(fixed_blocks) < len(blocks):
+        views.append(("shares", slice(start, None)))
+    return views
 
 
-def _fixed_features(blocks: Sequence[Block]) -> list[Feature]:
-    return [feature for block in blocks if not block.learner for feature in block.features]
+def _skewed_columns(blocks: Sequence[Block]) -> list[int]:
+    features = [feature for block in blocks if not block.learner for feature in block.features]
+    return [column for column, feature in enumerate(features) if feature.skewed]
 
 
 def _views_of(feature: Feature, family: str) -> list[tuple[ViewKind, str]]:
@@ -119,15 +140,13 @@ def _views_of(feature: Feature, family: str) -> list[tuple[ViewKind, str]]:
 
 
 def _learning_step(blocks: Sequence[Block], learners_last: bool) -> ColumnTransformer:
-    parts, start = [], 0
+    parts = []
+    start = 0
     for block in blocks:
-        parts.append(
-            (
-                block.family,
-                LevelOfInterest(**vars(block.learner)) if block.learner else "passthrough",
-                slice(start, start := start + len(block.columns)),
-            )
-        )
+        columns = slice(start, start + len(block.columns))
+        step = LevelOfInterest(**vars(block.learner)) if block.learner else "passthrough"
+        parts.append((block.family, step, columns))
+        start = columns.stop
     if learners_last:
         parts.sort(key=lambda part: part[1] != "passthrough")
     return ColumnTransformer(parts, verbose_feature_names_out=False)

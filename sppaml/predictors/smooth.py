@@ -53,15 +53,10 @@ class Network:
     coefs: Sequence[Floats]
     intercepts: Sequence[Floats]
 
-    def layers(self, values: Floats) -> list[Floats]:
-        """The input, each hidden layer's activations, and the logits."""
-        layers = [values]
-        for coef, intercept in zip(self.coefs[:-1], self.intercepts[:-1], strict=True):
-            layers.append(np.tanh(layers[-1] @ coef + intercept))
-        return [*layers, layers[-1] @ self.coefs[-1] + self.intercepts[-1]]
-
     def probabilities(self, values: Floats) -> Floats:
-        return softmax(self.layers(values)[-1])
+        for coef, intercept in zip(self.coefs[:-1], self.intercepts[:-1], strict=True):
+            values = np.tanh(values @ coef + intercept)
+        return softmax(values @ self.coefs[-1] + self.intercepts[-1])
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import importlib
 import inspect
 import pkgutil
 import random
+import sys
 
 import numpy as np
 import pytest
@@ -14,8 +15,9 @@ from sklearn.metrics import recall_score
 from sklearn.utils.estimator_checks import check_estimator
 
 import sppaml.classifiers
+from sppaml import SppamlError
 from sppaml.classifiers import CLASSIFIERS
-from sppaml.classifiers.sampling import SMOTE, Undersampler
+from sppaml.model.pipeline import classifier_pipeline
 from sppaml.predictors import predictor_of
 
 every_kind = pytest.mark.parametrize("kind", CLASSIFIERS.values(), ids=CLASSIFIERS)
@@ -122,18 +124,31 @@ def test_every_value_of_the_search_space_fits(kind):
             assert kind.build(0, True).set_params(**{key: value}).fit(X, y).predict_proba(X).shape == (20, 2)
 
 
-@pytest.mark.parametrize("sizes", [[30, 12], [9, 25, 14], [10, 10]])
-def test_the_samplers_give_the_rows_of_imbalanced_learn(sizes):
+@pytest.mark.parametrize(("sizes", "neighbours"), [([30, 12], 5), ([9, 25, 14], 5), ([10, 3], 2)])
+def test_smote_takes_five_neighbours_or_as_many_as_a_class_has(sizes, neighbours):
+    from imblearn.over_sampling import SMOTE
+
     X, y = blobs(sizes)
-    over, under = (
-        pytest.importorskip(f"imblearn.{name}_sampling", exc_type=ImportError) for name in ("over", "under")
-    )
-    for ours, theirs in [
-        (SMOTE(4, 7), over.SMOTE(k_neighbors=4, random_state=7)),
-        (Undersampler(7), under.RandomUnderSampler(random_state=7)),
-    ]:
-        for found, expected in zip(ours.fit_resample(X, y), theirs.fit_resample(X, y), strict=True):
-            np.testing.assert_allclose(found, expected)
+    found = classifier_pipeline("lda", balance="smote", seed=7)["sample"].fit_resample(X, y)
+    expected = SMOTE(k_neighbors=neighbours, random_state=7).fit_resample(X, y)
+    np.testing.assert_array_equal(found[0], expected[0])
+    assert set(np.bincount(found[1])) == {max(sizes)}
+
+
+def test_only_resampling_needs_imbalanced_learn(monkeypatch):
+    monkeypatch.setitem(sys.modules, "imblearn.over_sampling", None)
+    assert classifier_pipeline("lda").fit(*blobs([5, 5])).classes_.tolist() == [0, 1]
+    with pytest.raises(SppamlError, match="--balance weights"):
+        classifier_pipeline("lda", balance="smote")
+
+
+@every_kind
+@pytest.mark.parametrize("value", ["nonsense", -1])
+def test_a_bad_value_of_any_option_is_refused_without_data(kind, value):
+    # The blend's skewed columns are set by the pipeline.
+    for option in kind.build(0, True).get_params().keys() - {"skewed"}:
+        with pytest.raises(SppamlError, match=f"options of {kind.name}"):
+            classifier_pipeline(kind, options={option: value})
 
 
 @pytest.mark.parametrize("sizes", [[20, 9], [9, 12, 14]])

@@ -17,7 +17,7 @@ from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix, cro
 from sppaml.evaluation.nested import Plan, nested_cross_validate
 from sppaml.evaluation.permutation import permutation_test
 from sppaml.evaluation.splitters import SCHEMES
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 
 LABELS = (np.arange(24) < 10).astype(np.intp)
 CLASSES = ("control", "case")
@@ -38,7 +38,7 @@ def noise(families=1, labels=LABELS, copies=1, shift=0.0, seed=0):
         for family in range(families)
     }
     names = {family: np.array([f"{family}.{n}" for n in range(30)], dtype=object) for family in values}
-    pipeline = build_pipeline("lda", keep=3)
+    pipeline = classifier_pipeline("lda", keep=3)
     return [Configuration(family, (family,), pipeline) for family in values], FeatureMatrix(
         values, names, subjects, labels
     )
@@ -141,7 +141,7 @@ def test_the_selected_auc_equals_a_plain_nested_cross_validation():
 
 def test_the_folds_replace_the_default_by_the_same_rule_as_the_final_selection():
     _, data = noise()
-    narrow = Configuration("narrow", ("0",), build_pipeline("lda", keep=2))
+    narrow = Configuration("narrow", ("0",), classifier_pipeline("lda", keep=2))
     (result,) = nested_cross_validate([narrow], data, CLASSES, Plan("kfold")).results
     assert {scores.variance_factor for scores in (result.outer, *result.inner)} == {4}
 
@@ -151,7 +151,7 @@ def test_classifiers_share_a_folds_preprocessing_and_score_as_their_own_pipeline
     X = data.values["0"]
     X[np.random.default_rng(0).random(X.shape) < 0.1] = np.nan
     pipelines = [
-        build_pipeline(name, keep=keep) for name, keep in (("lda", 3), ("forest", 12), ("logistic", 7))
+        classifier_pipeline(name, keep=keep) for name, keep in (("lda", 3), ("forest", 12), ("logistic", 7))
     ]
     configurations = [Configuration(str(n), ("0",), pipeline) for n, pipeline in enumerate(pipelines)]
     folds, fits = Plan("kfold", folds=3, repeats=1).outer_folds(LABELS), Counter()

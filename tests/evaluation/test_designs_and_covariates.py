@@ -10,12 +10,12 @@ from sppaml.evaluation.adjustment import adjusted_auc, comparable, covariate_mod
 from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix
 from sppaml.evaluation.metrics import placements
 from sppaml.evaluation.nested import Plan, nested_cross_validate
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 
 
 def estimate_of(values, labels, plan):
     data = FeatureMatrix.of({"x": pd.DataFrame(values)}, np.arange(len(labels)), labels)
-    lda = Configuration("lda", ("x",), build_pipeline("lda"))
+    lda = Configuration("lda", ("x",), classifier_pipeline("lda"))
     return nested_cross_validate([lda], data, "ab", plan).estimates()[0]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sppaml.features import plan_block
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 from sppaml.model.recipe import Recipe
 from sppaml.model.scorer import Scorer
 from sppaml.simulation import simulate_cohort
@@ -19,7 +19,7 @@ def views(cohort, **families):
     """The kind and the feature names of each view of a fitted blend."""
     blocks = [plan_block(name.replace("_", "-"), cohort.recordings, own) for name, own in families.items()]
     X = np.hstack([block.table(cohort.recordings) for block in blocks])
-    pipeline = build_pipeline("blend", blocks).fit(X, cohort.groups)
+    pipeline = classifier_pipeline("blend", blocks).fit(X, cohort.groups)
     names = Scorer.of(pipeline).input_names(np.concatenate([block.columns for block in blocks]))
     return [(kind, set(names[columns])) for kind, columns in pipeline[-1].views]
 

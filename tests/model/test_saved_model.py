@@ -11,7 +11,7 @@ from sppaml.classifiers import CLASSIFIERS
 from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix, fit_pipeline
 from sppaml.features import feature_table
 from sppaml.model.encoding import encode
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 from sppaml.model.scorer import Scorer
 from sppaml.predictors import Linear, Trees
 
@@ -66,7 +66,7 @@ def test_a_saved_model_holds_no_patients_value(small_cohort, classifier):
     cohort, balance = load_cohort(small_cohort), "weights" if classifier == "blend" else "smote"
     table = feature_table(cohort.recordings, ["means"])
     data = FeatureMatrix.of({"means": table}, np.arange(len(cohort)), (cohort.groups == "PE").astype(np.intp))
-    pipeline = build_pipeline(classifier, balance=balance)
+    pipeline = classifier_pipeline(classifier, balance=balance)
     scorer, arrays = Scorer.of(fit_pipeline(Configuration("", ("means",), pipeline), data)), {}
     json.dumps(encode(scorer, arrays), allow_nan=False)
     stored, raw = np.concatenate([array.ravel() for array in arrays.values()]), table.to_numpy()

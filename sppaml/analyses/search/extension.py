@@ -9,7 +9,7 @@ import pandas as pd
 
 from sppaml.evaluation.cross_validation import Configuration
 from sppaml.features import Block
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 
 Tables = Sequence[tuple[Block, pd.DataFrame]]
 # The prior weight of all trials together, as that of the standard indices. Each trial gets an equal part,
@@ -35,7 +35,7 @@ def extended_default(
 
     columns = pd.Index(np.concatenate([table.columns for table in tables.values()]))
     places = columns.get_indexer(np.concatenate([block.columns for block, _ in default]))
-    blend = (pipeline := build_pipeline("blend", [block for block, _ in default]))[-1]
+    blend = (pipeline := classifier_pipeline("blend", [block for block, _ in default]))[-1]
     views: list[tuple[Any, ...]] = [
         (kind, places[own]) for kind, own in blend.views or [("standard", slice(None))]
     ]

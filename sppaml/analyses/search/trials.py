@@ -23,9 +23,9 @@ from sppaml.evaluation.cross_validation import (
     score_folds,
 )
 from sppaml.evaluation.metrics import nearest_corner, target_classes
-from sppaml.evaluation.splitters import Fold, smallest_class
+from sppaml.evaluation.splitters import Fold
 from sppaml.features import Block, expand_sets, plan_block
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 from sppaml.recording import Recording
 
 from .extension import extended_default
@@ -65,7 +65,7 @@ class FeatureCache:
         """The task's unfitted model, with all columns, as a saved model computes them."""
         if not task.tried:
             block, data = self.extract(task.candidate)
-            return self.configuration(task.candidate, block, task.folds), (block,), data
+            return self.configuration(task.candidate, block), (block,), data
         found = [plan_block(one.family, self.cleaned, one.feature_options) for one in task.finds]
         configuration, blocks, tables = extended_default(
             self.default_tables, [(block, block.table(self.cleaned)) for block in found], task.tried
@@ -90,14 +90,12 @@ class FeatureCache:
                 self.cached_bytes -= _size(*self._cache.popitem(last=False)[1])
         return block, data
 
-    def configuration(self, candidate: Candidate, block: Block, folds: Sequence[Fold]) -> Configuration:
-        """The pipeline, for fitting on the training data of any of `folds`."""
-        pipeline = build_pipeline(
+    def configuration(self, candidate: Candidate, block: Block) -> Configuration:
+        pipeline = classifier_pipeline(
             candidate.classifier,
             [block],
             keep=candidate.keep,
             balance=candidate.balance,
-            smallest_class=smallest_class(self.labels, folds),
             options=candidate.classifier_options,
             seed=self.seed,
         )
@@ -163,7 +161,7 @@ def _cause(error: Exception) -> str:
 def _objective(cache: FeatureCache, task: TrialTask) -> tuple[list[float], dict[str, Any]]:
     block, data = cache.get(task.candidate)
     folds, total, running = [], 0.0, []
-    for (fold,) in score_folds(data, [cache.configuration(task.candidate, block, task.folds)], task.folds):
+    for (fold,) in score_folds(data, [cache.configuration(task.candidate, block)], task.folds):
         if not np.isfinite(fold.scores).all():
             raise SppamlError("The classifier gave a score that is not a number.")
         folds.append(fold)

@@ -31,9 +31,8 @@ from sppaml.evaluation.cross_validation import Configuration, cross_validate
 from sppaml.evaluation.learning import learning_curve
 from sppaml.evaluation.nested import Plan, nested_cross_validate
 from sppaml.evaluation.permutation import permutation_test
-from sppaml.evaluation.splitters import smallest_class
 from sppaml.features import FAMILIES, Block, expand_sets, plan_block
-from sppaml.model.pipeline import build_pipeline
+from sppaml.model.pipeline import classifier_pipeline
 from sppaml.model.recipe import Recipe
 from sppaml.recording import Cohort
 
@@ -140,17 +139,14 @@ def _configurations(
         raise SppamlError(
             f"There are options for {min(unused)}, which takes no part.", "Add it, or remove them."
         )
-    plan, labels = plan_of(settings, contrast), contrast.labels
-    smallest = smallest_class(labels, [*plan.outer_folds(labels), *plan.inner_folds(labels)])
     configurations = []
     for name, classifier in pairs:
-        pipeline = build_pipeline(
+        pipeline = classifier_pipeline(
             kinds[classifier],
             [] if settings.per_pulse else [blocks[family] for family in sets[name]],
             select=settings.select,
             keep=settings.keep,
             balance=settings.balance,
-            smallest_class=smallest,
             options=settings.classifier_options.get(classifier),
             seed=settings.seed,
         )

@@ -186,7 +186,7 @@ def test_a_timeout_alone_ends_the_search_with_a_usable_trial_in_each_study(cohor
 
 
 def test_when_every_trial_fails_the_cause_is_named(cohort):
-    with pytest.raises(SppamlError, match=r"All 2 trials failed.*'C' parameter"):
+    with pytest.raises(SppamlError, match=r"All 2 trials failed.*C must be a number above 0"):
         search(problem_of(cohort, trials=2, classifiers="logistic", space={"logistic": {"C": -1}}))
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sppaml._constants import SIGNALS
 from sppaml.errors import SppamlError, unknown_name
-from sppaml.recording import SIGNALS
 
 _WHOLE = (int, np.integer)
 _LISTS = (list, tuple)
@@ -34,15 +34,28 @@ def check_flag(name: str, value: Any) -> None:
         raise invalid_parameter(name, "true or false", value)
 
 
-def check_whole(name: str, value: Any, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, _WHOLE) or not low <= value <= high:
-        raise invalid_parameter(name, f"a whole number from {low} to {high}", value)
+def check_whole(name: str, value: Any, low: int, high: float = np.inf) -> None:
+    if not (_is_number(value) and isinstance(value, _WHOLE) and low <= value <= high):
+        raise invalid_parameter(name, f"a whole number {_range_text(low, high)}", value)
 
 
-def check_number(name: str, value: Any, low: float, high: float) -> None:
-    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
-    if not is_number or not low <= value <= high:
-        raise invalid_parameter(name, f"a number from {low:g} to {high:g}", value)
+def check_number(name: str, value: Any, low: float, high: float = np.inf) -> None:
+    if not (_is_number(value) and low <= value <= high):
+        raise invalid_parameter(name, f"a number {_range_text(low, high)}", value)
+
+
+def check_positive(name: str, value: Any, high: float = np.inf) -> None:
+    if not (_is_number(value) and 0 < value <= high):
+        limit = f" and at most {high:g}" if high < np.inf else ""
+        raise invalid_parameter(name, f"a number above 0{limit}", value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+
+
+def _range_text(low: float, high: float) -> str:
+    return f"from {low:.10g} to {high:.10g}" if high < np.inf else f"from {low:.10g}"
 
 
 def check_signals(value: Any, counts: Collection[int], allowed: Collection[str] = SIGNALS) -> None:
