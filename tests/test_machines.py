@@ -1,7 +1,4 @@
-"""Faults of users' machines. Windows is emulated: its errors, paths and code page are put in by hand.
-
-These use only what commit 61bef3f had, so that each can be seen to fail there.
-"""
+"""Faults of users' machines. Windows is emulated: its errors, paths and code page are put in by hand."""
 
 import json
 import os
@@ -13,11 +10,13 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path, PureWindowsPath
 
 import optuna
 import pandas as pd
+import psutil
 import pytest
 import yaml
 
@@ -72,6 +71,43 @@ def test_a_moved_or_copied_project_keeps_its_runs_models_to_itself(train, tmp_pa
     for uri in (f"runs:/{old}/model", f"runs:/{new}/model", "models:/best/1"):
         assert load_model(uri).classes == ("健康", "é😀")
     assert {path.name for path in tmp_path.iterdir()} == {"moved", "table.csv"}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "UPDATE alembic_version SET version_num = 'from-the-future'",
+        "ALTER TABLE model_versions RENAME COLUMN storage_location TO place",
+    ],
+    ids=["revision", "column"],
+)
+def test_a_moved_store_of_an_unknown_schema_is_left_as_it_is(train, cli, tmp_path, monkeypatch, change):
+    def contents():
+        with closing(sqlite3.connect("mlruns/mlflow.db")) as connection:
+            return list(connection.iterdump())
+
+    run = result(train())["run_id"]
+    shutil.copytree("mlruns", "moved/mlruns")
+    monkeypatch.chdir("moved")
+    with closing(sqlite3.connect("mlruns/mlflow.db")) as connection, connection:
+        connection.execute(change)
+    before = contents()
+    said = cli("predict", f"runs:/{run}/model", tmp_path / "table.csv").err
+    assert "from-the-future" in said or "does not know" in said
+    assert contents() == before
+
+
+def test_a_new_database_is_closed_before_it_is_renamed(monkeypatch):
+    """Windows refuses to rename an open file."""
+    replace, held = os.replace, []
+
+    def move(source, target):
+        held.append([file.path for file in psutil.Process().open_files() if Path(source).name in file.path])
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", move)
+    Tracker()
+    assert held == [[]]
 
 
 def test_a_new_project_may_have_any_name(train, tmp_path, monkeypatch):

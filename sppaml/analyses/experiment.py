@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import Field, create_model, field_validator, model_validator
 
-from sppaml._parallel import announce
+from sppaml._progress import announce
 from sppaml.analyses import ANALYSES, settings_class
 from sppaml.analyses.output import check_output
 from sppaml.analyses.runner import Outcome, run_analysis

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from sppaml._parallel import announce
+from sppaml._progress import announce
 from sppaml._text import counted
 from sppaml.errors import SppamlError
 from sppaml.features import expand_sets, feature_table

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sppaml._parallel import announce, run_threads
+from sppaml._parallel import run_threads
+from sppaml._progress import announce
 from sppaml._text import counted
 from sppaml.analyses.contrast import Contrast
 from sppaml.analyses.covariates import with_design

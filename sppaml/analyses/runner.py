@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sppaml._parallel import announce, starting_workers, warn
+from sppaml._parallel import preload_workers
+from sppaml._progress import announce, warn
 from sppaml._text import counted
 from sppaml.analyses.output import REPORT, check_output, save
 from sppaml.analyses.settings import AnalysisSettings, ModelSettings
@@ -99,9 +100,8 @@ def run_analysis(
         warn(message)
     folder = settings.folder(cohort.source)
     check_output(folder, settings)
-    with starting_workers(settings.worker_module):
-        # Opened first, so that a store that does not work is reported before the computation.
-        tracker = Tracker() if isinstance(settings, ModelSettings) else None
+    preload_workers(settings.worker_module) if settings.worker_module else None
+    tracker = Tracker() if isinstance(settings, ModelSettings) else None
 
     package = f"sppaml.analyses.{settings.analysis()}"
     result = import_module(f"{package}.compute").compute(

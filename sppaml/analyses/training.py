@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from sppaml import __version__
-from sppaml._parallel import announce
+from sppaml._progress import announce
 from sppaml._text import counted, listed
 from sppaml.analyses.candidates import CandidateSet, estimate_default, plan_of
 from sppaml.analyses.confounding import Check

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sppaml._parallel import announce
+from sppaml._progress import announce
 from sppaml.errors import SppamlError, check_known
 from sppaml.features._block import Block, setting_tags
 from sppaml.features._family import Options, Recordings, lacking, some_names

@@ -9,7 +9,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from sppaml._parallel import announce, run_threads, warn
+from sppaml._parallel import run_threads
+from sppaml._progress import announce, warn
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError, naming
 from sppaml.io import _leaks

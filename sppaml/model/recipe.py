@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sppaml._arrays import Floats, Ints
-from sppaml._parallel import collect
+from sppaml._progress import collect
 from sppaml.errors import SppamlError, check_known
 from sppaml.features import Block
 from sppaml.features.clinical import ClinicalColumns

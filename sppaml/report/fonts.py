@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from sppaml._parallel import warn
+from sppaml._progress import warn
 
 _OWN = "DejaVu Sans"
 

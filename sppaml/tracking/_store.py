@@ -6,7 +6,7 @@ import re
 import sqlite3
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import urlparse
@@ -17,7 +17,6 @@ from sppaml.errors import SppamlError
 FOLDER = Path("mlruns")
 DATABASE = FOLDER / "mlflow.db"
 PRIVATE = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
-_ADDRESSES = (("runs", "artifact_uri"), ("model_versions", "source"), ("model_versions", "storage_location"))
 
 
 def open_mlflow() -> Any:
@@ -38,9 +37,8 @@ def tracking_uri() -> str:
 
 def chosen_uri() -> str | None:
     """The store that the user has set, or in which they have an experiment or a run open."""
-    if (mlflow := sys.modules.get("mlflow")) and (
-        mlflow.active_run() or os.environ.get("MLFLOW_EXPERIMENT_ID")
-    ):
+    mlflow = sys.modules.get("mlflow")
+    if mlflow and (mlflow.active_run() or os.environ.get("MLFLOW_EXPERIMENT_ID")):
         return str(mlflow.get_tracking_uri())
     return os.environ.get("MLFLOW_TRACKING_URI")
 
@@ -55,7 +53,8 @@ def sqlite_uri(path: PurePath) -> str:
 def sqlite_path(uri: str) -> Path | None:
     from sqlalchemy import make_url
 
-    return Path(name) if uri.startswith("sqlite:///") and (name := make_url(uri).database) else None
+    name = make_url(uri).database if uri.startswith("sqlite:///") else None
+    return Path(name) if name else None
 
 
 def folder_uri(path: PurePath) -> str:
@@ -66,51 +65,6 @@ def folder_uri(path: PurePath) -> str:
 def local_path(uri: str) -> Path | None:
     parts = urlparse(uri)
     return Path(url2pathname(parts.path)) if parts.scheme == "file" and not parts.netloc else None
-
-
-def relocate(database: Path) -> None:
-    """Point the runs of a moved or copied project at its own artifacts. MLflow stores absolute addresses."""
-    here = database.absolute().with_name("artifacts")
-    root = folder_uri(here)
-    # A store that cannot be changed may still be read.
-    with suppress(sqlite3.Error, OSError), closing(sqlite3.connect(database, 30)) as connection, connection:
-        runs = connection.execute(
-            "SELECT run_uuid, experiment_id, artifact_uri FROM runs WHERE artifact_uri LIKE 'file:%'"
-        ).fetchall()
-        moved = set()
-        for run, experiment, uri in runs:
-            old, new = uri.removesuffix("/artifacts"), f"{root}/{run}"
-            if old != new and old.endswith(f"/{run}") and (here / run).is_dir():
-                moved.add(experiment)
-                for table, column in _ADDRESSES:
-                    connection.execute(
-                        f"UPDATE {table} SET {column} = ? || substr({column}, ?) "
-                        f"WHERE substr({column}, 1, ?) = ?",
-                        (new, len(old) + 1, len(old), old),
-                    )
-        for experiment, uri in connection.execute(
-            "SELECT experiment_id, artifact_location FROM experiments"
-        ).fetchall():
-            if uri != root and (
-                experiment in moved or re.fullmatch(f"file:.*/{FOLDER}/artifacts", uri or "")
-            ):
-                connection.execute(
-                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (root, experiment)
-                )
-
-
-def download(uri: str, folder: Path) -> Path:
-    """Copy what an MLflow URI such as `runs:/ID/model` or `models:/NAME/1` names into `folder`."""
-    require_store(uri)
-    mlflow, store = open_mlflow(), tracking_uri()
-    if (database := sqlite_path(store)) and database.is_file():
-        relocate(database)
-    # For `models:/`, MLflow ignores the stores that it is passed and takes those of the environment.
-    with (
-        calling_mlflow("MLflow cannot find it", "Check the run's id, or the model's name and version.", uri),
-        _environment({"MLFLOW_TRACKING_URI": store}),
-    ):
-        return Path(mlflow.artifacts.download_artifacts(uri, dst_path=str(folder), tracking_uri=store))
 
 
 def require_store(wanted: str | None = None) -> None:
@@ -132,7 +86,7 @@ def calling_mlflow(cause: str, remedy: str, file: str | None = None, seconds: in
     log.setLevel(logging.CRITICAL)
     try:
         with (
-            _environment(limits | {"MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true"}),
+            environment(limits | {"MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true"}),
             redirect_stdout(sys.stderr),
         ):
             yield
@@ -149,7 +103,10 @@ def _reason(error: BaseException) -> str:
     """The words of the system or the database driver if there are any, without statements and passwords."""
     inner: BaseException | None = error
     while inner:
-        error = inner if isinstance(inner, OSError | sqlite3.Error) else getattr(inner, "orig", None) or error
+        if isinstance(inner, OSError | sqlite3.Error):
+            error = inner
+        elif getattr(inner, "orig", None):
+            error = inner.orig  # type: ignore[attr-defined]
         inner = inner.__cause__ or inner.__context__
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__
     first_line = text.strip().splitlines()[0].partition("[SQL")[0]
@@ -157,7 +114,8 @@ def _reason(error: BaseException) -> str:
 
 
 @contextmanager
-def _environment(defaults: Mapping[str, str]) -> Iterator[None]:
+def environment(defaults: Mapping[str, str]) -> Iterator[None]:
+    """Set the variables that the user has not, within the block."""
     added = {name: value for name, value in defaults.items() if not os.environ.get(name)}
     os.environ.update(added)
     try:

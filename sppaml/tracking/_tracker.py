@@ -1,4 +1,4 @@
-"""Recording runs."""
+"""Recording runs, and fetching their models."""
 
 import os
 import time
@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from sppaml._atomic import atomic_file, check_writable
 from sppaml.errors import SppamlError
 from sppaml.tracking import _store
+from sppaml.tracking._relocation import relocate
 
 # The layout of our runs: which metrics, parameters and artifacts they have.
 RUN_FORMAT = 1
@@ -55,7 +56,8 @@ class Tracker:
                 self._open_database(self._database)
             else:
                 _check_database_server(self.uri)
-                self._connect(None)
+                self._client = self._mlflow.MlflowClient(self.uri)
+                self._choose_experiment(None)
             self._end_abandoned_runs()
             if writes:
                 _check_artifact_store(self._experiment.artifact_location)
@@ -79,28 +81,32 @@ class Tracker:
             if is_own and not database.exists():
                 with atomic_file(database) as draft:
                     _create_database(draft)
-            elif database.exists():
-                _store.relocate(database)
-            self._connect(artifacts)
+            self._client = self._mlflow.MlflowClient(self.uri)
+            relocate(database)
+            self._choose_experiment(artifacts)
 
-    def _connect(self, artifacts: str | None) -> None:
-        self._client = client = self._mlflow.MlflowClient(self.uri)
+    def _choose_experiment(self, artifacts: str | None) -> None:
+        """That of the user's active run, or the one that they have set, or else ours."""
         active = self._mlflow.active_run()
-        self._parent = active and active.info.run_id
+        self._parent = active.info.run_id if active else None
         # `mlflow.set_experiment` sets that variable.
-        if not (chosen := active.info.experiment_id if active else os.environ.get("MLFLOW_EXPERIMENT_ID")):
-            name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or _EXPERIMENT
-            found = client.get_experiment_by_name(name)
-            if found and found.lifecycle_stage == "deleted":
-                # It still holds the name; left restored, it would revive every run that was ever deleted.
-                client.restore_experiment(found.experiment_id)
-                try:
-                    client.rename_experiment(found.experiment_id, f"{name} (deleted, {found.experiment_id})")
-                finally:
-                    client.delete_experiment(found.experiment_id)
-                found = None
-            chosen = found.experiment_id if found else client.create_experiment(name, artifacts, _KIND)
-        self._experiment = client.get_experiment(chosen)
+        chosen = active.info.experiment_id if active else os.environ.get("MLFLOW_EXPERIMENT_ID")
+        self._experiment = self._client.get_experiment(chosen or self._named_experiment(artifacts))
+
+    def _named_experiment(self, artifacts: str | None) -> str:
+        client = self._client
+        name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or _EXPERIMENT
+        found = client.get_experiment_by_name(name)
+        if found and found.lifecycle_stage != "deleted":
+            return str(found.experiment_id)
+        if found:
+            # It still holds the name; left restored, it would revive every run that was ever deleted.
+            client.restore_experiment(found.experiment_id)
+            try:
+                client.rename_experiment(found.experiment_id, f"{name} (deleted, {found.experiment_id})")
+            finally:
+                client.delete_experiment(found.experiment_id)
+        return str(client.create_experiment(name, artifacts, _KIND))
 
     def _writing(self, wait: bool) -> Any:
         """The lock of whoever writes runs to an SQLite store. The system releases it at a kill."""
@@ -128,13 +134,14 @@ class Tracker:
     def _free_name(self, name: str) -> str:
         earlier = self._client.search_runs([self.experiment_id], "tags.data != '' and params.selected != ''")
         taken = {run.info.run_name for run in earlier}
-        return next(one for n in count(1) if (one := name if n == 1 else f"{name} #{n}") not in taken)
+        numbered = (f"{name} #{number}" for number in count(2))
+        return next(one for one in chain([name], numbered) if one not in taken)
 
     def _record(self, run: Run, parent: str | None) -> str:
         entities, client, now = self._mlflow.entities, self._client, int(time.time() * 1000)
-        tags = {**run.tags, "sppaml.format": str(RUN_FORMAT)} | (
-            {"mlflow.parentRunId": parent} if parent else {}
-        )
+        tags = {**run.tags, "sppaml.format": str(RUN_FORMAT)}
+        if parent:
+            tags["mlflow.parentRunId"] = parent
         metrics = [
             entities.Metric(key, value, now, 0) for key, value in run.metrics.items() if value is not None
         ]
@@ -159,11 +166,29 @@ class Tracker:
         return run_id
 
 
-def _create_database(path: Path) -> None:
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+def download(uri: str, folder: Path) -> Path:
+    """Copy what an MLflow URI such as `runs:/ID/model` or `models:/NAME/1` names into `folder`."""
+    _store.require_store(uri)
+    mlflow = _store.open_mlflow()
+    store = _store.tracking_uri()
+    remedy = "Check the run's id, or the model's name and version."
+    # For `models:/`, MLflow ignores the stores that it is passed and takes those of the environment.
+    with (
+        _store.calling_mlflow("MLflow cannot find it", remedy, uri),
+        _store.environment({"MLFLOW_TRACKING_URI": store}),
+    ):
+        database = _store.sqlite_path(store)
+        if database and database.is_file():
+            # Opening it checks the schema's revision.
+            mlflow.MlflowClient(store)
+            relocate(database)
+        return Path(mlflow.artifacts.download_artifacts(uri, dst_path=str(folder), tracking_uri=store))
 
-    artifacts = _store.folder_uri(path.with_name("artifacts"))
-    SqlAlchemyStore(_store.sqlite_uri(path), artifacts).engine.dispose()
+
+def _create_database(path: Path) -> None:
+    # Without a pool no connection stays open, which on Windows would keep the file from being renamed.
+    with _store.environment({"MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool"}):
+        _store.open_mlflow().MlflowClient(_store.sqlite_uri(path))
 
 
 def _check_database_server(uri: str) -> None:
@@ -176,9 +201,11 @@ def _check_database_server(uri: str) -> None:
 
 
 def _check_artifact_store(uri: str) -> None:
-    if folder := _store.local_path(uri):
+    folder = _store.local_path(uri)
+    driver = _DRIVERS.get(uri.partition(":")[0])
+    if folder:
         check_writable(folder)
-    elif driver := _DRIVERS.get(uri.partition(":")[0]):
+    elif driver:
         try:
             import_module(driver)
         except ImportError:

@@ -14,7 +14,8 @@ from fastapi.responses import FileResponse, Response
 from pydantic import ValidationError
 
 from sppaml import __version__
-from sppaml._parallel import SideProcess, computing
+from sppaml._parallel import computing
+from sppaml._worker import IDLE_SECONDS, Worker
 from sppaml.errors import SppamlError
 from sppaml.web._access import Access
 from sppaml.web._guard import Guard, Refusal
@@ -24,8 +25,7 @@ STATIC = Path(__file__).with_name("static")
 # Explicit, because the Windows registry often maps .js to text/plain, which browsers refuse to run.
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 # Matplotlib's settings, warning filters and some classifiers are not thread-safe.
-_WORKER = ThreadPoolExecutor(1, "sppaml-work")
-_IDLE_SECONDS = 300
+_WORK_THREAD = ThreadPoolExecutor(1, "sppaml-work")
 
 
 def new_app(title: str, description: str, page: str, access: Access, vendored: Iterable[Path]) -> FastAPI:
@@ -80,15 +80,15 @@ def installed_file(package: str, path: str) -> Path:
 async def run_queued(work: Callable[[], Result]) -> Result:
     """Run `work` on one core after that of earlier requests, without blocking the server."""
     on_one_core = computing(jobs=1)(work)
-    return await asyncio.wrap_future(_WORKER.submit(on_one_core))
+    return await asyncio.wrap_future(_WORK_THREAD.submit(on_one_core))
 
 
-def side_process(app: FastAPI, idle_seconds: float | None = _IDLE_SECONDS) -> SideProcess:
-    return app.state.cleanup.enter_context(closing(SideProcess(idle_seconds)))
+def side_process(app: FastAPI, idle_seconds: float | None = IDLE_SECONDS) -> Worker:
+    return app.state.cleanup.enter_context(closing(Worker(idle_seconds)))
 
 
 async def run_apart(
-    process: SideProcess, function: Callable[[Any, Any], Result], shared: Any, task: Any
+    process: Worker, function: Callable[[Any, Any], Result], shared: Any, task: Any
 ) -> Result:
     """For work that would hold up `run_queued`. A second thread would not do: they share one interpreter."""
     try:

@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from sppaml._parallel import FINE_PROGRESS
+from sppaml._progress import FINE_PROGRESS
 from sppaml.analyses.settings import Settings
 from sppaml.errors import SppamlError
 from sppaml.io import ReadOptions

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sppaml._parallel import announce
+from sppaml._progress import announce
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.sppa3 import box_title
 from sppaml.recording import Cohort

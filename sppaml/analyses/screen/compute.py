@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Floats, Ints, Mask
-from sppaml._parallel import announce, core_count
+from sppaml._parallel import core_count
+from sppaml._progress import announce
 from sppaml._text import counted, duration_text
 from sppaml.analyses.confounding import Check, check_cohort, check_contrast
 from sppaml.analyses.contrast import Contrast, cohort_notes

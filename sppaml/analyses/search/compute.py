@@ -10,7 +10,8 @@ import numpy as np
 import optuna
 import pandas as pd
 
-from sppaml._parallel import announce, computing, in_order, worker_pool
+from sppaml._parallel import computing, in_order, worker_pool
+from sppaml._progress import announce
 from sppaml._text import counted
 from sppaml.analyses.candidates import (
     CandidateSet,

@@ -18,7 +18,7 @@ from optuna.trial import FrozenTrial
 from sqlalchemy.exc import SQLAlchemyError
 
 from sppaml._atomic import cannot_write
-from sppaml._parallel import announce
+from sppaml._progress import announce
 from sppaml.errors import SppamlError
 from sppaml.recording import digest
 

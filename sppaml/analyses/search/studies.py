@@ -14,7 +14,8 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from sppaml._arrays import Ints
-from sppaml._parallel import Workers, announce, collect
+from sppaml._parallel import WorkerPool
+from sppaml._progress import announce, collect
 from sppaml.errors import SppamlError
 from sppaml.evaluation.splitters import Fold, folds_among
 
@@ -140,7 +141,11 @@ def _derived_seed(*numbers: int) -> int:
 
 
 def run_studies(
-    studies: Sequence[Study], workers: Workers, store: Store | None, trials: int | None, timeout: float | None
+    studies: Sequence[Study],
+    workers: WorkerPool,
+    store: Store | None,
+    trials: int | None,
+    timeout: float | None,
 ) -> None:
     """Until each study has `trials`, the stored ones included, or `timeout` seconds have passed."""
     for study in studies:
@@ -160,7 +165,11 @@ def run_studies(
 
 
 def _run(
-    studies: Sequence[Study], workers: Workers, store: Store | None, trials: int | None, timeout: float | None
+    studies: Sequence[Study],
+    workers: WorkerPool,
+    store: Store | None,
+    trials: int | None,
+    timeout: float | None,
 ) -> Iterator[None]:
     """Yields once for each trial that finishes."""
     deadline = time.monotonic() + (timeout or np.inf)

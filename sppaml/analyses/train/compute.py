@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sppaml._parallel import announce, computing, core_count
+from sppaml._parallel import computing, core_count
+from sppaml._progress import announce
 from sppaml._text import counted, duration_text
 from sppaml.analyses.candidates import (
     DEFAULT_CLASSIFIERS,

@@ -1,0 +1,120 @@
+"""A worker process. Folds, trials and the servers' long requests all run on these."""
+
+import gc
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
+from importlib import import_module
+from typing import Any
+
+# Unlike the standard library's, it needs no `__main__` guard, and takes functions defined in a notebook.
+from joblib.externals.loky import ProcessPoolExecutor
+
+IDLE_SECONDS = 300
+# With one thread, the order of a sum, and so every result, is the same on any number of cores.
+_ONE_THREAD = dict.fromkeys(
+    [
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "BLIS_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "LOKY_MAX_CPU_COUNT",
+    ],
+    "1",
+)
+# In a worker process: the data that its tasks share.
+_held: dict[str, Any] = {}
+
+
+class Worker:
+    """One process on one core. It starts when needed, also after a kill, and ends after `idle_seconds`."""
+
+    def __init__(self, idle_seconds: float | None = IDLE_SECONDS) -> None:
+        self._idle_seconds = idle_seconds
+        self._executor: Any = None
+        # A new process starts with a copy of this, also when loky replaces one that has grown.
+        self._held: dict[str, Any] = {"shared": None}
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        """Queue `function(*arguments)`. If the process is killed, the result is `BrokenExecutor`."""
+        # The replacement of a process loses nothing, so loky's warning of it would only alarm.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
+        if self._executor:
+            with suppress(BrokenExecutor):
+                return self._executor.submit(function, *arguments)
+        self._executor = ProcessPoolExecutor(
+            max_workers=1,
+            timeout=self._idle_seconds,
+            initializer=_start,
+            initargs=(os.getpid(), self._held),
+            env=_ONE_THREAD,
+        )
+        return self._executor.submit(function, *arguments)
+
+    def preload(self, module: str) -> None:
+        """Import `module` in the background."""
+        self.submit(_import, module)
+
+    def hold(self, shared: Any) -> None:
+        """Send the data for `submit_on_held`, once for all tasks."""
+        self._held["shared"] = shared
+        if self._executor:
+            self.submit(_hold, shared).result()
+
+    def submit_on_held(self, function: Callable[[Any, Any], Any], task: Any) -> Future[Any]:
+        """Queue `function(shared, task)`."""
+        return self.submit(_call_on_held, function, task)
+
+    def release(self) -> None:
+        """Free the memory of the held data, without waiting."""
+        self._held["shared"] = None
+        if self._executor:
+            with suppress(BrokenExecutor):
+                self._executor.submit(_hold, None)
+
+    def close(self) -> None:
+        """End the process, whatever it is doing."""
+        executor, self._executor = self._executor, None
+        if executor:
+            executor.shutdown(kill_workers=True)
+
+
+def _start(parent: int, held: dict[str, Any]) -> None:
+    _held.update(held)
+    # The process keeps its arguments for ever, which would keep the data from being freed.
+    held.clear()
+    # Ctrl-C reaches every process of the terminal; the parent answers it for all.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Only there does an orphan get another parent, and is a worker sure to be our own child.
+    if os.name == "posix":
+        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def _import(module: str) -> None:
+    # Collecting garbage among the libraries' own objects takes a sixth of the import, and finds none.
+    gc.disable()
+    try:
+        import_module(module)
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
+def _hold(shared: Any) -> None:
+    _held["shared"] = shared
+
+
+def _call_on_held(function: Callable[[Any, Any], Any], task: Any) -> Any:
+    return function(_held["shared"], task)
