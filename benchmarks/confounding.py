@@ -12,12 +12,12 @@ from scipy.special import expit
 
 from benchmarks._timing import REAL_DATA, cpu_seconds, show
 from sppaml import Cohort, TrainSettings, computing, load_cohort, simulate_cohort
-from sppaml.analyses.candidates import default_candidates, estimate_default, model_contrast, plan_of
-from sppaml.analyses.confounding import check_cohort
-from sppaml.analyses.train.compute import compute as train
-from sppaml.analyses.training import assess_confounding
+from sppaml.analyses.runner import compute_result as train
 from sppaml.evaluation.nested import nested_cross_validate
 from sppaml.signals._copies import find_copies
+from sppaml.training.baselines import estimate_default
+from sppaml.training.candidates import default_candidates
+from sppaml.training.verdict import judge_training
 
 DRAWS = 100
 SETTINGS = TrainSettings(positive=["case"])
@@ -71,11 +71,8 @@ def verdicts():
     studies += [("heart failure, cases on 100 Hz", failure, partial(on_clock, rate=100))]
     studies += [("psychosis, cases cut to a quarter", psychosis, cut)]
     for name, cohort, change in studies:
-        contrasts = (
-            model_contrast(labelled(cohort, shuffled(cohort, seed), change), SETTINGS)
-            for seed in range(DRAWS)
-        )
-        count = sum(bool(check_cohort(contrast, SETTINGS).confounders) for contrast in contrasts)
+        draws = (labelled(cohort, shuffled(cohort, seed), change) for seed in range(DRAWS))
+        count = sum(bool(SETTINGS.study(draw).confounders) for draw in draws)
         show(f"{name}: confounded in {DRAWS}", count, **({"at_least": 95} if change else {"at_most": 5}))
 
 
@@ -108,35 +105,34 @@ def harmonised():
             labelled(base, shuffled(base, seed), lambda one, planted=planted: planted[id(one)])
             for seed in range(20)
         )
-        found = [with_limits(estimate_default(model_contrast(one, settings), settings)) for one in draws]
+        settled = map(settings.study, draws)
+        found = [with_limits(estimate_default(study, settings.plan(study))) for study in settled]
         summarise(f"harmonised, {name}", found, at_least=17)
 
 
-def default_on(candidates, contrast, settings):
+def default_on(candidates, study, settings):
     """The default model under other labels, without computing the features again."""
-    data = replace(candidates.data, subjects=contrast.subjects, labels=contrast.labels)
-    plan = plan_of(settings, contrast)
-    return nested_cross_validate(candidates.configurations, data, contrast.classes, plan).estimates()[0]
+    data = replace(candidates.data, subjects=study.subjects, labels=study.labels)
+    plan = settings.plan(study)
+    return nested_cross_validate(candidates.configurations, data, study.classes, plan).estimates()[0]
 
 
 def adjusted():
     cohort, settings = real("finger_pulses"), TrainSettings(positive=["case"], adjust=["age"], cv="kfold")
     ages = np.array([one.clinical["age"] for one in cohort.recordings])
-    candidates = default_candidates(model_contrast(labelled(cohort, shuffled(cohort, 0)), settings), settings)
+    candidates = default_candidates(settings.study(labelled(cohort, shuffled(cohort, 0))))
     for name, slope in (("odds e-fold per 10 years", 0.1), ("per 4 years", 0.25), ("a cut-off", 99)):
         plain, found, added = [], [], 0
         for seed in range(DRAWS):
             is_case = np.random.default_rng(seed).random(len(ages)) < expit(
                 slope * (ages - np.median(ages) - 0.5)
             )
-            contrast = model_contrast(labelled(cohort, is_case), settings)
-            estimate = default_on(candidates, contrast, settings)
-            result = assess_confounding(
-                check_cohort(contrast, settings, candidates.cleaned), estimate, settings
-            )
+            study = settings.study(labelled(cohort, is_case))
+            estimate = default_on(candidates, study, settings)
+            result = judge_training(study, estimate, settings.plan(study))
             plain.append(with_limits(estimate))
             found.append((result.adjusted.auc, *result.adjusted.interval))
-            added += result.verdicts(estimate, {})[2].answer != "Not shown."
+            added += result.answers({})[2][1] != "Not shown."
         summarise(f"label from age, {name}, unadjusted", plain)
         summarise(f"label from age, {name}, adjusted", found, at_least=92)
         show(f"label from age, {name}: said to add to age", added, at_most=5)
@@ -164,17 +160,16 @@ def designs():
             labels,
         )
     for name, (cohort, settings, labels) in studies.items():
-        contrasts = [model_contrast(labelled(cohort, is_case), settings) for is_case in labels]
-        candidates = default_candidates(contrasts[0], settings)
-        found = [with_limits(default_on(candidates, contrast, settings)) for contrast in contrasts]
+        settled = [settings.study(labelled(cohort, is_case)) for is_case in labels]
+        candidates = default_candidates(settled[0])
+        found = [with_limits(default_on(candidates, study, settings)) for study in settled]
         summarise(name, found, at_least=None if "pooled" in name else 92)
 
 
 def time():
     cohort, settings = simulate_cohort(), TrainSettings(positive=["PE"], negative=["PREG", "CH", "PIH"])
-    contrast = model_contrast(cohort, settings)
     # Cleaning is counted again, and the search for copies although only files get it.
-    checks = cpu_seconds(lambda: (find_copies(cohort.recordings), check_cohort(contrast, settings)))
+    checks = cpu_seconds(lambda: (find_copies(cohort.recordings), settings.study(cohort).findings))
     whole = cpu_seconds(lambda: train(cohort, settings), 1)
     show(f"the checks, {checks:.1f} s, over the demo's training, {whole:.0f} s", checks / whole, at_most=0.1)
 

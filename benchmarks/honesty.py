@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks._timing import show
 from sppaml import Cohort
-from sppaml.analyses.train.compute import compute as train
+from sppaml.analyses.runner import compute_result as train
 from sppaml.analyses.train.settings import TrainSettings
 from sppaml.evaluation import auc
 from sppaml.simulation import simulate_cohort

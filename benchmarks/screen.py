@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 
 from benchmarks._timing import show
-from sppaml.analyses.screen.compute import compute
+from sppaml.analyses.runner import compute_result
 from sppaml.analyses.screen.settings import ScreenSettings
 from sppaml.simulation import simulate_cohort
 
@@ -15,7 +15,7 @@ def main(cohorts: int = 40) -> bool:
     for seed in range(cohorts):
         cohort = simulate_cohort({"PE": 19, "CH": 13, "PIH": 14}, minutes=10, effect=0, seed=seed)
         settings = ScreenSettings(positive=["PE"], permutations=20, seed=seed)
-        found = compute(cohort, settings).contrasts[0]
+        found = compute_result(cohort, settings).contrasts[0]
         leads.append(found.best.iloc[0])
         verdicts += found.beats_chance
         false_alarms += bool(found.counts["permutation"].any())

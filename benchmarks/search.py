@@ -15,9 +15,9 @@ from sklearn.pipeline import Pipeline
 
 from benchmarks._timing import cpu_seconds, show
 from sppaml import SegmentationSearch, computing
-from sppaml.analyses.search.compute import Problem, search
+from sppaml.analyses.search.compute import SearchProblem, search
 from sppaml.analyses.search.settings import SearchSettings
-from sppaml.analyses.search.studies import Study
+from sppaml.analyses.search.studies import SearchStudy
 from sppaml.features import CleanBeats, UnivariateSPPA3
 from sppaml.model.pipeline import classifier_pipeline
 from sppaml.simulation import simulate_cohort
@@ -41,8 +41,8 @@ def main() -> bool:
     warnings.filterwarnings("ignore", "`optuna.terminator`")
     cohort = simulate_cohort()
     settings = SearchSettings(positive=["PE"], trials=TRIALS, **OURS)
-    problem, is_case = Problem(cohort, settings), cohort.groups == "PE"
-    study = Study("final", np.arange(len(cohort)), problem.cache.labels, problem.space, folds=5, seed=0)
+    problem, is_case = SearchProblem(settings.study(cohort), settings), cohort.groups == "PE"
+    study = SearchStudy("final", np.arange(len(cohort)), problem.cache.labels, problem.space, folds=5, seed=0)
     folds = [(fold.train, fold.test) for fold in study.folds]
     steps = [("box", UnivariateSPPA3("sbp")), *classifier_pipeline("lda").steps]
 
@@ -56,14 +56,19 @@ def main() -> bool:
         SegmentationSearch(**OURS, trials=TRIALS).fit(CleanBeats().transform(cohort.recordings), is_case)
 
     with computing(jobs=1):
-        search(Problem(cohort, SearchSettings(positive=["PE"], trials=TRIALS, classifiers=["lda"])))
+        whole_space = SearchSettings(positive=["PE"], trials=TRIALS, classifiers=["lda"])
+        search(SearchProblem(whole_space.study(cohort), whole_space))
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
             2**20 if sys.platform == "darwin" else 1024
         )
         single = TRIALS / cpu_seconds(one_study, repeats=1)
-        nested = 6 * TRIALS / cpu_seconds(lambda: search(Problem(cohort, settings)), repeats=1)
+        nested = (
+            6
+            * TRIALS
+            / cpu_seconds(lambda: search(SearchProblem(settings.study(cohort), settings)), repeats=1)
+        )
         peer = theirs([("clean", CleanBeats()), *steps], cohort.recordings)
-        helped = theirs(steps, problem.cleaned)
+        helped = theirs(steps, problem.study.cleaned)
     show("Trials per second: one study", single)
     show("  nested search", nested)
     show("  OptunaSearchCV", peer)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks._timing import show
-from sppaml.analyses.search.compute import Problem, Search, search
+from sppaml.analyses.search.compute import Search, SearchProblem, search
 from sppaml.analyses.search.settings import SearchSettings
 from sppaml.recording import Cohort
 from sppaml.simulation import simulate_cohort
@@ -30,7 +30,8 @@ def lag_cohort(size: int, minutes: float, seed: int, echo: float = 0.3) -> Cohor
 
 
 def _search(cohort: Cohort, seed: int) -> Search:
-    return search(Problem(cohort, SearchSettings(positive=["PE"], trials=40, seed=seed)))
+    settings = SearchSettings(positive=["PE"], trials=40, seed=seed)
+    return search(SearchProblem(settings.study(cohort), settings))
 
 
 def main() -> bool:

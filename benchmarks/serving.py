@@ -20,7 +20,7 @@ import psutil
 
 from benchmarks._timing import show
 from sppaml import load_cohort, load_model, read_recording
-from sppaml.analyses.train.compute import compute as train
+from sppaml.analyses.runner import compute_result as train
 from sppaml.analyses.train.settings import TrainSettings
 from sppaml.model.storage import write_model
 from sppaml.simulation import simulate_cohort, write_simulated

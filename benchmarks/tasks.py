@@ -14,14 +14,14 @@ from scipy import stats
 from benchmarks._timing import REAL_DATA, show
 from sppaml import TrainSettings, computing, load_cohort
 from sppaml._arrays import mean_by
-from sppaml.analyses.candidates import default_candidates, model_contrast, plan_of
-from sppaml.analyses.search.compute import Problem, search
+from sppaml.analyses.search.compute import SearchProblem, search
 from sppaml.analyses.search.settings import SearchSettings
 from sppaml.evaluation import auc, nearest_corner_threshold
 from sppaml.evaluation.cross_validation import Configuration, cross_validate
 from sppaml.evaluation.nested import nested_cross_validate
 from sppaml.features import plan_block
 from sppaml.model.pipeline import classifier_pipeline
+from sppaml.training.candidates import default_candidates
 
 TASKS = {
     "stroke": ("stroke/cohort.csv", "stroke"),
@@ -42,8 +42,8 @@ def tasks():
     for name, (sheet, positive) in TASKS.items():
         settings = TrainSettings(positive=[positive], within_subject=True, cv="kfold", repeats=4)
         cohort = load_cohort(REAL_DATA / sheet, within_subject=True)
-        default = default_candidates(model_contrast(cohort, settings), settings)
-        yield name, default, plan_of(settings, default.contrast)
+        default = default_candidates(settings.study(cohort))
+        yield name, default, settings.plan(default.study)
 
 
 def compare(table, ours, others):
@@ -74,8 +74,8 @@ def peers():
             one.name: [fold.scores[:, 1] for fold in own]
             for one, own in zip(ours, cross_validate(ours, data, folds), strict=True)
         }
-        signals = plan_block("means", default.cleaned).signals
-        scores |= (theirs := peer_scores(default.cleaned, signals, data.subjects, data.labels, folds))
+        signals = plan_block("means", default.study.cleaned).signals
+        scores |= (theirs := peer_scores(default.study.cleaned, signals, data.subjects, data.labels, folds))
         rows[name] = {
             model: np.mean([auc(data.labels[fold.test], one) for fold, one in zip(folds, own, strict=True)])
             for model, own in scores.items()
@@ -116,7 +116,8 @@ def searched():
     rows = {}
     for name, (sheet, positive) in TASKS.items():
         cohort = load_cohort(REAL_DATA / sheet, within_subject=True)
-        found = search(Problem(cohort, SearchSettings(positive=[positive], within_subject=True)))
+        settings = SearchSettings(positive=[positive], within_subject=True)
+        found = search(SearchProblem(settings.study(cohort), settings))
         nested, default = found.training.results
         rows[name] = {"Search": nested.auc, "Default": default.auc, "Best trial": found.final.best.value}
     show("The search less the default", compare(printed(rows), "Search", ["Default"]), at_least=-0.01)

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sppaml._parallel import computing
+    from sppaml.analyses.api import run_check, run_compare, run_evaluate, run_train
+    from sppaml.analyses.check.settings import CheckSettings
+    from sppaml.analyses.compare.settings import CompareSettings
+    from sppaml.analyses.evaluate.settings import EvaluateSettings
     from sppaml.analyses.experiment import run_experiment
-    from sppaml.analyses.runner import run_train
     from sppaml.analyses.search.estimator import SegmentationSearch
     from sppaml.analyses.train.settings import TrainSettings
     from sppaml.errors import SppamlError
@@ -21,7 +24,10 @@ if TYPE_CHECKING:
 __version__ = version("sppaml")
 # Imported on first use, so that `sppaml --help` does not wait for scikit-learn.
 _HOMES = {
+    "CheckSettings": "analyses.check.settings",
     "Cohort": "recording",
+    "CompareSettings": "analyses.compare.settings",
+    "EvaluateSettings": "analyses.evaluate.settings",
     "Recording": "recording",
     "SPPAClassifier": "model.classifier",
     "SegmentationSearch": "analyses.search.estimator",
@@ -33,8 +39,11 @@ _HOMES = {
     "load_cohort": "io",
     "load_model": "model",
     "read_recording": "io",
+    "run_check": "analyses.api",
+    "run_compare": "analyses.api",
+    "run_evaluate": "analyses.api",
     "run_experiment": "analyses.experiment",
-    "run_train": "analyses.runner",
+    "run_train": "analyses.api",
     "simulate_cohort": "simulation",
 }
 __all__ = list(_HOMES)

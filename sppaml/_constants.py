@@ -5,6 +5,19 @@ from typing import Literal
 SIGNALS = ("bbi", "sbp", "dbp", "resp")
 # Garcia's, as multiples of the mean non-empty cubelet.
 THRESHOLDS = (20, 15, 10, 5, 3, 2)
+# Fischer and Voss's contrasts: the negative groups, then the positive ones.
+PAPER_CONTRASTS = {
+    "I": (["CON"], ["PREG"]),
+    "II": (["PREG"], ["CH"]),
+    "III": (["PREG"], ["PIH"]),
+    "IV": (["PREG"], ["PE"]),
+    "V": (["CH"], ["PIH"]),
+    "VI": (["CH"], ["PE"]),
+    "VII": (["PIH"], ["PE"]),
+    "VIII": (["CH", "PIH"], ["PE"]),
+    "IX": (["PREG", "CH", "PIH"], ["PE"]),
+    "X": (["PREG"], ["CH", "PIH", "PE"]),
+}
 
 Scheme = Literal["rebalanced", "loo", "kfold", "lpo"]
 Selection = Literal["anova", "gain-ratio", "best-index", "best-pair", "none"]

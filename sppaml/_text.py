@@ -1,6 +1,8 @@
-"""Phrases that messages share."""
+"""Phrases and number formats that messages and reports share."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
@@ -23,3 +25,41 @@ def duration_text(seconds: float) -> str:
 
 def comma_list(text: str | None) -> list[str]:
     return [part.strip() for part in (text or "").split(",") if part.strip()]
+
+
+def p_text(p: float) -> str:
+    """As journals print it: two decimals, or three where two would hide the size or the side of 0.05."""
+    if p != p:
+        return "–"
+    if not 0.001 <= p <= 0.99:
+        return "<0.001" if p < 0.001 else ">0.99"
+    text = f"{p:.3f}" if p < 0.01 or 0.045 <= p < 0.055 else f"{p:.2f}"
+    return "0.049" if p < 0.05 <= float(text) else text
+
+
+def p_clause(p: float, name: str = "p") -> str:
+    """Such as "p = 0.03" or "p < 0.001"."""
+    text = p_text(p)
+    return f"{name} {text[0]} {text[1:]}" if text[0] in "<>" else f"{name} = {text}"
+
+
+def mean_text(mean: float, sd: float = math.nan) -> str:
+    """A value in a feature's own unit, with its SD if there is one."""
+    if mean != mean:
+        return "–"
+    digits = ".3g"
+    if 100 <= abs(mean) < 1e7:
+        digits = ".4g" if abs(mean) < 1000 else ".0f"
+    return f"{mean:{digits}}" + (f" ± {sd:{digits}}" if sd == sd else "")
+
+
+def with_interval(metrics: Mapping[str, Any], key: str) -> str:
+    if metrics[key] is None:
+        return "–"
+    low, high = metrics[f"{key}_ci"]
+    return f"{metrics[key]:.2f} ({low:.2f}{' to ' if low < 0 else '-'}{high:.2f})"
+
+
+def range_text(value: float, low: float, high: float) -> str:
+    """A value with its quartiles or its confidence limits, if it has any."""
+    return mean_text(value) + (f" ({mean_text(low)} to {mean_text(high)})" if low == low else "")

@@ -90,8 +90,7 @@ def small_cohort(tmp_path_factory):
 @pytest.fixture(scope="session")
 def trained(small_cohort, tmp_path_factory):
     """One finished training, PE against PREG, for tests that only read. Its mlruns lies beside its folder."""
-    from sppaml import computing, load_cohort
-    from sppaml.analyses.runner import run_train
+    from sppaml import computing, load_cohort, run_train
     from sppaml.analyses.train.settings import TrainSettings
 
     home = tmp_path_factory.mktemp("trained")

@@ -13,7 +13,7 @@ from sppaml.analyses import ANALYSES, settings_class
 from sppaml.analyses.output import check_output
 from sppaml.analyses.runner import Outcome, run_analysis
 from sppaml.analyses.settings import ModelSettings, Settings
-from sppaml.errors import SppamlError, check_known
+from sppaml.errors import SppamlError, check_known, naming
 from sppaml.io import ReadOptions, list_cohort
 from sppaml.io._decode import decode
 from sppaml.simulation import PUBLISHED_SIZES, simulate_cohort
@@ -84,7 +84,7 @@ class ExperimentOutcome:
 
 
 def run_experiment(
-    path: str | Path, cohort: str | Path | None = None, out: Path | None = None, overwrite: bool = False
+    path: str | Path, cohort: str | Path | None = None, out: str | Path | None = None, overwrite: bool = False
 ) -> ExperimentOutcome:
     """Run the analyses of an experiment file, as `sppaml run` does.
 
@@ -112,22 +112,26 @@ def run_experiment(
     """
     path = Path(path)
     experiment = read_experiment(path)
-    analyses = {name: settings for name in _TABLES if (settings := getattr(experiment, name))}
+    analyses = {name: getattr(experiment, name) for name in _TABLES if getattr(experiment, name)}
     for name, settings in analyses.items():
         if settings.out and not out:
             folder = path.parent / settings.out
         else:
-            folder = (out or Path("models") / path.stem) / (name if len(analyses) > 1 else "")
+            folder = Path(out) if out else Path("models") / path.stem
+            folder = folder / name if len(analyses) > 1 else folder
         changes = {"overwrite": True} if overwrite and isinstance(settings, ModelSettings) else {}
         analyses[name] = settings.model_copy(update={"out": folder, **changes})
+        with naming(str(path)):
+            settings.check_options()
         check_output(folder, analyses[name])
+
     source = experiment.cohort
     if cohort is None and source.simulate:
         loaded = simulate_cohort(**source.simulate.model_dump())
     else:
-        paired = any(getattr(settings, "within_subject", False) for settings in analyses.values())
+        is_paired = any(getattr(settings, "within_subject", False) for settings in analyses.values())
         sheet = cohort or path.parent / source.path.replace("\\", "/")
-        listing = list_cohort(sheet, source.reading, within_subject=paired)
+        listing = list_cohort(sheet, source.reading, within_subject=is_paired)
         for settings in analyses.values():
             settings.check_groups(listing.group_names, listing.source)
         loaded = listing.read()
@@ -153,7 +157,8 @@ def read_experiment(path: Path) -> Any:
         raise SppamlError(f"It is not valid TOML: {error}.", remedy, path) from None
     if guessed:
         announce(f"{path} is not UTF-8; it was read as {guessed}.")
-    if isinstance(version := values.get("version"), int) and version > FORMAT_VERSION:
+    version = values.get("version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
         cause = f"It has the newer format {version}; this sppaml reads up to {FORMAT_VERSION}."
         raise SppamlError(cause, "Upgrade sppaml.", path)
     experiment = _Experiment.parse(values, path)

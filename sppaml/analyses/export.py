@@ -9,7 +9,7 @@ import pandas as pd
 from sppaml._progress import announce
 from sppaml._text import counted
 from sppaml.errors import SppamlError
-from sppaml.features import expand_sets, feature_table
+from sppaml.features import expand_sets, families_in, feature_table
 from sppaml.io import write_table
 from sppaml.recording import Cohort
 
@@ -33,7 +33,7 @@ def run_features(
     sets, left_out = expand_sets(features, cohort.recordings)
     for family, why in left_out.items():
         announce(f"Left out {family}: {why}")
-    families = list(dict.fromkeys(family for members in sets.values() for family in members))
+    families = families_in(sets)
     values = feature_table(cohort.recordings, families, options, clean)
     files = [recording.name for recording in cohort.recordings]
     labels = pd.DataFrame({"file": files, "subject": cohort.subjects, "group": cohort.groups})

@@ -121,8 +121,9 @@ def save(report: Report, folder: Path, settings: AnalysisSettings, source: str) 
 def _move_beside(draft: Path, folder: Path) -> Path:
     named = folder if folder.name not in ("", "..") else folder.resolve()
     for number in itertools.count(2):
+        target = named.with_name(f"{named.name}-{number}")
         with suppress(FileExistsError):
-            (target := named.with_name(f"{named.name}-{number}")).mkdir()
+            target.mkdir()
             break
     move_in(draft, target, overwrite=False)
     return target
@@ -145,9 +146,11 @@ def _write_report(report: Report, folder: Path, settings: AnalysisSettings) -> N
     context = {"title": report.title, "simulated": report.simulated, "figures": report.figures}
     context |= {"tables": report.paper_tables, "named": report.glossary}
     write_page(folder / REPORT, template, {**context, **report.context})
-    if tables := dict(report.paper_tables):
-        if report.glossary and len(entries := report.glossary.entries()):
-            tables["Glossary"] = entries
+    tables = dict(report.paper_tables)
+    if tables:
+        # Only now, after the page, does the glossary know which features were shown.
+        if report.glossary and len(report.glossary.entries()):
+            tables["Glossary"] = report.glossary.entries()
         write_documents(folder, report.title, tables, report.simulated)
 
 

@@ -1,28 +1,70 @@
-"""The steps of every analysis: check, compute, report, write and track."""
+"""The steps of every analysis: settle the study, compute, report, write and track."""
 
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sppaml._parallel import preload_workers
 from sppaml._progress import announce, warn
-from sppaml._text import counted
+from sppaml._text import counted, with_interval
 from sppaml.analyses.output import REPORT, check_output, save
 from sppaml.analyses.settings import AnalysisSettings, ModelSettings
 from sppaml.errors import SppamlError
 from sppaml.recording import Cohort
 from sppaml.report import Report
-from sppaml.report.text import with_interval
-from sppaml.tracking import Tracker
+from sppaml.tracking import Run, Tracker
 
-if TYPE_CHECKING:
-    from sppaml.analyses.train.settings import TrainSettings
+# Importing it loads scikit-learn and the feature families, which the workers of a training all need.
+_WORKER_MODULE = "sppaml.model.pipeline"
+
+
+def run_analysis(
+    cohort: Cohort, settings: AnalysisSettings, pipelines: Mapping[str, Any] | None = None
+) -> "Outcome":
+    """Run the analysis to which `settings` belong. Only `train` takes `pipelines`."""
+    # Whatever can be refused is refused before the work.
+    settings.check_groups(cohort.group_names, cohort.source)
+    settings.check_options()
+    for message in settings.warnings(cohort.has_signals):
+        warn(message)
+    folder = settings.folder(cohort.source)
+    check_output(folder, settings)
+    tracker = None
+    if isinstance(settings, ModelSettings):
+        preload_workers(_WORKER_MODULE)
+        tracker = Tracker() if settings.track else None
+
+    result = compute_result(cohort, settings, pipelines)
+    report = import_module(f"sppaml.analyses.{settings.analysis()}.report").report(result, settings)
+    folder = save(report, folder, settings, cohort.source)
+    run_id = _track(tracker, report.run, folder) if tracker and report.run else None
+    return Outcome(result, report, folder, run_id)
+
+
+def compute_result(
+    cohort: Cohort, settings: AnalysisSettings, pipelines: Mapping[str, Any] | None = None
+) -> Any:
+    """Settle the study, and hand it to the analysis. Returns its result in memory, without a report."""
+    compute = import_module(f"sppaml.analyses.{settings.analysis()}.compute").compute
+    study = settings.study(cohort)
+    return compute(study, settings) if pipelines is None else compute(study, settings, pipelines)
+
+
+def _track(tracker: Tracker, run: Run, folder: Path) -> str | None:
+    """The run's id. The results are saved by now, so a failure is only a warning."""
+    announce(f"Recording {counted(1 + len(run.children), 'run')} in MLflow.")
+    tags = {**run.tags, "folder": folder.absolute().name}
+    try:
+        return tracker.record(replace(run, artifacts=[folder / "model", folder / REPORT], tags=tags))
+    except SppamlError as error:
+        warn(str(error))
+        return None
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,100 +96,45 @@ class Outcome:
         return f"{self.report.summary}\n{places}"
 
     def to_frame(self) -> pd.DataFrame:
-        """The metrics of each configuration, with `selected`, the one to quote, first; or the first table."""
+        """The main table. Of a training: the metrics of each configuration, with `selected` first."""
         found = self.report.json
-        if "selected" not in found:
-            return next(iter(self.report.tables.values()))
-        rows = {role: found[role] for role in ("selected", "baseline", "standard") if found.get(role)}
-        table = pd.DataFrame([*rows.values(), *found["results"]]).drop(columns="groups", errors="ignore")
-        for name in [name for name in table if name.endswith("_ci")]:
-            place, limits = list(table).index(name), np.array(table.pop(name).tolist())
-            table.insert(place, f"{name[:-3]}_high", limits[:, 1])
-            table.insert(place, f"{name[:-3]}_low", limits[:, 0])
-        return table.set_axis([*rows, *table["name"][len(rows) :]])
+        if "selected" in found:
+            roles = [(role, found[role]) for role in ("selected", "baseline", "standard") if found[role]]
+            return _metrics_frame([*roles, *((result["name"], result) for result in found["results"])])
+        if "in_training" in found:
+            expected = found["in_training"]
+            evaluated = {key: found[key] for key in expected}
+            return _metrics_frame([("evaluated", evaluated), ("in_training", expected)])
+        return next(iter(self.report.tables.values()), pd.DataFrame())
 
     def __str__(self) -> str:
         return self.summary()
 
     def __repr__(self) -> str:
+        found = self.report.json
         parts = [self.report.title + (" (simulated data)" if self.report.simulated else "")]
-        if selected := self.report.json.get("selected"):
-            parts += [
-                f"{selected['name']}, AUC {with_interval(selected, 'auc')}",
-                f"verdict: {self.report.json['verdict']}",
-            ]
+        if "verdict" in found:
+            metrics = found.get("selected", found)
+            parts.append(f"{metrics['name']}, AUC {with_interval(metrics, 'auc')}")
+            parts.append(f"verdict: {found['verdict']}")
         return f"<{'; '.join(parts)}; in {self.folder}>"
 
     def _repr_html_(self) -> str | None:
         """A notebook shows the report, in a frame that keeps their styles apart."""
-        if not (page := self.folder / REPORT).is_file():
+        page = self.folder / REPORT
+        if not page.is_file():
             return None
         text = html.escape(page.read_text(encoding="utf-8"))
         return f'<iframe sandbox srcdoc="{text}" style="width: 100%; height: 700px; border: 0"></iframe>'
 
 
-def run_analysis(
-    cohort: Cohort, settings: AnalysisSettings, pipelines: Mapping[str, Any] | None = None
-) -> Outcome:
-    """Run the analysis to which `settings` belong. Only `train` takes `pipelines`."""
-    if not (isinstance(cohort, Cohort) and isinstance(settings, AnalysisSettings)):
-        raise SppamlError(
-            f"A Cohort and settings are needed; got {type(cohort).__name__} and {type(settings).__name__}.",
-            "Give load_cohort(PATH) and TrainSettings(...).",
-        )
-    settings.check_groups(cohort.group_names, cohort.source)
-    for message in settings.warnings(cohort.has_signals):
-        warn(message)
-    folder = settings.folder(cohort.source)
-    check_output(folder, settings)
-    preload_workers(settings.worker_module) if settings.worker_module else None
-    tracker = Tracker() if isinstance(settings, ModelSettings) else None
-
-    package = f"sppaml.analyses.{settings.analysis()}"
-    result = import_module(f"{package}.compute").compute(
-        cohort, settings, *([] if pipelines is None else [pipelines])
-    )
-    report = import_module(f"{package}.report").report(result, cohort, settings)
-
-    folder = save(report, folder, settings, cohort.source)
-    if not (tracker and report.run):
-        return Outcome(result, report, folder)
-    announce(f"Recording {counted(1 + len(report.run.children), 'run')} in MLflow.")
-    tags = {**report.run.tags, "folder": folder.absolute().name}
-    run = replace(report.run, artifacts=[folder / "model", folder / REPORT], tags=tags)
-    try:
-        return Outcome(result, report, folder, tracker.record(run))
-    except SppamlError as error:
-        warn(str(error))
-        return Outcome(result, report, folder)
-
-
-def run_train(
-    cohort: Cohort, settings: "TrainSettings", pipelines: Mapping[str, Any] | None = None
-) -> Outcome:
-    """Everything that `sppaml train` does: evaluate, select, save, report and track.
-
-    Parameters
-    ----------
-    cohort : Cohort
-        The labelled recordings.
-    settings : TrainSettings
-        The options of the command.
-    pipelines : mapping of str to estimator, optional
-        Your own scikit-learn estimators, by name, as further configurations. A Pipeline that starts
-        from recordings gets them uncleaned. A classifier of features is tried on each feature set,
-        after selection, imputing and scaling.
-
-    Returns
-    -------
-    Outcome
-        It prints as the command's text, and a notebook shows its report. `to_frame()` has the metrics,
-        `to_json()` what `--json` prints, and `folder` the outputs.
-
-    Examples
-    --------
-    >>> settings = TrainSettings(positive="PE", features="means", classifiers="lda")
-    >>> run_train(cohort, settings).to_frame().index.tolist()
-    ['selected', 'baseline', 'standard', 'means/lda']
-    """
-    return run_analysis(cohort, settings, pipelines)
+def _metrics_frame(rows: list[tuple[str, Mapping[str, Any]]]) -> pd.DataFrame:
+    """One row for each name and its metrics, with each bound of an interval in a column of its own."""
+    table = pd.DataFrame([metrics for _, metrics in rows], index=[name for name, _ in rows])
+    table = table.drop(columns="groups", errors="ignore")
+    for column in table.filter(regex="_ci$"):
+        place = table.columns.get_loc(column)
+        lows, highs = np.transpose(table.pop(column).tolist())
+        table.insert(place, f"{column.removesuffix('_ci')}_high", highs)
+        table.insert(place, f"{column.removesuffix('_ci')}_low", lows)
+    return table

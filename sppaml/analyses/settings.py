@@ -16,12 +16,25 @@ from sppaml._text import comma_list
 from sppaml.errors import SppamlError, check_known, match_name
 
 if TYPE_CHECKING:
+    from sppaml.evaluation.nested import Plan
     from sppaml.io import ReadOptions
     from sppaml.recording import Cohort
+    from sppaml.study import Study
 
 # A list of names, also written as one text with commas.
 Names = Annotated[list[str], BeforeValidator(lambda v: comma_list(v) if isinstance(v, str) else v)]
 ClassGroups = Sequence[Sequence[str]]
+# The settings that say who and what is analysed.
+_STUDY_SETTINGS = {
+    "within_subject",
+    "max_corrected",
+    "min_minutes",
+    "harmonise",
+    "adjust",
+    "site",
+    "subgroups",
+    "clean",
+}
 
 
 def option(default: Any, help: str, *flags: Any, **limits: Any) -> Any:
@@ -64,10 +77,10 @@ class AnalysisSettings(Settings):
 
     needs_groups: ClassVar[bool] = True
     refuses_copies: ClassVar[bool] = True
+    # If not, it does not matter whether a subject is in several groups.
+    compares_groups: ClassVar[bool] = True
     # Whether `--scheduler` is offered.
     distributed: ClassVar[bool] = False
-    # If set, worker processes start early and import this module.
-    worker_module: ClassVar[str] = ""
     cohort_help: ClassVar[str] = "A cohort sheet, a folder of group folders, or one table."
 
     figures: FigureFormat | None = option(None, "Also save the report's figures: svg or png.")
@@ -96,6 +109,25 @@ class AnalysisSettings(Settings):
         """Raise `SppamlError` unless the settings fit a cohort with these groups."""
         for setting in ("positive", "negative", "groups"):
             match_groups(getattr(self, setting, ()), known, source)
+        self.class_groups(known, source)
+
+    def check_options(self) -> None:
+        """Raise `SppamlError` for a bad setting that needs no data to be seen, but a heavy library."""
+
+    def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
+        """The groups in each class, given the `known` ones. By default each group is a class."""
+        return [[group] for group in known]
+
+    def study(self, cohort: "Cohort") -> "Study":
+        """Who and what these settings analyse in this cohort."""
+        from sppaml.study import settle_study
+
+        class_groups = self.class_groups(cohort.group_names, cohort.source)
+        return settle_study(cohort, class_groups, **self._study_options())
+
+    def _study_options(self) -> dict[str, Any]:
+        """The keywords of `settle_study`: the settings of those names that this analysis has."""
+        return {"within_subject": not self.compares_groups} | self.model_dump(include=_STUDY_SETTINGS)
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
         """The settings that can have no effect here, each with the reason."""
@@ -122,6 +154,9 @@ class FeatureSettings(AnalysisSettings):
     feature_options: dict[str, dict[str, Any]] = Field(default_factory=dict)
     indices: Names = option([], "Take only these features; * stands for any text.")
 
+    def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
+        return super().class_groups(match_groups(self.groups, known, source) or known, source)
+
 
 class CheckedSettings(AnalysisSettings):
     """The settings of an analysis whose report is headed by the check of its cohort."""
@@ -131,11 +166,6 @@ class CheckedSettings(AnalysisSettings):
         None, "Leave out recordings with a larger share of corrected beats, such as 0.2.", ge=0, le=1
     )
     min_minutes: float | None = option(None, "Leave out shorter recordings.", gt=0)
-
-    @property
-    def beat_cleaning(self) -> Mapping[str, Any]:
-        """The parameters of cleaning by which a recording's quality is judged."""
-        return {}
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
         of_signals = () if has_signals else ("harmonise", "max_corrected", "min_minutes")
@@ -171,32 +201,48 @@ class ModelSettings(DesignSettings):
     clean: bool = CLEAN
     cleaning: dict[str, Any] = Field(default_factory=dict)
     overwrite: bool = option(False, "Replace what is there.")
+    track: bool = option(True, "Record the run in MLflow.")
     seed: int = SEED
 
-    @property
-    def beat_cleaning(self) -> Mapping[str, Any]:
+    def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
+        return two_classes(self.positive, self.negative, known, source)
+
+    def _study_options(self) -> dict[str, Any]:
         from sppaml.model.recipe import cleaning_settings
 
-        return cleaning_settings(self.cleaning)
+        return super()._study_options() | {"cleaning": cleaning_settings(self.cleaning)}
 
     def scheme(self) -> tuple[Scheme, int, int]:
         """The outer cross-validation, with the folds and repeats of `kfold`."""
         raise NotImplementedError
 
-    def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
-        """The groups in each class."""
-        return two_classes(self.positive, self.negative, known, source)
+    def plan(self, study: "Study") -> "Plan":
+        """The folds and the operating point."""
+        from sppaml.evaluation.nested import Plan
 
-    def check_groups(self, known: Sequence[str], source: str) -> None:
-        self.class_groups(known, source)
+        scheme, folds, repeats = self.scheme()
+        return Plan(
+            scheme,
+            folds,
+            repeats,
+            seed=self.seed,
+            prevalence=self.prevalence,
+            sensitivity=self.sensitivity,
+            persons=study.persons,
+            sites=study.site_numbers,
+        )
+
+    def tracked(self) -> dict[str, Any]:
+        """The settings that a result depends on, as MLflow records them."""
+        return self.model_dump(mode="json", exclude={"out", "overwrite", "track"})
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
-        reasons = dict.fromkeys(("cv", "folds", "repeats") if self.site else (), "with --site")
-        return (
-            reasons
-            | ({} if self.clean else {"cleaning": "with --no-clean"})
-            | super().inapplicable(has_signals)
-        )
+        reasons: dict[str, str] = {}
+        if self.site:
+            reasons |= dict.fromkeys(("cv", "folds", "repeats"), "with --site")
+        if not self.clean:
+            reasons["cleaning"] = "with --no-clean"
+        return reasons | super().inapplicable(has_signals)
 
 
 def flag_of(setting: str) -> str:
@@ -220,7 +266,8 @@ def two_classes(
             f"Name the cases with --positive: some, but not all, of {', '.join(known)}.",
             source,
         )
-    if both := set(cases) & set(controls):
+    both = set(cases) & set(controls)
+    if both:
         raise SppamlError(f"{min(both)!r} is both positive and negative.", "Name it on one side only.")
     return controls, cases
 
@@ -248,7 +295,8 @@ def family_names(names: Sequence[str]) -> list[str]:
 
 def _describe(fault: Mapping[str, Any]) -> str:
     place = ".".join(str(part) for part in fault["loc"])
-    if isinstance(own := fault.get("ctx", {}).get("error"), SppamlError):
+    own = fault.get("ctx", {}).get("error")
+    if isinstance(own, SppamlError):
         return f"In {place}: {own}" if place else str(own)
     if fault["type"] == "missing":
         return f"The setting {place} is missing."

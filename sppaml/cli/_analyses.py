@@ -15,7 +15,7 @@ from sppaml.cli._options import AsJson, parse_options, print_outcome
 
 # Validating these loads scikit-learn, so a wrong group is reported first.
 _SLOW_TO_VALIDATE = ("classifiers", "features", "feature_options")
-_LAST_IN_HELP = ("figures", "out", "overwrite", "seed")
+_LAST_IN_HELP = ("figures", "out", "overwrite", "track", "seed")
 
 
 def analysis_command(name: str) -> Callable[..., None]:

@@ -78,7 +78,7 @@ def predict(
 
 
 def _summary(model: "Model", predictions: "list[Prediction]") -> str:
-    from sppaml.report.text import with_interval
+    from sppaml._text import with_interval
 
     lines = []
     for one in predictions:

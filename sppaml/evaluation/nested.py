@@ -68,7 +68,8 @@ class Plan:
         return SCHEMES[self.scheme] if self.sites is None else "leave-one-site-out cross-validation"
 
     def outer_folds(self, labels: Ints) -> list[Fold]:
-        if (sites := self.sites) is not None:
+        sites = self.sites
+        if sites is not None:
             return [
                 Fold(np.flatnonzero(sites != site), np.flatnonzero(sites == site), site)
                 for site in range(sites.max() + 1)
@@ -138,79 +139,81 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class NestedScores:
-    """A configuration's outer scores, and for each block the inner scores of all subjects outside it."""
-
-    configuration: Configuration
-    outer: HeldOut
-    inner: Sequence[HeldOut]
-
-
-@dataclass(frozen=True)
 class NestedCV:
-    """The scores of several configurations on the same folds."""
+    """The scores of several configurations on the same folds.
+
+    `results` has one entry for each of `configurations`. Its inner scores are, for each block, those of all
+    subjects outside that block. `blocks` has shape (subjects,).
+    """
 
     plan: Plan
     classes: tuple[str, ...]
     labels: Ints
     blocks: Ints
-    results: Sequence[NestedScores]
+    configurations: Sequence[Configuration]
+    results: Sequence[Nesting]
 
     def estimates(self) -> list[Estimate]:
         """The performance of each configuration, as if it had been prespecified."""
-        return [self._estimate(one.configuration.name, one.outer, one.inner) for one in self.results]
+        return [self._estimate(number) for number in range(len(self.results))]
 
     @cached_property
-    def winner(self) -> NestedScores:
+    def winner(self) -> int:
+        """The number of the configuration that is selected on all subjects."""
         return self._select([result.outer for result in self.results])
 
     @cached_property
-    def block_winners(self) -> list[NestedScores]:
-        """For each block, the configuration that is selected without it."""
+    def block_winners(self) -> list[int]:
+        """For each block, the number of the configuration that is selected without it."""
         blocks = range(self.blocks.max() + 1)
         return [self._select([result.inner[block] for result in self.results]) for block in blocks]
 
     def selected(self) -> Estimate:
         """The performance of the winner, with the selection repeated without each block."""
-        own = self._estimate(self.winner.configuration.name, self.winner.outer, self.winner.inner)
-        inner = [result.inner[block] for block, result in enumerate(self.block_winners)]
+        own = self._estimate(self.winner)
         scores, ranks = self._pooled()
-        nested = self._estimate(own.name, scores, inner, ranks)
+        inner = [self.results[winner].inner[block] for block, winner in enumerate(self.block_winners)]
+        nesting = Nesting(scores, inner, self.blocks[scores.subjects])
+        nested = self.plan.estimate(own.name, self.classes, self.labels, nesting, ranks)
         # Lucky block winners can beat the winner itself, but a correction for optimism must not raise it.
         lower = nested if nested.auc < own.auc else own
-        unanimous = all(result is self.winner for result in self.block_winners)
-        factor = own.variance_factor if unanimous else max(own.variance_factor, SELECTION_VARIANCE)
+        is_unanimous = set(self.block_winners) == {self.winner}
+        factor = own.variance_factor if is_unanimous else max(own.variance_factor, SELECTION_VARIANCE)
         return replace(lower, seconds=own.seconds, variance_factor=factor)
 
     def selected_auc(self) -> float:
         """The AUC of `selected`, without the cost of calibrating."""
-        return min(self._pooled()[1].auc(self.labels), self.winner.outer.auc(self.labels))
+        _, ranks = self._pooled()
+        return min(ranks.auc(self.labels), self.results[self.winner].outer.auc(self.labels))
 
-    def _estimate(
-        self, name: str, outer: HeldOut, inner: Sequence[HeldOut], ranks: HeldOut | None = None
-    ) -> Estimate:
-        nesting = Nesting(outer, inner, self.blocks[outer.subjects])
-        return self.plan.estimate(name, self.classes, self.labels, nesting, ranks)
+    def _estimate(self, number: int) -> Estimate:
+        name = self.configurations[number].name
+        return self.plan.estimate(name, self.classes, self.labels, self.results[number])
 
-    def _select(self, scores: Sequence[HeldOut]) -> NestedScores:
+    def _select(self, scores: Sequence[HeldOut]) -> int:
+        """The configuration with the highest AUC, or the default one unless that is significantly worse."""
         best = int(np.argmax([one.auc(self.labels) for one in scores]))
-        for result, own in zip(self.results, scores, strict=True):
-            if result.configuration.is_default:
-                gain, error = paired_gain(
-                    *(one.placements(self.labels, self.plan.persons) for one in (scores[best], own))
-                )
-                error *= np.sqrt(max(scores[best].variance_factor, own.variance_factor))
-                if gain <= error * norm.isf(_REPLACEMENT_ALPHA / len(scores)):
-                    return result
-        return self.results[best]
+        defaults = [number for number, one in enumerate(self.configurations) if one.is_default]
+        if not defaults:
+            return best
+        challenger, default = scores[best], scores[defaults[0]]
+        gain, error = paired_gain(
+            challenger.placements(self.labels, self.plan.persons),
+            default.placements(self.labels, self.plan.persons),
+        )
+        error *= np.sqrt(max(challenger.variance_factor, default.variance_factor))
+        critical_z = norm.isf(_REPLACEMENT_ALPHA / len(scores))
+        return defaults[0] if gain <= error * critical_z else best
 
     def _pooled(self) -> tuple[HeldOut, HeldOut]:
         """Each subject's outer scores under its block's winner, and their ranks, which share one scale."""
-        first = self.block_winners[0].outer
-        own = self.blocks[first.subjects], np.arange(len(first.subjects))
-        scores = np.stack([result.outer.scores for result in self.block_winners])
+        winners = [self.results[winner].outer for winner in self.block_winners]
+        first = winners[0]
+        # Shape (blocks, outer scores, classes).
+        scores = np.stack([winner.scores for winner in winners])
         ranks = rankdata(scores, axis=1) / (len(first.subjects) + 1)
-        return replace(first, scores=scores[own]), replace(first, scores=ranks[own])
+        own_block = self.blocks[first.subjects], np.arange(len(first.subjects))
+        return replace(first, scores=scores[own_block]), replace(first, scores=ranks[own_block])
 
 
 def nested_cross_validate(
@@ -220,19 +223,17 @@ def nested_cross_validate(
     plan: Plan,
     label: str = "",
 ) -> NestedCV:
-    outer = plan.outer_folds(data.labels)
-    inner = plan.inner_folds(data.labels)
+    """Run the plan's outer and inner folds for every configuration. `label` names the progress."""
+    outer_folds = plan.outer_folds(data.labels)
+    inner_folds = plan.inner_folds(data.labels)
     blocks = plan.blocks(data.labels)
-    by_fold = cross_validate(configurations, data, [*outer, *inner], label)
-    results = [
-        NestedScores(
-            configuration,
-            HeldOut.concatenate(folds[: len(outer)]),
-            [_without(block, blocks, inner, folds[len(outer) :]) for block in range(blocks.max() + 1)],
-        )
-        for configuration, folds in zip(configurations, by_fold, strict=True)
-    ]
-    return NestedCV(plan, tuple(classes), data.labels, blocks, results)
+    results = []
+    for by_fold in cross_validate(configurations, data, [*outer_folds, *inner_folds], label):
+        outer = HeldOut.concatenate(by_fold[: len(outer_folds)])
+        inner_scores = by_fold[len(outer_folds) :]
+        inner = [_without(block, blocks, inner_folds, inner_scores) for block in range(blocks.max() + 1)]
+        results.append(Nesting(outer, inner, blocks[outer.subjects]))
+    return NestedCV(plan, tuple(classes), data.labels, blocks, configurations, results)
 
 
 def _without(block: int, blocks: Ints, folds: Sequence[Fold], scores: Sequence[HeldOut]) -> HeldOut:

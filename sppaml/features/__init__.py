@@ -8,6 +8,7 @@ from sppaml.features._feature import Cubelet as Cubelet, Feature as Feature
 from sppaml.features._planning import (
     default_families as default_families,
     expand_sets as expand_sets,
+    families_in as families_in,
     feature_table,
     plan_block as plan_block,
 )

@@ -37,17 +37,18 @@ def _plan(name: str, recordings: Recordings, given: Options) -> Block:
     for extractor in family.plan(recordings, options):
         extractor._check()
         distinct[*setting_tags(family, extractor), extractor._required_signals()] = extractor
-    if not (extractors := tuple(distinct.values())):
+    extractors = tuple(distinct.values())
+    if not extractors:
         raise SppamlError("Its options leave nothing to compute.", "Name at least one signal or coupling.")
     block = Block(name, extractors, family.learner and family.learner.for_boxes(extractors, options))
     for need in block.signals:
-        if without := lacking(recordings, need):
+        without = lacking(recordings, need)
+        if without:
             what = need if need in SIGNALS else f"a {need} waveform"
             who = f"{len(without)} of {len(recordings)} recordings lack ({some_names(without)})"
-            raise SppamlError(
-                f"It needs {what}, which {'no recording has' if len(without) == len(recordings) else who}.",
-                "Choose other features, or other recordings.",
-            )
+            if len(without) == len(recordings):
+                who = "no recording has"
+            raise SppamlError(f"It needs {what}, which {who}.", "Choose other features, or other recordings.")
     return block
 
 
@@ -65,32 +66,47 @@ def default_families(recordings: Iterable[Any]) -> tuple[list[str], dict[str, st
     return allowed, left_out
 
 
+def parse_sets(spec: Sequence[str]) -> list[list[str]]:
+    """Sets such as `["sppa3", "means+variability", "all"]` as lists of names, all of which are known."""
+    texts = [spec] if isinstance(spec, str) else spec
+    items = [item for text in texts for item in text.split(",") if item.strip()]
+    wanted = [[part.strip().casefold() for part in item.split("+")] for item in items]
+    for names in wanted:
+        check_known("feature family", names, [*FAMILIES, _ALL])
+    return wanted
+
+
 def expand_sets(
     spec: Sequence[str], recordings: Iterable[Any]
 ) -> tuple[dict[str, list[str]], dict[str, str]]:
-    """Sets such as `["sppa3", "means+variability", "all"]` as lists of families, and what `all` leaves out.
+    """The families of each set, by its name; and those that `all` leaves out, with the reason.
 
     Without any set: each default family, then their union. A family that is named is never left out:
     `plan_block` says why if it cannot be computed.
     """
-    items = [item for text in ([spec] if isinstance(spec, str) else spec) for item in text.split(",")]
-    wanted = [[part.strip().casefold() for part in item.split("+")] for item in items if item.strip()]
-    names = [name for parts in wanted for name in parts]
-    check_known("feature family", names, [*FAMILIES, _ALL])
-    allowed, left_out = default_families(recordings) if _ALL in names or not names else ([], {})
+    wanted = parse_sets(spec)
+    named = {name for names in wanted for name in names}
+    allowed, left_out = default_families(recordings) if _ALL in named or not named else ([], {})
     if left_out and not allowed:
         raise SppamlError(
             f"No feature family can be computed. {left_out.get('means') or left_out['table']}",
             "Use recordings that have a signal in common, or a table with columns of numbers.",
         )
-    wanted = wanted or [[name] for name in allowed] + ([[_ALL]] if len(allowed) > 1 else [])
-    sets = {
-        "+".join(dict.fromkeys(parts)): list(
-            dict.fromkeys(family for part in parts for family in (allowed if part == _ALL else [part]))
-        )
-        for parts in wanted
-    }
-    return sets, {name: why for name, why in left_out.items() if name not in names}
+    if not wanted:
+        wanted = [[family] for family in allowed]
+        if len(allowed) > 1:
+            wanted.append([_ALL])
+
+    sets = {}
+    for names in wanted:
+        families = [family for name in names for family in (allowed if name == _ALL else [name])]
+        sets["+".join(dict.fromkeys(names))] = list(dict.fromkeys(families))
+    return sets, {family: why for family, why in left_out.items() if family not in named}
+
+
+def families_in(sets: Mapping[str, Sequence[str]]) -> list[str]:
+    """The families of all the sets, each once."""
+    return list(dict.fromkeys(family for families in sets.values() for family in families))
 
 
 def feature_table(
@@ -125,9 +141,7 @@ def feature_table(
     rows, options = as_recordings(recordings), options or {}
     if not len(families):
         raise SppamlError("No feature family is chosen.", f"Choose from: {', '.join([*FAMILIES, _ALL])}.")
-    names = list(
-        dict.fromkeys(name for members in expand_sets(families, rows)[0].values() for name in members)
-    )
+    names = families_in(expand_sets(families, rows)[0])
     for name in names:
         if family_named(name).learner:
             raise SppamlError(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,23 +15,23 @@ if TYPE_CHECKING:
     from sppaml.tracking import Run
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(repr=False)
 class Report:
-    """All outputs of an analysis, before any is written.
+    """All outputs of an analysis, before any is written. The shared `sections` add theirs to it.
 
     Attributes
     ----------
     summary : str
         For the terminal.
-    json : mapping
+    json : dict
         For `--json`.
-    context : mapping
+    context : dict
         For `report.html`, which also gets `title`, `simulated` and `figures`.
-    figures, tables : mapping
+    figures, tables : dict
         By file name, without the suffix.
     extras : iterable of (str, Figure or DataFrame)
         Further outputs by relative path, which a generator can make one at a time.
-    paper_tables : mapping
+    paper_tables : dict
         Tables as people read them, by title. The page gets them too, and they are saved for Excel and Word.
     glossary : Glossary, optional
         The page calls it, as `named`, for a feature's label and unit, and ends with those that it showed.
@@ -42,12 +42,12 @@ class Report:
     title: str
     simulated: bool
     summary: str
-    json: Mapping[str, Any]
-    context: Mapping[str, Any] = field(default_factory=dict)
-    figures: Mapping[str, Figure] = field(default_factory=dict)
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    json: dict[str, Any] = field(default_factory=dict)
+    context: dict[str, Any] = field(default_factory=dict)
+    figures: dict[str, Figure] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     extras: Iterable[tuple[str, Figure | pd.DataFrame]] = ()
     model: Model | None = None
     run: Run | None = None
-    paper_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    paper_tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     glossary: Glossary | None = None

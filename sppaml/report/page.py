@@ -15,9 +15,9 @@ from matplotlib.rcsetup import cycler
 
 from sppaml import __version__
 from sppaml._atomic import atomic_file, write_text
+from sppaml._text import mean_text, p_clause, p_text, with_interval
 from sppaml.errors import match_name
 from sppaml.report.fonts import add_fallback_fonts
-from sppaml.report.text import mean_text, p_clause, p_text, with_interval
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#F0E442")
@@ -82,8 +82,9 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 def write_page(path: Path, template: Path, context: Mapping[str, Any]) -> None:
     """Render a template that extends `base.html`; the context has at least what that uses."""
+    here = Path(__file__).parent
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([template.parent, Path(__file__).with_name("templates")]),
+        loader=jinja2.FileSystemLoader([template.parent, here / "templates", here]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -19,12 +19,10 @@ from sppaml._constants import THRESHOLDS
 from sppaml.analyses.agree import compute as agree
 from sppaml.analyses.agree.report import bland_altman_figure
 from sppaml.analyses.agree.settings import AgreeSettings
-from sppaml.analyses.contrast import Contrast
 from sppaml.analyses.levels import plots
 from sppaml.analyses.levels.boxes import Boxes, PrecomputedBoxes, boxes_of, load_boxes_or_cohort
 from sppaml.analyses.levels.compute import TABLES, Levels
 from sppaml.analyses.levels.settings import LevelsSettings
-from sppaml.analyses.recording_quality import quality_table
 from sppaml.analyses.runner import run_analysis
 from sppaml.analyses.settings import Settings
 from sppaml.errors import SppamlError, check_known, naming, unknown_name
@@ -43,6 +41,8 @@ from sppaml.recording import SIGNALS, Cohort, Recording
 from sppaml.report import multiscale
 from sppaml.report.pulses import pulse_figure
 from sppaml.report.spectrum import spectrum_figure
+from sppaml.study import Study
+from sppaml.study.quality import quality_table
 from sppaml.web._editor import Change, Editor
 
 # Lower than the share at which `check` warns, since the editor is there to look.
@@ -246,19 +246,18 @@ class Exploration:
     def _multiscale_of_groups(self, state: ViewState) -> Figure:
         cohort, (block, table) = self._cohort, self._multiscale(state.clean)
         group = cohort.group_named(state.group or cohort.group_names[0])
-        contrast = Contrast.of(
-            cohort, [[name for name in cohort.group_names if name != group], [group]], True
-        )
-        values = contrast.subject_means(table.to_numpy())
+        study = Study.of(cohort, [[name for name in cohort.group_names if name != group], [group]], True)
+        values = study.subject_means(table.to_numpy())
         figure = multiscale.difference_figure(
-            block.features, values, contrast.labels == 1, group, cohort.simulated
+            block.features, values, study.labels == 1, group, cohort.simulated
         )
         if figure is None:
             raise SppamlError("There is nothing to compare: it takes two groups with a few beats each.")
         return figure
 
     def _agree(self, pairing: Pairing) -> agree.Agreements:
-        return agree.compute(self._cohort, AgreeSettings.parse(pairing.model_dump(exclude_defaults=True)))
+        settings = AgreeSettings.parse(pairing.model_dump(exclude_defaults=True))
+        return agree.compute(settings.study(self._cohort), settings)
 
     def _bland_altman(self, state: ViewState) -> Figure:
         agreements = self.agreements(state.pairing)

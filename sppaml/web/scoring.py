@@ -12,6 +12,7 @@ from sppaml.io._archive import stated_size
 from sppaml.model import Model, Prediction
 from sppaml.model.inputs import read_frame, with_clinical
 from sppaml.recording import Recording
+from sppaml.report.text import configuration_title
 from sppaml.signals import quality
 from sppaml.web import _openapi
 from sppaml.web._access import Access
@@ -78,9 +79,6 @@ def scoring_app(model: Model, access: Access, reading: ReadOptions, warm: bool =
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    # It loads scikit-learn, for which the side processes need not wait.
-    from sppaml.report.titles import configuration_title
-
     title = configuration_title(model.card["name"])
     return model.to_json() | {"clinical": model._recipe.clinical_inputs, "title": title}
 

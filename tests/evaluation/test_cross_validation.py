@@ -93,10 +93,11 @@ def test_a_subjects_label_does_not_affect_its_own_prediction(monkeypatch):
         found = nested_cross_validate(
             configurations, replace(data, labels=np.append(label, LABELS[1:])), CLASSES, Plan("loo")
         )
-        winner = found.block_winners[blocks[0]]
+        number = found.block_winners[blocks[0]]
+        winner = found.results[number]
         said.append(
             (
-                winner.configuration.name,
+                number,
                 Plan().rule(winner.inner[blocks[0]], found.labels),
                 winner.outer.scores[0].tolist(),
             )

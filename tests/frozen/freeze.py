@@ -12,7 +12,7 @@ from pathlib import Path
 import typer
 
 from sppaml import TrainSettings, computing, read_recording, simulate_cohort
-from sppaml.analyses.train.compute import compute as train
+from sppaml.analyses.runner import compute_result as train
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.cli import app
 from sppaml.io import write_table

@@ -28,7 +28,7 @@ from sppaml import (
     run_train,
     simulate_cohort,
 )
-from sppaml.analyses.train.compute import compute as train
+from sppaml.analyses.runner import compute_result as train
 from sppaml.classifiers import KeepBest
 from sppaml.evaluation import RebalancedLeaveOneOut, auc, pooled_auc
 from sppaml.evaluation.splitters import make_folds
@@ -239,7 +239,7 @@ def test_defaults_work_on_the_signals_and_lengths_at_hand(cohort):
         (lambda: auc([0, 1], [[1, 0], [0, 1]]), "cases' column"),
         (lambda: cubic_box(np.ones((9, 2))), "shape"),
         (lambda: KeepBest(0).fit(np.eye(4), [0, 0, 1, 1]), "k must"),
-        (lambda: run_train("cohort.csv", TrainSettings()), "load_cohort"),
+        (lambda: run_train([], TrainSettings()), "load_cohort"),
     ],
 )
 def test_public_functions_check_their_input(call, message):

@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from sppaml import computing, load_cohort
-from sppaml.analyses.train.compute import compute as train
+from sppaml.analyses.runner import compute_result as train
 from sppaml.analyses.train.settings import TrainSettings
 from sppaml.io import ReadOptions
 from sppaml.model import load_model

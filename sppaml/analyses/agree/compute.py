@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from sppaml._text import listed
-from sppaml.analyses.contrast import cohort_notes
-from sppaml.analyses.feature_table import chosen_features, families_text, pulse_attributes
 from sppaml.errors import SppamlError, match_name
 from sppaml.features import CleanBeats, Feature
 from sppaml.features.glossary import Glossary
@@ -24,6 +22,8 @@ from sppaml.statistics.agreement import (
     reliability,
 )
 from sppaml.statistics.multiplicity import false_discovery
+from sppaml.study import Study
+from sppaml.study.feature_table import chosen_features, families_text, pulse_attributes
 
 from .occasions import Occasions, find_occasions
 from .settings import AgreeSettings
@@ -80,13 +80,16 @@ class Agreements:
         return pairs.assign(mean=pairs["first"] + difference / 2, difference=difference, outside=outside)
 
 
-def compute(cohort: Cohort, settings: AgreeSettings) -> Agreements:
-    cohort = cohort.select(settings.groups) if settings.groups else cohort
-    if columns := settings.columns or _only_two_columns(cohort, settings):
-        return _between_columns(cohort, columns, settings)
+def compute(study: Study, settings: AgreeSettings) -> Agreements:
+    cohort = study.cohort
+    columns = settings.columns or _only_two_columns(cohort, settings)
+    if columns:
+        return _between_columns(study, columns, settings)
     occasions = find_occasions(cohort, settings.between, settings.levels)
     paired = occasions.cohort
-    table, families, notes, glossary = chosen_features(paired, settings)
+    table, families, notes, glossary = chosen_features(
+        paired, settings.features, settings.feature_options, settings.indices
+    )
     if "table" in families:
         # A table's text columns become one column per value.
         indicators = [name for name in table if name.partition("=")[0] == occasions.column]
@@ -94,7 +97,7 @@ def compute(cohort: Cohort, settings: AgreeSettings) -> Agreements:
     means = table.groupby([occasions.numbers, paired.subjects]).mean()
     people = np.unique(paired.subjects)
     sides = [means.loc[number].reindex(people) for number in range(len(occasions.levels))]
-    notes += [*occasions.notes, *cohort_notes(cohort, averaged=False)]
+    notes += [*occasions.notes, *study.notes(averaged=False)]
     if len(paired) > len(means):
         notes.append(
             f"Several rows of a subject at one {occasions.column} count by their mean, so the limits are "
@@ -192,11 +195,14 @@ def _only_two_columns(cohort: Cohort, settings: AgreeSettings) -> list[str]:
     return columns if len(columns) == 2 else []
 
 
-def _between_columns(cohort: Cohort, wanted: Sequence[str], settings: AgreeSettings) -> Agreements:
-    table, notes, glossary = _sheet_numbers(cohort), cohort_notes(cohort), Glossary()
+def _between_columns(study: Study, wanted: Sequence[str], settings: AgreeSettings) -> Agreements:
+    cohort = study.cohort
+    table, notes, glossary = _sheet_numbers(cohort), study.notes(), Glossary()
     on_sheet = {name.casefold() for name in wanted} <= {name.casefold() for name in table}
     if not on_sheet and cohort.has_signals:
-        computed, *_, glossary = chosen_features(cohort, settings)
+        computed, *_, glossary = chosen_features(
+            cohort, settings.features, settings.feature_options, settings.indices
+        )
         table = table.rename(columns={name: f"{name} (sheet)" for name in computed}).join(computed)
     a, b = (match_name("numeric column", name, table.columns, cohort.source) for name in wanted)
     # A subject's two means must come from the same rows.
@@ -276,7 +282,7 @@ def _subject_tests(
 def _pulses_if_any(recording: Recording, settings: AgreeSettings) -> pd.DataFrame:
     # The feature table has already named a recording without usable pulses; the others can still be tested.
     try:
-        return pulse_attributes([recording], settings)[0]
+        return pulse_attributes([recording], settings.feature_options)[0]
     except SppamlError:
         return pd.DataFrame()
 

@@ -6,13 +6,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from sppaml._text import counted
+from sppaml._text import counted, mean_text, range_text
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.glossary import Glossary
-from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
-from sppaml.report.text import label, mean_text, range_text, records
+from sppaml.report.text import label, records
 from sppaml.statistics.agreement import agreement, complete_pairs
 
 from .compute import Agreements
@@ -23,7 +22,7 @@ _SUMMARY_ROWS = 12
 _MAX_SUBJECTS = 50
 
 
-def report(agreements: Agreements, cohort: Cohort, settings: AgreeSettings) -> Report:
+def report(agreements: Agreements, settings: AgreeSettings) -> Report:
     rows, simulated = agreements.statistics.head(_TABLE_ROWS).to_dict("records"), agreements.cohort.simulated
     named = agreements.glossary
     figures = {
@@ -48,7 +47,7 @@ def report(agreements: Agreements, cohort: Cohort, settings: AgreeSettings) -> R
     )
     normal = tests["test"].eq("Welch").groupby([tests["sample"], tests["measure"]], sort=False).sum()
     return Report(
-        title=f"Agreement of {between} in {cohort_name(cohort.source)}",
+        title=f"Agreement of {between} in {cohort_name(agreements.cohort.source)}",
         simulated=simulated,
         summary=_summary(agreements),
         json={

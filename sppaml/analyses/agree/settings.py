@@ -11,6 +11,8 @@ from sppaml.errors import SppamlError
 class AgreeSettings(FeatureSettings):
     """The options of `sppaml agree`, and the `[agree]` table of an experiment file."""
 
+    compares_groups = False
+
     needs_groups = False
 
     between: str | None = option(None, "The column of the visit, site or trial. [default: detected]")

@@ -1,55 +1,66 @@
 """The report of `sppaml check`."""
 
+import pandas as pd
+
 from sppaml._text import counted, listed
-from sppaml.analyses.check_report import caveats, with_check
-from sppaml.analyses.confounding import Check
 from sppaml.analyses.settings import cohort_name
-from sppaml.recording import Cohort
 from sppaml.report import Report
+from sppaml.report.characteristics import characteristics_json, characteristics_table
+from sppaml.report.sections.check import add_check
 from sppaml.report.text import records
+from sppaml.study import Study
+from sppaml.training.verdict import caveats
 
 from .settings import CheckSettings
 
 
-def report(check: Check, cohort: Cohort, settings: CheckSettings) -> Report:
-    contrast, cohort = check.contrast, check.contrast.cohort
-    size = (
-        f"{counted(len(cohort), 'recording', cohort.simulated)} of {counted(contrast.head_count, 'subject')}"
-    )
-    if check.confounders:
-        conclusion = (
-            f"The groups were recorded differently ({listed(one.name for one in check.confounders)}), so a "
-            "classifier can tell them apart without any disease."
-        )
-    elif len(contrast.classes) < 2:
-        conclusion = "There is one group, so nothing was compared."
-    else:
-        conclusion = "No difference was found in how the groups were recorded"
-        conclusion += "" if cohort.has_signals else " (a feature table shows only the site)"
-        conclusion += f", but {doubts.replace(' also', '')}." if (doubts := caveats(check)) else "."
-    rows = [row for one in check.characteristics for row in one.rows()]
+def report(study: Study, settings: CheckSettings) -> Report:
+    cohort = study.cohort
+    size = f"{counted(len(cohort), 'recording', study.simulated)} of {counted(study.head_count, 'subject')}"
+    conclusion = _conclusion(study)
     lines = [
         f"{size}. {conclusion}",
         "",
-        *_aligned(rows),
+        *_aligned(characteristics_table(study)),
         *(f"Skipped {message}" for message in cohort.skipped),
     ]
-    json = {
-        "subjects": contrast.sizes,
-        "confounded": bool(check.confounders),
-        "characteristics": [one.to_json() for one in check.characteristics],
-        "recordings": records(check.quality),
-        "flagged": records(check.flagged.filter(["subject", "file", "flags"])),
-        "skipped": list(cohort.skipped),
-    }
-    context = {"size": size, "conclusion": conclusion, "skipped": cohort.skipped}
-    title = f"Check of the cohort: {cohort_name(cohort.source)}"
-    return with_check(
-        Report(title, cohort.simulated, "\n".join(lines), json, context), check, named=len(cohort)
+    report = Report(
+        title=f"Check of the cohort: {cohort_name(cohort.source)}",
+        simulated=study.simulated,
+        summary="\n".join(lines),
+        json={
+            "subjects": study.sizes,
+            "confounded": bool(study.confounders),
+            "characteristics": characteristics_json(study),
+            "recordings": records(study.quality),
+            "flagged": records(study.flagged.filter(["subject", "file", "flags"])),
+            "skipped": list(cohort.skipped),
+        },
+        context={"size": size, "conclusion": conclusion, "skipped": cohort.skipped},
     )
+    add_check(report, study, most_named=len(cohort))
+    return report
 
 
-def _aligned(rows: list[dict[str, str]]) -> list[str]:
-    lines = [list(rows[0]), *(list(row.values()) for row in rows)] if rows else []
+def _conclusion(study: Study) -> str:
+    if study.confounders:
+        return (
+            f"The groups were recorded differently ({listed(one.name for one in study.confounders)}), so a "
+            "classifier can tell them apart without any disease."
+        )
+    if len(study.classes) < 2:
+        return "There is one group, so nothing was compared."
+    conclusion = "No difference was found in how the groups were recorded"
+    if not study.cohort.has_signals:
+        conclusion += " (a feature table shows only the site)"
+    doubts = caveats(study).replace(" also", "")
+    return f"{conclusion}, but {doubts}." if doubts else f"{conclusion}."
+
+
+def _aligned(table: pd.DataFrame) -> list[str]:
+    """Its lines, flush left."""
+    if table.empty:
+        return []
+    lines = [list(table.columns), *table.to_numpy().tolist()]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]

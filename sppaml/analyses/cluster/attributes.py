@@ -23,7 +23,7 @@ def leading(clustering: Clustering, count: int) -> pd.DataFrame:
 def correlation_figure(clustering: Clustering) -> Figure:
     matrix = leading(clustering, MAX_DRAWN).corr()
     side = 2 + 0.2 * len(matrix)
-    figure, axes = new_plot(side + 4, side, clustering.contrast.cohort.simulated)
+    figure, axes = new_plot(side + 4, side, clustering.study.cohort.simulated)
     figure.colorbar(axes.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1), label="Pearson's r", shrink=0.7)
     names = [f"{label(clustering.glossary(name), 60)}  {n}" for n, name in enumerate(matrix.columns, start=1)]
     axes.set_xticks(range(len(names)), range(1, len(names) + 1), fontsize=8)
@@ -34,19 +34,19 @@ def correlation_figure(clustering: Clustering) -> Figure:
 
 @figure_style()
 def histogram_figure(clustering: Clustering) -> Figure:
-    values, contrast = leading(clustering, MAX_DRAWN), clustering.contrast
-    groups, rows = contrast.labels[clustering.subjects], -(-values.shape[1] // 4)
-    figure = new_figure(9.5, 0.7 + 1.7 * rows, contrast.cohort.simulated)
+    values, study = leading(clustering, MAX_DRAWN), clustering.study
+    groups, rows = study.labels[clustering.subjects], -(-values.shape[1] // 4)
+    figure = new_figure(9.5, 0.7 + 1.7 * rows, study.cohort.simulated)
     for place, name in enumerate(values.columns, start=1):
         axes, known = figure.add_subplot(rows, 4, place), values[name].dropna()
         edges = np.linspace(known.min(), known.max(), int(np.clip(np.sqrt(len(known)), 6, 24)) + 1)
-        for number in range(len(contrast.classes)):
+        for number in range(len(study.classes)):
             own = known[groups[known.index] == number]
             shares = 100 * np.histogram(own, edges)[0] / max(len(own), 1)
             axes.stairs(shares, edges, color=COLOURS[number % len(COLOURS)], linewidth=1.4)
         axes.set_title(label(clustering.glossary(name), 32), fontsize=8)
         axes.tick_params(labelsize=7)
     figure.supylabel(f"% of each group's {clustering.unit}", fontsize=9)
-    names = [label(name, 16) for name in contrast.classes]
+    names = [label(name, 16) for name in study.classes]
     figure.legend(figure.axes[0].patches, names, loc="outside upper center", ncols=min(len(names), 6))
     return figure

@@ -10,14 +10,10 @@ from sppaml._arrays import Floats, Ints
 from sppaml._constants import ClusterMethod
 from sppaml._parallel import run_tasks
 from sppaml._text import listed
-from sppaml.analyses.contrast import Contrast, cohort_notes
-from sppaml.analyses.feature_table import chosen_features, families_text, matching, pulse_attributes
-from sppaml.analyses.settings import match_groups
 from sppaml.classifiers import gain_ratio
 from sppaml.errors import SppamlError, match_name
 from sppaml.features import plan_block
 from sppaml.features.glossary import Glossary
-from sppaml.recording import Cohort
 from sppaml.statistics.clustering import (
     RESAMPLES,
     SHUFFLES,
@@ -28,6 +24,8 @@ from sppaml.statistics.clustering import (
     principal_plane,
     standardise,
 )
+from sppaml.study import Study
+from sppaml.study.feature_table import chosen_features, families_text, matching, pulse_attributes
 
 from .settings import ClusterSettings
 
@@ -100,7 +98,7 @@ class Clustering:
         The features by their gain ratio against the groups; empty for a single group.
     """
 
-    contrast: Contrast
+    study: Study
     unit: str
     values: pd.DataFrame
     subjects: Ints
@@ -112,19 +110,18 @@ class Clustering:
     glossary: Glossary
 
 
-def compute(cohort: Cohort, settings: ClusterSettings) -> Clustering:
+def compute(study: Study, settings: ClusterSettings) -> Clustering:
+    cohort, groups = study.cohort, study.classes
     wanted = [
         (one, count) for one in dict.fromkeys(settings.method) for count in sorted(set(settings.clusters))
     ]
-    groups = match_groups(settings.groups, cohort.group_names, cohort.source) or cohort.group_names
     if len(wanted) > _MAX_SOLUTIONS or len(groups) > _MAX_GROUPS:
         raise SppamlError(
             f"There are {len(wanted)} clusterings to make, of {len(groups)} group(s).",
             f"Keep to {_MAX_SOLUTIONS} with --clusters and --method, and to {_MAX_GROUPS} with --groups.",
         )
-    contrast = Contrast.of(cohort, [[group] for group in groups])
     values, subjects, source, notes, glossary = (_pulse_rows if settings.per_pulse else _subject_rows)(
-        contrast, settings
+        study, settings
     )
     values = _usable(values, notes, cohort.source, glossary)
     Z, unit = standardise(values.to_numpy()), "pulses" if settings.per_pulse else "subjects"
@@ -137,41 +134,43 @@ def compute(cohort: Cohort, settings: ClusterSettings) -> Clustering:
     plane = _plane(values, Z, settings.axes)
     fits = run_tasks(_find, (Z, subjects, settings.seed), wanted, "Clustering")
     solutions = [
-        _solution(*task, clusters, values, subjects, contrast, settings.seed)
+        _solution(*task, clusters, values, subjects, study, settings.seed)
         for task, clusters in zip(wanted, fits, strict=True)
     ]
-    ranking = _ranked(values, contrast.labels[subjects]).head(None if len(groups) > 1 else 0)
+    ranking = _ranked(values, study.labels[subjects]).head(None if len(groups) > 1 else 0)
     methods = _methods(unit, source, values.shape[1], settings, len(groups) > 1)
-    return Clustering(contrast, unit, values, subjects, plane, solutions, ranking, methods, notes, glossary)
+    return Clustering(study, unit, values, subjects, plane, solutions, ranking, methods, notes, glossary)
 
 
 _Rows = tuple[pd.DataFrame, Ints, str, list[str], Glossary]
 
 
-def _subject_rows(contrast: Contrast, settings: ClusterSettings) -> _Rows:
-    table, families, notes, glossary = chosen_features(contrast.cohort, settings)
-    values = pd.DataFrame(contrast.subject_means(table.to_numpy(dtype=float)), columns=table.columns)
-    if empty := contrast.subject_table()["subject"][values.isna().all(axis=1)].tolist():
+def _subject_rows(study: Study, settings: ClusterSettings) -> _Rows:
+    table, families, notes, glossary = chosen_features(
+        study.cohort, settings.features, settings.feature_options, settings.indices
+    )
+    values = pd.DataFrame(study.subject_means(table.to_numpy(dtype=float)), columns=table.columns)
+    if empty := study.subject_table()["subject"][values.isna().all(axis=1)].tolist():
         notes.append(f"Without any value, and so placed at the mean: {listed(empty)}.")
-    notes += cohort_notes(contrast.cohort)
+    notes += study.notes()
     return values, np.arange(len(values)), families_text(families), notes, glossary
 
 
-def _pulse_rows(contrast: Contrast, settings: ClusterSettings) -> _Rows:
+def _pulse_rows(study: Study, settings: ClusterSettings) -> _Rows:
     if {*settings.features, *settings.feature_options} - {"pulse", "clinical"}:
         raise SppamlError(
             "Single pulses have only their own attributes, and clinical columns.",
             "Give --features pulse,clinical, or leave out --features or --per-pulse.",
         )
-    recordings, source = contrast.cohort.recordings, "attributes of single pulses"
-    pulses, sources = pulse_attributes(recordings, settings)
+    recordings, source = study.cohort.recordings, "attributes of single pulses"
+    pulses, sources = pulse_attributes(recordings, settings.feature_options)
     if "clinical" in settings.features:
         block = plan_block("clinical", recordings, settings.feature_options.get("clinical"))
         pulses = pulses.join(block.table(recordings).iloc[sources].reset_index(drop=True))
         source += ", each with its subject's clinical columns"
     columns = matching(list(pulses), [pattern.removeprefix("pulse_") for pattern in settings.indices])
-    notes = cohort_notes(contrast.cohort, averaged=False)
-    return pulses[columns], contrast.subjects[sources], source, notes, Glossary.of((), per_pulse=True)
+    notes = study.notes(averaged=False)
+    return pulses[columns], study.subjects[sources], source, notes, Glossary.of((), per_pulse=True)
 
 
 def _usable(values: pd.DataFrame, notes: list[str], source: str, glossary: Glossary) -> pd.DataFrame:
@@ -226,16 +225,16 @@ def _solution(
     clusters: Clusters,
     values: pd.DataFrame,
     subjects: Ints,
-    contrast: Contrast,
+    study: Study,
     seed: int,
 ) -> Solution:
     means = values.groupby(clusters.labels + 1).mean().T.add_prefix("cluster_")
     centres = _ranked(values, clusters.labels).join(means, on="index")
     subject_clusters = cross_table(subjects, clusters.labels).argmax(axis=1)
-    table = cross_table(subject_clusters, contrast.labels)
+    table = cross_table(subject_clusters, study.labels)
     # A cluster of pulses need not be any subject's main one.
     table = np.pad(table, ((0, means.shape[1] - len(table)), (0, 0)))
-    rand, p = association(subject_clusters, contrast.labels, seed)
+    rand, p = association(subject_clusters, study.labels, seed)
     return Solution(method, count, clusters, subject_clusters, centres, table, rand, p)
 
 

@@ -8,12 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sppaml._text import counted
+from sppaml._text import counted, p_text
 from sppaml.analyses.settings import cohort_name
-from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.page import COLOURS, figure_style, new_plot
-from sppaml.report.text import label, p_text, records
+from sppaml.report.text import label, records
 
 from .attributes import MAX_CORRELATED, MAX_DRAWN, correlation_figure, histogram_figure, leading
 from .compute import Clustering, Solution
@@ -24,16 +23,16 @@ _TABLE_ROWS = 12
 _MAX_DOTS = 3000
 
 
-def report(clustering: Clustering, cohort: Cohort, settings: ClusterSettings) -> Report:
-    contrast, overview = clustering.contrast, _overview(clustering)
+def report(clustering: Clustering, settings: ClusterSettings) -> Report:
+    study, overview = clustering.study, _overview(clustering)
     return Report(
-        title=f"Clusters in {cohort_name(cohort.source)}",
-        simulated=contrast.cohort.simulated,
+        title=f"Clusters in {cohort_name(study.cohort.source)}",
+        simulated=study.cohort.simulated,
         summary=_summary(clustering, overview),
         json=_json(clustering, overview),
         context={
             "clustering": clustering,
-            "groups": contrast.classes,
+            "groups": study.classes,
             "rows": _TABLE_ROWS,
             "most_drawn": MAX_DRAWN,
             "most_dots": _MAX_DOTS,
@@ -62,7 +61,7 @@ def _overview(clustering: Clustering) -> pd.DataFrame:
 
 def _summary(clustering: Clustering, overview: pd.DataFrame) -> str:
     rows, width = clustering.values.shape
-    size = counted(rows, clustering.unit.removesuffix("s"), clustering.contrast.cohort.simulated)
+    size = counted(rows, clustering.unit.removesuffix("s"), clustering.study.cohort.simulated)
     shown = overview.drop(columns="bic_gain").dropna(axis=1, how="all")
     lines = [
         f"{size}, {width:,} indices",
@@ -78,7 +77,7 @@ def _summary(clustering: Clustering, overview: pd.DataFrame) -> str:
 
 
 def _json(clustering: Clustering, overview: pd.DataFrame) -> dict[str, Any]:
-    classes, names = clustering.contrast.classes, clustering.contrast.subject_table()["subject"]
+    classes, names = clustering.study.classes, clustering.study.subject_table()["subject"]
     solutions = [
         {
             **row,
@@ -99,7 +98,7 @@ def _json(clustering: Clustering, overview: pd.DataFrame) -> dict[str, Any]:
 
 
 def _tables(clustering: Clustering) -> dict[str, pd.DataFrame]:
-    subjects = clustering.contrast.subject_table()
+    subjects = clustering.study.subject_table()
     rows = subjects.iloc[clustering.subjects].reset_index(drop=True)
     for one in clustering.solutions:
         subjects[one.key], rows[one.key] = one.subject_clusters + 1, one.clusters.labels + 1
@@ -117,13 +116,13 @@ def _tables(clustering: Clustering) -> dict[str, pd.DataFrame]:
 
 @figure_style()
 def _scatter_figure(clustering: Clustering, solution: Solution) -> Figure:
-    contrast, labels = clustering.contrast, solution.clusters.labels
-    figure, axes = new_plot(5.6, 4.0, contrast.cohort.simulated)
+    study, labels = clustering.study, solution.clusters.labels
+    figure, axes = new_plot(5.6, 4.0, study.cohort.simulated)
     points = clustering.plane.to_numpy()
     drawn = np.random.default_rng(0).permutation(len(points))[:_MAX_DOTS]
     colours = np.array(COLOURS)[labels % len(COLOURS)]
-    shapes = contrast.classes if 1 < len(contrast.classes) <= len(_MARKERS) else ()
-    groups = contrast.labels[clustering.subjects] if shapes else np.zeros(len(points), dtype=int)
+    shapes = study.classes if 1 < len(study.classes) <= len(_MARKERS) else ()
+    groups = study.labels[clustering.subjects] if shapes else np.zeros(len(points), dtype=int)
     size = 26 if len(points) < 500 else 5
     for group in np.unique(groups):
         rows = drawn[groups[drawn] == group]

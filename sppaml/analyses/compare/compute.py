@@ -10,24 +10,18 @@ import pandas as pd
 from sppaml._arrays import Floats, Ints
 from sppaml._constants import GroupTest
 from sppaml._text import counted, listed
-from sppaml.analyses.confounding import Check, check_cohort
-from sppaml.analyses.contrast import Contrast, cohort_notes
-from sppaml.analyses.covariates import clinical_column, covariate_matrix, design_columns
-from sppaml.analyses.feature_table import chosen_features, families_text
-from sppaml.analyses.preparation import prepared_contrast
-from sppaml.analyses.settings import match_groups
-from sppaml.errors import SppamlError, match_name
-from sppaml.features.clinical import clinical_names
+from sppaml.errors import SppamlError
 from sppaml.features.glossary import Glossary
-from sppaml.recording import Cohort
 from sppaml.statistics.correlation import correlate
 from sppaml.statistics.designs import compare_in_design
 from sppaml.statistics.groups import GroupTests, compare_groups, group_moments, median_shift
 from sppaml.statistics.multiplicity import false_discovery, holm
+from sppaml.study import Study
+from sppaml.study.columns import numeric_columns
+from sppaml.study.feature_table import chosen_features, families_text
 
 from .settings import CompareSettings
 
-_MAX_GROUPS = 20
 _MAX_CORRELATIONS = 2_000_000
 # Each takes a sort of all pairs of subjects, so only those with the lowest p are computed.
 _MAX_SHIFTS = 5000
@@ -54,7 +48,7 @@ class Comparison:
         One row per feature, clinical variable and group, or `EVERYONE`.
     """
 
-    contrast: Contrast
+    study: Study
     values: pd.DataFrame
     clinical: pd.DataFrame
     tests: pd.DataFrame
@@ -63,7 +57,6 @@ class Comparison:
     correlations: pd.DataFrame
     methods: str
     notes: Sequence[str]
-    check: Check
     glossary: Glossary
 
     @property
@@ -89,39 +82,42 @@ def _corrected(
     return found.reindex(pd.MultiIndex.from_frame(wanted)).to_numpy()
 
 
-def compute(cohort: Cohort, settings: CompareSettings) -> Comparison:
-    contrast = _class_per_group(cohort, settings)
-    clinical = _clinical_table(contrast.cohort, settings.clinical)
-    table, families, notes, glossary = chosen_features(contrast.cohort, settings)
+def compute(study: Study, settings: CompareSettings) -> Comparison:
+    clinical = numeric_columns(study.cohort, settings.clinical)
+    table, families, notes, glossary = chosen_features(
+        study.cohort, settings.features, settings.feature_options, settings.indices
+    )
     notes += table.attrs.get("notes", ())
     if "table" in families:
-        table = table.drop(columns=[*clinical.columns, *design_columns(contrast)], errors="ignore")
+        table = table.drop(columns=[*clinical.columns, *study.design_columns], errors="ignore")
     values, clinical = (
-        pd.DataFrame(contrast.subject_means(part.to_numpy(dtype=float)), columns=part.columns)
+        pd.DataFrame(study.subject_means(part.to_numpy(dtype=float)), columns=part.columns)
         for part in (table, clinical)
     )
     sources = {name: glossary[name].log_of or glossary[name].function_of for name in values}
     originals = {name: source for name, source in sources.items() if source in values}
-    tests, groups, pairs = _group_tables(values, contrast, settings.test, originals)
+    tests, groups, pairs = _group_tables(values, study, settings.test, originals)
     if tests["p"].isna().all():
         raise SppamlError(
             "No index can be tested: each is constant, or missing in all groups but one.",
             "Adjust for fewer columns: ones that are filled in, and whose values occur in every group."
-            if design_columns(contrast)
+            if study.design_columns
             else "Choose other features, or check that the recordings are long enough for these.",
-            cohort.source,
+            study.cohort.source,
         )
-    if untested := tests["index"][tests["p"].isna()].tolist():
+    untested = tests["index"][tests["p"].isna()].tolist()
+    if untested:
         notes.append(
             f"Not tested, being constant or missing: {len(untested):,} indices ({glossary.listed(untested)})."
         )
-    if lacking := int(contrast.covariates.isna().any(axis=1).sum()):
+    lacking = int(study.covariates.isna().any(axis=1).sum())
+    if lacking:
         notes.append(f"Left out of the tests, for lack of a covariate: {counted(lacking, 'subject')}.")
-    correlations = _correlations(values, clinical, contrast, originals)
-    methods = _methods(families, settings.test, contrast, bool(len(correlations)))
-    notes += cohort_notes(contrast.cohort)
+    correlations = _correlations(values, clinical, study, originals)
+    methods = _methods(families, settings.test, study, bool(len(correlations)))
+    notes += study.notes()
     return Comparison(
-        contrast,
+        study,
         values,
         clinical,
         tests,
@@ -130,45 +126,20 @@ def compute(cohort: Cohort, settings: CompareSettings) -> Comparison:
         correlations,
         methods,
         notes,
-        check_cohort(contrast, settings),
         glossary,
     )
 
 
-def _class_per_group(cohort: Cohort, settings: CompareSettings) -> Contrast:
-    groups = match_groups(settings.groups, cohort.group_names, cohort.source) or cohort.group_names
-    if not 2 <= len(groups) <= _MAX_GROUPS:
-        raise SppamlError(
-            f"There are {len(groups)} group(s) to compare.",
-            f"Give 2 to {_MAX_GROUPS}, in the group column or with --groups.",
-            cohort.source,
-        )
-    return prepared_contrast(cohort, [[group] for group in groups], settings)
-
-
-def _clinical_table(cohort: Cohort, wanted: Sequence[str] | None) -> pd.DataFrame:
-    """The wanted columns; by default a sheet's numeric ones, and none of a ready feature table."""
-    if wanted == [] or (wanted is None and not cohort.has_signals):
-        return pd.DataFrame(index=range(len(cohort)))
-    names = clinical_names(cohort.recordings)
-    columns = {name: clinical_column(cohort, name) for name in names}
-    numeric = [name for name, column in columns.items() if column.dtype != object and column.count()]
-    chosen = [
-        match_name("numeric clinical column", name, numeric, cohort.source) for name in wanted or numeric
-    ]
-    return pd.DataFrame({name: columns[name] for name in chosen}, index=range(len(cohort)))
-
-
 def _group_tables(
-    values: pd.DataFrame, contrast: Contrast, test: GroupTest, originals: Mapping[str, Any]
+    values: pd.DataFrame, study: Study, test: GroupTest, originals: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    X, labels, classes = values.to_numpy(), contrast.labels, np.array(contrast.classes)
-    covariates, moments = covariate_matrix(contrast, with_sites=True), group_moments(X, labels)
-    if contrast.persons is None and not covariates.size:
+    X, labels, classes = values.to_numpy(), study.labels, np.array(study.classes)
+    covariates, moments = study.covariate_matrix(with_sites=True), group_moments(X, labels)
+    if study.persons is None and not covariates.size:
         results = compare_groups(X, labels, test)
     else:
-        results = compare_in_design(X, labels, test, covariates, contrast.persons)
-    overall, post_hoc = _test_names(contrast)
+        results = compare_in_design(X, labels, test, covariates, study.persons)
+    overall, post_hoc = _test_names(study)
     order = np.argsort(results.p, kind="stable")
     names = values.columns.to_numpy()[order]
     tests = pd.DataFrame(
@@ -189,8 +160,8 @@ def _group_tables(
     if covariates.size:
         plain = (
             compare_groups(X, labels, test)
-            if contrast.persons is None
-            else compare_in_design(X, labels, test, covariates[:, :0], contrast.persons)
+            if study.persons is None
+            else compare_in_design(X, labels, test, covariates[:, :0], study.persons)
         )
         tests["p_without_covariates"] = plain.p
     tests = tests.iloc[order]
@@ -220,47 +191,47 @@ def _group_tables(
         }
     )
     pairs.insert(7, "q", _corrected(pairs, ["first", "second"], "p"))
-    differences = _differences(X, contrast, results, order).reshape(-1, 3)
+    differences = _differences(X, study, results, order).reshape(-1, 3)
     pairs[["difference", "difference_low", "difference_high"]] = differences
     return tests.reset_index(drop=True), groups, pairs
 
 
-def _differences(X: Floats, contrast: Contrast, results: GroupTests, order: Ints) -> Floats:
+def _differences(X: Floats, study: Study, results: GroupTests, order: Ints) -> Floats:
     """Shape (features in `order`, pairs, 3): of the means with their limits, or for a rank test the shift."""
     found = results.differences[order, :, None] + results.margins[order, :, None] * [0, -1, 1]
-    if design_columns(contrast):
+    if study.design_columns:
         return found
-    ranked, paired = np.flatnonzero(~results.parametric[order]), contrast.persons is not None
+    ranked, paired = np.flatnonzero(~results.parametric[order]), study.persons is not None
     found[ranked] = np.nan
-    rows = np.arange(len(X)) if contrast.persons is None else contrast.persons
+    rows = np.arange(len(X)) if study.persons is None else study.persons
     for place in ranked[: _MAX_SHIFTS // len(results.pairs)]:
-        table = np.full((len(contrast.classes), rows.max() + 1), np.nan)
-        table[contrast.labels, rows] = X[:, order[place]]
+        table = np.full((len(study.classes), rows.max() + 1), np.nan)
+        table[study.labels, rows] = X[:, order[place]]
         found[place] = [median_shift(table[first], table[second], paired) for first, second in results.pairs]
     return found
 
 
-def _test_names(contrast: Contrast) -> tuple[tuple[str, str], tuple[str, str]]:
+def _test_names(study: Study) -> tuple[tuple[str, str], tuple[str, str]]:
     """The parametric and the rank test, overall and for a pair of groups."""
-    if design_columns(contrast):
+    if study.design_columns:
         return ("ANCOVA", "rank ANCOVA"), ("LSD", "rank LSD")
-    if contrast.persons is None:
+    if study.persons is None:
         return ("ANOVA", "Kruskal-Wallis"), ("LSD", "Dunn")
     paired = ("paired t", "Wilcoxon signed-rank")
     return (
         (paired, paired)
-        if len(contrast.classes) == 2
+        if len(study.classes) == 2
         else (("repeated-measures ANOVA", "Friedman"), ("LSD", paired[1]))
     )
 
 
 def _correlations(
-    values: pd.DataFrame, clinical: pd.DataFrame, contrast: Contrast, originals: Mapping[str, Any]
+    values: pd.DataFrame, clinical: pd.DataFrame, study: Study, originals: Mapping[str, Any]
 ) -> pd.DataFrame:
-    labels = contrast.labels
+    labels = study.labels
     # Over all groups, a person who is in several would count more than once.
-    members = {EVERYONE: labels >= 0} if contrast.persons is None else {}
-    members |= {group: labels == label for label, group in enumerate(contrast.classes)}
+    members = {EVERYONE: labels >= 0} if study.persons is None else {}
+    members |= {group: labels == label for label, group in enumerate(study.classes)}
     if values.shape[1] * clinical.shape[1] * len(members) > _MAX_CORRELATIONS:
         raise SppamlError(
             f"{values.shape[1]:,} indices and {clinical.shape[1]} clinical columns make more than "
@@ -291,20 +262,18 @@ def _correlations(
     )
 
 
-def _methods(families: Sequence[str], test: GroupTest, contrast: Contrast, correlated: bool) -> str:
+def _methods(families: Sequence[str], test: GroupTest, study: Study, correlated: bool) -> str:
     anova = "one-way ANOVA with Fisher's least significant difference"
     kruskal = "the Kruskal-Wallis test with Dunn's test"
-    where, columns = "in every group", design_columns(contrast)
+    where, columns = "in every group", study.design_columns
     if columns:
-        terms = listed([*columns, *([] if contrast.persons is None else ["the subject"])], 20)
+        terms = listed([*columns, *([] if study.persons is None else ["the subject"])], 20)
         anova, kruskal = (f"analysis of covariance{how} with terms for {terms}" for how in ("", " on ranks"))
-    elif contrast.persons is not None:
-        anova, kruskal = (
-            name if "ANOVA" in name else f"the {name} test" for name in _test_names(contrast)[0]
-        )
-    if columns or contrast.persons is not None:
+    elif study.persons is not None:
+        anova, kruskal = (name if "ANOVA" in name else f"the {name} test" for name in _test_names(study)[0])
+    if columns or study.persons is not None:
         where = "for the residuals"
-    elif len(contrast.classes) == 2:
+    elif len(study.classes) == 2:
         anova, kruskal = "Student's t test", "the Mann-Whitney U test (normal approximation)"
     differences = (
         "Differences are those of the adjusted means"
@@ -318,7 +287,7 @@ def _methods(families: Sequence[str], test: GroupTest, contrast: Contrast, corre
     }[test]
     correlations = (
         " Pearson's and Spearman's correlations with the clinical variables were computed "
-        f"{'over all subjects and ' if contrast.persons is None else ''}within each group, with q-values "
+        f"{'over all subjects and ' if study.persons is None else ''}within each group, with q-values "
         "across all correlations of a kind."
     )
     return (

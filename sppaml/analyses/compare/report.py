@@ -7,13 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sppaml.analyses.check_report import with_check
-from sppaml.analyses.covariates import design_columns
+from sppaml._text import p_clause, p_text
 from sppaml.analyses.settings import cohort_name
-from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.page import COLOURS, figure_style, new_plot
-from sppaml.report.text import label, p_clause, p_text, records
+from sppaml.report.sections.check import add_check
+from sppaml.report.text import label, records
 
 from .compute import EVERYONE, Comparison, counted_rows
 from .settings import CompareSettings
@@ -25,8 +24,8 @@ _MAX_BRACKETS = 6
 _SCATTER_PLOTS = 4
 
 
-def report(comparison: Comparison, cohort: Cohort, settings: CompareSettings) -> Report:
-    contrast, plots = comparison.contrast, settings.plots
+def report(comparison: Comparison, settings: CompareSettings) -> Report:
+    study, plots = comparison.study, settings.plots
     tests = counted_rows(comparison.tests).dropna(subset="p").head(max(plots, _TABLE_ROWS))
     groups, pairs = (
         {
@@ -47,16 +46,16 @@ def report(comparison: Comparison, cohort: Cohort, settings: CompareSettings) ->
         for number, row in enumerate(overall.head(min(plots, _SCATTER_PLOTS)).to_dict("records"), start=1)
     }
     tables = {name: getattr(comparison, name) for name in ("tests", "groups", "pairs", "correlations")}
-    described = {"subjects": contrast.sizes, "methods": comparison.methods, "notes": list(comparison.notes)}
-    described["adjusted_for"] = list(design_columns(contrast))
+    described = {"subjects": study.sizes, "methods": comparison.methods, "notes": list(comparison.notes)}
+    described["adjusted_for"] = list(study.design_columns)
     report = Report(
-        title=f"Groups compared: {cohort_name(cohort.source)}",
-        simulated=contrast.cohort.simulated,
+        title=f"Groups compared: {cohort_name(study.cohort.source)}",
+        simulated=study.cohort.simulated,
         summary=_summary(comparison),
         json=described | {name: records(table) for name, table in tables.items()},
         context={
             "comparison": comparison,
-            "adjusted_for": design_columns(contrast),
+            "adjusted_for": study.design_columns,
             "tests": rows,
             "correlations": correlations,
             "boxes": boxes,
@@ -64,28 +63,29 @@ def report(comparison: Comparison, cohort: Cohort, settings: CompareSettings) ->
             "most_brackets": _MAX_BRACKETS,
         },
         figures=boxes | scatters,
-        tables=tables | {"values": pd.concat([contrast.subject_table(), comparison.values], axis=1)},
+        tables=tables | {"values": pd.concat([study.subject_table(), comparison.values], axis=1)},
         paper_tables=paper_tables(comparison, rows, groups, pairs),
         glossary=comparison.glossary,
     )
-    return with_check(report, comparison.check)
+    add_check(report, study)
+    return report
 
 
 def _summary(comparison: Comparison) -> str:
-    contrast = comparison.contrast
+    study = comparison.study
     tally = comparison.tally
     correlations = counted_rows(comparison.correlations)
-    sizes = ", ".join(f"{group} {size}" for group, size in contrast.sizes.items())
+    sizes = ", ".join(f"{group} {size}" for group, size in study.sizes.items())
     lowest = counted_rows(comparison.tests).dropna(subset="p").head(_SUMMARY_ROWS)
     lowest = lowest.assign(test=lowest["test_name"])[["index", "test", "p", "q", "p_holm"]]
     lines = [
-        f"{'Simulated subjects' if contrast.cohort.simulated else 'Subjects'}: {sizes}",
+        f"{'Simulated subjects' if study.cohort.simulated else 'Subjects'}: {sizes}",
         f"Of {tally['tested']:,} indices, {tally['p']:,} have p < 0.05, {tally['q']:,} pass the "
         f"false-discovery correction (q) and {tally['p_holm']:,} Holm's.",
         lowest.to_string(index=False, float_format=p_text),
     ]
-    if columns := design_columns(contrast):
-        lines.insert(1, f"The tests are adjusted for {', '.join(columns)}.")
+    if study.design_columns:
+        lines.insert(1, f"The tests are adjusted for {', '.join(study.design_columns)}.")
     if len(correlations):
         passed = (correlations["spearman_q"] < 0.05).sum()
         lines.append(f"Of {len(correlations):,} clinical correlations, {passed:,} have q < 0.05.")
@@ -94,10 +94,10 @@ def _summary(comparison: Comparison) -> str:
 
 @figure_style()
 def _box_figure(comparison: Comparison, test: dict[Any, Any], pairs: list[dict[Any, Any]]) -> Figure:
-    contrast, values = comparison.contrast, comparison.values[test["index"]]
-    figure, axes = new_plot(max(4.8, 0.7 * len(contrast.classes)), 3.5, contrast.cohort.simulated)
+    study, values = comparison.study, comparison.values[test["index"]]
+    figure, axes = new_plot(max(4.8, 0.7 * len(study.classes)), 3.5, study.cohort.simulated)
     random = np.random.default_rng(0)
-    samples = [values[contrast.labels == place].dropna() for place in range(len(contrast.classes))]
+    samples = [values[study.labels == place].dropna() for place in range(len(study.classes))]
     for place, sample in enumerate(samples):
         if len(sample):
             axes.boxplot(
@@ -107,12 +107,12 @@ def _box_figure(comparison: Comparison, test: dict[Any, Any], pairs: list[dict[A
         axes.plot(across, sample, "o", markersize=3.5, alpha=0.65, color=COLOURS[place % len(COLOURS)])
     width = max(9, 44 // len(samples))
     names = [
-        f"{label(name, width)}\nn = {len(one)}" for name, one in zip(contrast.classes, samples, strict=True)
+        f"{label(name, width)}\nn = {len(one)}" for name, one in zip(study.classes, samples, strict=True)
     ]
     axes.set_xticks(range(len(samples)), names)
     axes.set_xlim(-0.6, len(samples) - 0.4)
     axes.set_title(label(comparison.glossary(test["index"]), 50), fontsize=10)
-    _draw_brackets(axes, contrast.classes, pairs, float(values.max()), float(values.max() - values.min()))
+    _draw_brackets(axes, study.classes, pairs, float(values.max()), float(values.max() - values.min()))
     return figure
 
 
@@ -130,12 +130,12 @@ def _draw_brackets(
 
 @figure_style()
 def _scatter_figure(comparison: Comparison, row: dict[Any, Any]) -> Figure:
-    contrast = comparison.contrast
-    figure, axes = new_plot(4.8, 3.5, contrast.cohort.simulated)
+    study = comparison.study
+    figure, axes = new_plot(4.8, 3.5, study.cohort.simulated)
     x, y = comparison.clinical[row["clinical"]], comparison.values[row["index"]]
-    members = [contrast.labels == place for place in range(len(contrast.classes))]
+    members = [study.labels == place for place in range(len(study.classes))]
     dots = [axes.plot(x[rows], y[rows], "o", markersize=4, alpha=0.7)[0] for rows in members]
-    figure.legend(dots, [label(name, 14) for name in contrast.classes], loc="outside right center")
+    figure.legend(dots, [label(name, 14) for name in study.classes], loc="outside right center")
     axes.set(xlabel=label(row["clinical"], 40), ylabel=label(comparison.glossary(row["index"]), 42))
     axes.set_title(f"Spearman {row['spearman']:.2f}, {p_clause(row['spearman_q'], 'q')}", fontsize=10)
     return figure

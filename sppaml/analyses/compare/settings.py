@@ -1,17 +1,61 @@
 """The settings of `sppaml compare`."""
 
+from collections.abc import Sequence
+
 from sppaml._constants import GroupTest
-from sppaml.analyses.settings import DesignSettings, FeatureSettings, Names, option
+from sppaml.analyses.settings import ClassGroups, DesignSettings, FeatureSettings, Names, option
+from sppaml.errors import SppamlError
+
+_MAX_GROUPS = 20
 
 
 class CompareSettings(FeatureSettings, DesignSettings):
-    """The options of `sppaml compare`, and the `[compare]` table of an experiment file."""
+    """The options of `sppaml compare`, and the `[compare]` table of an experiment file.
+
+    Parameters
+    ----------
+    groups : list of str
+        The groups to compare, in the order to show them; by default all.
+    features : list of str
+        Feature families; by default `means`, `variability`, `entropy` and `pulse`, where possible.
+    indices : list of str
+        Take only these features; `*` stands for any text.
+    test : {"auto", "anova", "kruskal"}
+        With "auto", Shapiro-Wilk's test chooses for each feature.
+    clinical : list of str, optional
+        The columns to correlate with; by default the sheet's numeric ones.
+    adjust : list of str
+        The clinical columns for which the tests are adjusted.
+    site : str, optional
+        The column of sites, within which subjects are compared.
+    plots : int
+        How many features get a box plot.
+    feature_options, harmonise, max_corrected, min_minutes, within_subject, out, figures
+        As in `TrainSettings`.
+    seed : int
+        Not used: a comparison draws no random numbers.
+
+    Examples
+    --------
+    >>> CompareSettings(groups="PREG,PE", indices="bbi_*").groups
+    ['PREG', 'PE']
+    """
 
     clinical: Names | None = option(None, "Columns to correlate with. [default: the sheet's numeric ones]")
     adjust: Names = option([], "Adjust the tests for these clinical columns, such as age,sex.")
     site: str | None = option(None, "The column of sites, within which subjects are compared.", min_length=1)
     test: GroupTest = option("auto", "anova, kruskal, or auto: by Shapiro-Wilk.")
     plots: int = option(12, "How many features get a box plot.", ge=0, le=120)
+
+    def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
+        classes = super().class_groups(known, source)
+        if not 2 <= len(classes) <= _MAX_GROUPS:
+            raise SppamlError(
+                f"There are {len(classes)} group(s) to compare.",
+                f"Give 2 to {_MAX_GROUPS}, in the group column or with --groups.",
+                source,
+            )
+        return classes
 
 
 SETTINGS = CompareSettings

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sppaml.analyses.covariates import design_columns
-from sppaml.report.text import mean_text, p_text, range_text
+from sppaml._text import mean_text, p_text, range_text
 
 from .compute import Comparison, counted_rows
 
@@ -20,7 +19,7 @@ def paper_tables(
     comparison: Comparison, tests: Rows, groups: Mapping[Any, Rows], pairs: Mapping[Any, Rows]
 ) -> dict[str, pd.DataFrame]:
     """`groups` and `pairs` hold the rows of each index among `tests`."""
-    named, is_two = comparison.glossary, len(comparison.contrast.classes) == 2
+    named, is_two = comparison.glossary, len(comparison.study.classes) == 2
     tables = {"Tests": _tests(comparison, tests, groups, pairs)}
     tables["Descriptive statistics"] = pd.DataFrame(
         {"Index": named(row["index"]), "Group": row["group"], "n": row["n"]}
@@ -54,7 +53,7 @@ def paper_tables(
 def _tests(
     comparison: Comparison, tests: Rows, groups: Mapping[Any, Rows], pairs: Mapping[Any, Rows]
 ) -> pd.DataFrame:
-    classes, rows = comparison.contrast.classes, []
+    classes, rows = comparison.study.classes, []
     for test in tests:
         cells = [
             mean_text(one["mean"], one["sd"])
@@ -65,12 +64,12 @@ def _tests(
         size = _difference(pairs[test["index"]][0]) if len(classes) == 2 else f"{test['effect']:.2f}"
         p_values = [p_text(test[name]) for name in ("p", "q")]
         rows.append([comparison.glossary(test["index"]), *cells, size, test["test_name"], *p_values])
-    headings = [f"{name} (n = {size})" for name, size in comparison.contrast.sizes.items()]
+    headings = [f"{name} (n = {size})" for name, size in comparison.study.sizes.items()]
     size = "Difference (95 % CI)" if len(classes) == 2 else "Effect"
     table = pd.DataFrame(rows, columns=["Index", *headings, size, "Test", "p", "q"])
     if len(classes) > 2:
         meaning = "Effect is the share of the variance, or of that of the ranks, that lies between groups."
-    elif design_columns(comparison.contrast):
+    elif comparison.study.design_columns:
         meaning = f"The difference, {classes[1]} minus {classes[0]}, is that of the adjusted means."
     else:
         meaning = (

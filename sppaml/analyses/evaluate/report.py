@@ -1,42 +1,47 @@
 """The report of `sppaml evaluate`."""
 
-from dataclasses import replace
-
-from sppaml.analyses.check_report import with_check
-from sppaml.analyses.checklist import with_checklist
-from sppaml.analyses.performance_report import headline, performance_report
-from sppaml.recording import Cohort
+from sppaml._text import with_interval
 from sppaml.report import Report
-from sppaml.report.text import with_interval
-from sppaml.report.titles import configuration_title
+from sppaml.report.sections.check import add_check
+from sppaml.report.sections.checklist import add_checklist
+from sppaml.report.sections.participants import add_participants
+from sppaml.report.sections.performance import add_performance
+from sppaml.report.sections.subgroups import add_subgroups
+from sppaml.report.sections.verdict import add_verdict, verdict_lines
 
 from .compute import Evaluation
 from .settings import EvaluateSettings
 
 
-def report(evaluation: Evaluation, cohort: Cohort, settings: EvaluateSettings) -> Report:
-    model, contrast, estimate = evaluation.model, evaluation.contrast, evaluation.estimate
+def report(evaluation: Evaluation, settings: EvaluateSettings) -> Report:
+    model, verdict = evaluation.model, evaluation.verdict
+    study, estimate = verdict.study, verdict.estimate
     simulated = any(prediction.simulated for prediction in evaluation.predictions)
-    expected, confounding = with_interval(model.card["figures"], "auc"), evaluation.confounding
-    verdicts, judged = confounding.verdicts(estimate, {}), confounding.to_json(estimate)
-    if evaluation.trained_on:
-        verdicts = [verdict._replace(answer="These recordings cannot tell.") for verdict in verdicts]
-        judged["verdict"] = "not shown" if judged["verdict"] == "yes" else judged["verdict"]
+    expected = with_interval(model.card["figures"], "auc")
     warnings = list(evaluation.warnings)
+    answers = verdict.answers(baselines={})
+    if evaluation.trained_on:
+        answers = [(question, "These recordings cannot tell.", evidence) for question, _, evidence in answers]
     lines = [
-        f"{contrast.name} (simulated data)" if simulated else contrast.name,
-        f"  {headline(estimate)}",
-        *(f"  {' '.join(verdict)}" for verdict in verdicts),
+        f"{study.name} (simulated data)" if simulated else study.name,
+        *verdict_lines(estimate, answers),
         f"  Training had estimated AUC {expected}.",
         *(f"Warning: {warning}" for warning in warnings),
     ]
-    base = performance_report(cohort, contrast, estimate, model, {}, simulated)
-    compared = {"in_training": model.card["figures"], "warnings": warnings}
-    context = {"verdicts": verdicts, "warnings": warnings, "expected": expected}
-    report = replace(
-        base,
+
+    report = Report(
+        title=study.name,
+        simulated=simulated,
         summary="\n".join(lines),
-        json={**estimate.to_json(), **judged, **base.json, **compared},
-        context={**base.context, **context, "name": configuration_title(estimate.name)},
+        json={**estimate.to_json(), "in_training": model.card["figures"], "warnings": warnings},
+        context={"warnings": warnings, "expected": expected},
     )
-    return with_checklist(with_check(report, confounding.check))
+    add_verdict(report, verdict, answers)
+    if evaluation.trained_on and verdict.word == "yes":
+        report.json["verdict"] = "not shown"
+    add_participants(report, study, estimate)
+    add_performance(report, study, estimate, model, baselines={})
+    add_subgroups(report, study, estimate)
+    add_check(report, study)
+    add_checklist(report, study, estimate)
+    return report

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
@@ -21,12 +21,37 @@ from sppaml.errors import SppamlError
 
 if TYPE_CHECKING:
     from sppaml.model import Model
+    from sppaml.recording import Cohort
+    from sppaml.study import Study
 
 
 class EvaluateSettings(DesignSettings):
-    """The arguments of `sppaml evaluate`."""
+    """The model and the options of `sppaml evaluate`.
 
-    model: str = Field(description="An output folder of `train`, its model/, or an MLflow URI.")
+    Parameters
+    ----------
+    model : Model, str or path
+        A loaded model, an output folder of `train`, its `model/`, or an MLflow URI.
+    positive, negative : list of str
+        The groups of the cases, and of the controls; by default those of training.
+    prevalence : float, optional
+        The share of cases that probabilities assume; by default that of training.
+    site : str, optional
+        The column of sites, within which subjects are compared.
+    trust : list of str
+        The types that a model's own estimator may load, as `trusted` in `load_model`.
+    harmonise, max_corrected, min_minutes, adjust, subgroups, within_subject, out, figures
+        As in `TrainSettings`.
+    seed : int
+        Fixes the bootstrap of an adjusted AUC.
+
+    Examples
+    --------
+    >>> EvaluateSettings(model="models/pe", adjust="age").adjust
+    ['age']
+    """
+
+    model: Any = Field(description="An output folder of `train`, its model/, or an MLflow URI.")
     positive: Names = option([], "The group of the cases. [default: as in training]")
     negative: Names = NEGATIVE
     prevalence: float | None = PREVALENCE
@@ -36,13 +61,22 @@ class EvaluateSettings(DesignSettings):
 
     @cached_property
     def loaded_model(self) -> "Model":
-        from sppaml.model.storage import open_model
+        from sppaml.model import Model, load_model
 
-        return open_model(self.model, self.prevalence, self.trust or os.environ.get("SPPAML_TRUST", ""))
+        model = self.model
+        if isinstance(model, str | os.PathLike):
+            model = load_model(os.fspath(model), self.trust or os.environ.get("SPPAML_TRUST", ""))
+        elif not isinstance(model, Model):
+            raise SppamlError(
+                f"model is a {type(model).__name__}.", "Give a Model, its folder or its MLflow URI."
+            )
+        return model if self.prevalence is None else model.at_prevalence(self.prevalence)
 
-    def check_groups(self, known: Sequence[str], source: str) -> None:
-        super().check_groups(known, source)
-        self.class_groups(known, source)
+    def study(self, cohort: "Cohort") -> "Study":
+        """At the length and clock that the model's training was harmonised to, if it was."""
+        study = super().study(cohort)
+        as_in_training = self.loaded_model._recipe.harmonisation
+        return study.harmonised(as_in_training) if as_in_training else study
 
     def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
         """By default the groups are taken to have the names that they had in training."""

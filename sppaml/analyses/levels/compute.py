@@ -11,10 +11,10 @@ from sppaml._arrays import Floats, Ints, Mask
 from sppaml._constants import THRESHOLDS
 from sppaml._text import counted
 from sppaml.errors import SppamlError
-from sppaml.features import CleanBeats, LevelOfInterest
+from sppaml.features import LevelOfInterest
 from sppaml.measures.boxes import STEPS, cell_number
 from sppaml.measures.levels import cubelet_levels, group_box, level_counts, threshold_reached
-from sppaml.recording import Cohort
+from sppaml.study import Study
 
 from .boxes import Boxes, PrecomputedBoxes, boxes_of
 from .settings import LevelsSettings
@@ -146,7 +146,8 @@ class Levels:
         )
 
 
-def compute(cohort: Cohort, settings: LevelsSettings) -> list[Levels]:
+def compute(study: Study, settings: LevelsSettings) -> list[Levels]:
+    cohort = study.cohort
     if settings.box_options and not cohort.has_signals:
         raise SppamlError(
             f"Its boxes are precomputed, so {', '.join(settings.box_options)} cannot apply.",
@@ -154,7 +155,7 @@ def compute(cohort: Cohort, settings: LevelsSettings) -> list[Levels]:
             cohort.source,
         )
     if settings.clean and not isinstance(cohort, PrecomputedBoxes):
-        cohort = replace(cohort, recordings=CleanBeats().transform(cohort.recordings))
+        cohort = replace(cohort, recordings=study.cleaned)
     return [
         Levels(boxes, settings.thresholds, settings.level) for boxes in boxes_of(cohort, settings.box_options)
     ]

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from sppaml._progress import announce
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.sppa3 import box_title
-from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.text import records
 
@@ -21,7 +20,8 @@ from .settings import LevelsSettings
 _MAX_ROWS = 60
 
 
-def report(results: Sequence[Levels], cohort: Cohort, settings: LevelsSettings) -> Report:
+def report(results: Sequence[Levels], settings: LevelsSettings) -> Report:
+    cohort = results[0].boxes.cohort
     view = plots.View(settings.azimuth, settings.elevation, settings.labels)
     rows = [chosen_rows(levels.boxes.cohort, settings.subjects) for levels in results]
     drawn = [(levels, level_figures(levels, view, settings.reference)) for levels in results]

@@ -20,6 +20,7 @@ _WITH_COMMAS = BeforeValidator(lambda value: value.split(",") if isinstance(valu
 class LevelsSettings(AnalysisSettings):
     """The boxes (as in the `interest` family), their levels, and how they are drawn."""
 
+    compares_groups = False
     cohort_help = "A cohort, or a file with rows of 1728 precomputed cells."
 
     thresholds: Annotated[tuple[float, ...], _WITH_COMMAS] = option(THRESHOLDS, "3 to 6, decreasing.")

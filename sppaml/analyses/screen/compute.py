@@ -12,13 +12,11 @@ from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import core_count
 from sppaml._progress import announce
 from sppaml._text import counted, duration_text
-from sppaml.analyses.confounding import Check, check_cohort, check_contrast
-from sppaml.analyses.contrast import Contrast, cohort_notes
-from sppaml.analyses.preparation import prepared_contrast
 from sppaml.errors import SppamlError
 from sppaml.evaluation.metrics import NARROW_SELECTION_VARIANCE, auc, auc_interval, nearest_corner
-from sppaml.recording import Cohort
 from sppaml.statistics.multiplicity import permutation_p
+from sppaml.study import Study
+from sppaml.study.confounding import compare_characteristics, findings_among
 
 from .boxes import BoxFeatures, box_features
 from .contrasts import MIN_SUBJECTS, paper_numeral, plan_contrasts
@@ -62,7 +60,7 @@ class ScreenedContrast:
     """
 
     title: str
-    contrast: Contrast
+    contrast: Study
     tests: pd.DataFrame
     counts: pd.DataFrame
     best: pd.DataFrame
@@ -98,12 +96,15 @@ class ScreenedContrast:
 class Screening:
     """All contrasts, with a paragraph that says how they were screened."""
 
+    study: Study
     contrasts: Sequence[ScreenedContrast]
     methods: str
     notes: Sequence[str]
-    simulated: bool
-    check: Check
     wide: bool = False
+
+    @property
+    def simulated(self) -> bool:
+        return self.study.simulated
 
     def table(self, name: str) -> pd.DataFrame:
         """The `tests`, `counts` or `best` of all contrasts in one table."""
@@ -111,19 +112,20 @@ class Screening:
         return pd.concat(parts, names=["contrast"]).reset_index(level=0).reset_index(drop=True)
 
 
-def compute(cohort: Cohort, settings: ScreenSettings) -> Screening:
-    contrasts, notes = plan_contrasts(cohort, settings)
-    wanted = {group for one in contrasts.values() for group in one.cohort.group_names}
-    groups = [[group] for group in cohort.group_names if group in wanted]
-    check = check_cohort(prepared_contrast(cohort, groups, settings), settings)
-    used = check.contrast.cohort
-    contrasts = {title: Contrast.of(used, one.class_groups) for title, one in contrasts.items()}
+def compute(study: Study, settings: ScreenSettings) -> Screening:
+    """Each contrast is a study of two classes, drawn from the groups of the whole `study`."""
+    used = study.cohort
+    planned, notes = plan_contrasts(study.listed, settings)
+    contrasts = {
+        title: replace(Study.of(used, contrast.class_groups), harmonisation=study.harmonisation)
+        for title, contrast in planned.items()
+    }
     for contrast in contrasts.values():
         contrast.require_subjects(MIN_SUBJECTS)
     features = box_features(used, settings)
     protocol, rules = _protocol(features, settings)
 
-    def subjects_of(contrast: Contrast) -> tuple[Floats, Mask]:
+    def subjects_of(contrast: Study) -> tuple[Floats, Mask]:
         rows = np.isin(used.groups, contrast.cohort.group_names)
         return contrast.subject_means(features.values[rows]), contrast.labels == 1
 
@@ -139,7 +141,7 @@ def compute(cohort: Cohort, settings: ScreenSettings) -> Screening:
         seconds += fold_seconds(X, is_case, protocol, ranked) * len(X)
     expected = seconds / core_count() + _SECONDS_TO_START + _SECONDS_PER_CONTRAST * len(contrasts)
     announce(
-        f"Screening {counted(len(features.names), 'feature', cohort.simulated)} in "
+        f"Screening {counted(len(features.names), 'feature', study.simulated)} in "
         f"{counted(len(contrasts), 'contrast')}, again in every fold and under {settings.permutations} "
         f"shuffles: about {duration_text(expected)} on {counted(core_count(), 'core')}."
     )
@@ -149,13 +151,16 @@ def compute(cohort: Cohort, settings: ScreenSettings) -> Screening:
         )
         for (title, contrast), selection in zip(contrasts.items(), published, strict=True)
     ]
-    for number, one in enumerate(screened):
-        quality = check.quality[np.isin(used.groups, one.contrast.cohort.group_names)].reset_index(drop=True)
-        own = check_contrast(replace(one.contrast, harmonisation=check.contrast.harmonisation), quality)
-        screened[number] = replace(one, confounders=[finding.name for finding in own.confounders])
-    notes += cohort_notes(used)
-    methods, notes = _methods(features, protocol, settings), [*notes, *features.notes]
-    return Screening(screened, methods, notes, cohort.simulated, check, settings.searches_widely)
+    screened = [replace(one, confounders=_confounders(one.contrast, study)) for one in screened]
+    notes += [*study.notes(), *features.notes]
+    return Screening(study, screened, _methods(features, protocol, settings), notes, settings.searches_widely)
+
+
+def _confounders(contrast: Study, whole: Study) -> list[str]:
+    """The ways of recording that tell its two classes apart, by the quality that the `whole` has measured."""
+    rows = np.isin(whole.cohort.groups, contrast.cohort.group_names)
+    characteristics = compare_characteristics(contrast, whole.quality[rows].reset_index(drop=True))
+    return [finding.name for finding in findings_among(characteristics) if finding.confounds]
 
 
 def _protocol(features: BoxFeatures, settings: ScreenSettings) -> tuple[Protocol, pd.DataFrame]:
@@ -188,7 +193,7 @@ def _protocol(features: BoxFeatures, settings: ScreenSettings) -> tuple[Protocol
 
 def _screen_contrast(
     title: str,
-    contrast: Contrast,
+    contrast: Study,
     X: Floats,
     features: BoxFeatures,
     protocol: Protocol,

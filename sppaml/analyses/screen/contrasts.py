@@ -1,13 +1,16 @@
 """The contrasts that are screened."""
 
 from itertools import combinations
+from typing import TYPE_CHECKING
 
-from sppaml.analyses.contrast import Contrast
+from sppaml._constants import PAPER_CONTRASTS
 from sppaml.analyses.settings import two_classes
 from sppaml.errors import SppamlError
 from sppaml.recording import Cohort
+from sppaml.study import Study
 
-from .settings import PAPER_CONTRASTS, ScreenSettings
+if TYPE_CHECKING:
+    from .settings import ScreenSettings
 
 _PAPER_GROUPS = {"CON", "PREG", "CH", "PIH", "PE"}
 _CONTROL_NAMES = {"con", "control", "controls", "ctrl", "healthy", "negative", "normal", "no", "0"}
@@ -16,12 +19,12 @@ _MAX_GROUPS = 6
 MIN_SUBJECTS = 3
 
 
-def plan_contrasts(cohort: Cohort, settings: ScreenSettings) -> tuple[dict[str, Contrast], list[str]]:
+def plan_contrasts(cohort: Cohort, settings: "ScreenSettings") -> tuple[dict[str, Study], list[str]]:
     """The contrasts by title, and a note on each default one that has too few subjects."""
     asked = bool(settings.positive or settings.negative or settings.contrasts)
     contrasts, faults = {}, []
     for negative, positive in _sides(cohort, settings):
-        contrast = Contrast.of(cohort, two_classes(positive, negative, cohort.group_names, cohort.source))
+        contrast = Study.of(cohort, two_classes(positive, negative, cohort.group_names, cohort.source))
         try:
             contrast.require_subjects(MIN_SUBJECTS)
         except SppamlError as error:
@@ -33,7 +36,7 @@ def plan_contrasts(cohort: Cohort, settings: ScreenSettings) -> tuple[dict[str, 
     return contrasts, [f"{title} is left out. {error.cause}" for title, error in faults]
 
 
-def _sides(cohort: Cohort, settings: ScreenSettings) -> list[tuple[list[str], list[str]]]:
+def _sides(cohort: Cohort, settings: "ScreenSettings") -> list[tuple[list[str], list[str]]]:
     if settings.positive or settings.negative:
         return [(settings.negative, settings.positive)]
     if settings.contrasts:
@@ -52,13 +55,13 @@ def _sides(cohort: Cohort, settings: ScreenSettings) -> list[tuple[list[str], li
     return [([negative], [positive]) for negative, positive in combinations(groups, 2)]
 
 
-def paper_numeral(contrast: Contrast) -> str | None:
+def paper_numeral(contrast: Study) -> str | None:
     sides = [{group.upper() for group in groups} for groups in contrast.class_groups]
     return next(
         (numeral for numeral, named in PAPER_CONTRASTS.items() if sides == list(map(set, named))), None
     )
 
 
-def _title(contrast: Contrast) -> str:
+def _title(contrast: Study) -> str:
     numeral = paper_numeral(contrast)
     return f"{numeral}: {contrast.name}" if numeral else contrast.name

@@ -8,15 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
-from sppaml._text import counted, listed
-from sppaml.analyses.check_report import with_check
+from sppaml._text import counted, listed, p_text
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.glossary import Glossary, describe_columns
 from sppaml.features.sppa3 import box_title
-from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
-from sppaml.report.text import label, p_text, records
+from sppaml.report.sections.check import add_check
+from sppaml.report.text import label, records
 
 from .compute import ScreenedContrast, Screening
 from .settings import ScreenSettings
@@ -31,7 +30,7 @@ _WIDE = 'This search is wider than the paper\'s; its AUCs "as published" are tho
 _NESTED, _PUBLISHED, _SHUFFLED = COLOURS[0], COLOURS[1], "#c5ccd3"
 
 
-def report(screening: Screening, cohort: Cohort, settings: ScreenSettings) -> Report:
+def report(screening: Screening, settings: ScreenSettings) -> Report:
     figures = {
         f"contrast-{number}": _contrast_figure(one, screening.simulated)
         for number, one in enumerate(screening.contrasts, start=1)
@@ -42,7 +41,7 @@ def report(screening: Screening, cohort: Cohort, settings: ScreenSettings) -> Re
     contrasts = [_json(one) for one in screening.contrasts]
     named = Glossary(describe_columns(screening.table("tests")["index"].tolist()))
     report = Report(
-        title=f"The published analysis, and what it is worth: {cohort_name(cohort.source)}",
+        title=f"The published analysis, and what it is worth: {cohort_name(screening.study.cohort.source)}",
         simulated=screening.simulated,
         summary="\n".join([*blocks, *([_WIDE] if screening.wide else []), *screening.notes]),
         json={
@@ -62,7 +61,8 @@ def report(screening: Screening, cohort: Cohort, settings: ScreenSettings) -> Re
         paper_tables={"Best pairs and indices": _paper_table(screening, named)},
         glossary=named,
     )
-    return with_check(report, screening.check)
+    add_check(report, screening.study)
+    return report
 
 
 def _paper_table(screening: Screening, named: Glossary) -> pd.DataFrame:

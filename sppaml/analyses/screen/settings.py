@@ -1,27 +1,18 @@
 """The settings of `sppaml screen`."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from sppaml._constants import SIGNALS
+from sppaml._constants import PAPER_CONTRASTS, SIGNALS
 from sppaml.analyses.settings import CLEAN, NEGATIVE, SEED, CheckedSettings, Names, option, two_classes
 from sppaml.errors import SppamlError, match_name
 
-# Fischer and Voss's contrasts: the negative groups, then the positive ones.
-PAPER_CONTRASTS = {
-    "I": (["CON"], ["PREG"]),
-    "II": (["PREG"], ["CH"]),
-    "III": (["PREG"], ["PIH"]),
-    "IV": (["PREG"], ["PE"]),
-    "V": (["CH"], ["PIH"]),
-    "VI": (["CH"], ["PE"]),
-    "VII": (["PIH"], ["PE"]),
-    "VIII": (["CH", "PIH"], ["PE"]),
-    "IX": (["PREG", "CH", "PIH"], ["PE"]),
-    "X": (["PREG"], ["CH", "PIH", "PE"]),
-}
+if TYPE_CHECKING:
+    from sppaml.recording import Cohort
+    from sppaml.study import Study
+
 _CHOICES = {
     "contrasts": list(PAPER_CONTRASTS),
     "signals": list(SIGNALS),
@@ -79,6 +70,17 @@ class ScreenSettings(CheckedSettings):
     def check_groups(self, known: Sequence[str], source: str) -> None:
         if self.positive or self.negative:
             two_classes(self.positive, self.negative, known, source)
+
+    def study(self, cohort: "Cohort") -> "Study":
+        """Each group that is in any contrast, as a class of its own."""
+        from sppaml.study import settle_study
+
+        from .contrasts import plan_contrasts
+
+        contrasts, _ = plan_contrasts(cohort, self)
+        wanted = {group for contrast in contrasts.values() for group in contrast.cohort.group_names}
+        groups = [[group] for group in cohort.group_names if group in wanted]
+        return settle_study(cohort, groups, **self._study_options())
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
         of_boxes = () if has_signals else ("signals", "grids", "rotations", "boxes")

@@ -8,41 +8,29 @@ from typing import Any
 
 import numpy as np
 import optuna
-import pandas as pd
 
-from sppaml._parallel import computing, in_order, worker_pool
+from sppaml._arrays import Ints
+from sppaml._parallel import in_order, worker_pool
 from sppaml._progress import announce
 from sppaml._text import counted
-from sppaml.analyses.candidates import (
-    CandidateSet,
-    cleaned_recordings,
-    estimate_baselines,
-    model_contrast,
-    plan_of,
-)
-from sppaml.analyses.confounding import check_cohort
-from sppaml.analyses.contrast import Contrast
 from sppaml.analyses.output import SEARCH_ID, check_model_folder, search_id
-from sppaml.analyses.training import (
-    Training,
-    assess_confounding,
-    data_fingerprint,
-    final_model,
-    methods_paragraph,
-)
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.errors import SppamlError
 from sppaml.evaluation.cross_validation import HeldOut
 from sppaml.evaluation.estimate import Estimate
-from sppaml.evaluation.learning import learning_curve
 from sppaml.evaluation.nested import nested_cross_validate
+from sppaml.evaluation.splitters import Fold
 from sppaml.features import FAMILIES, Block
-from sppaml.recording import Cohort, Recording, digest
+from sppaml.recording import Recording, digest
+from sppaml.study import Study
+from sppaml.training.candidates import Candidates, feature_notes, recipe_of
+from sppaml.training.requirements import require_trainable
+from sppaml.training.result import Training, finish_training
 
 from .settings import SearchSettings
 from .space import Space
 from .store import Store, quiet_optuna
-from .studies import Study, run_studies
+from .studies import SearchStudy, run_studies
 from .trials import FeatureCache, TrialTask, score_model
 from .winners import nested_estimate
 
@@ -56,51 +44,50 @@ class Search:
     training : Training
         Its `selected` is the nested estimate; its `results` also hold the default model's, or
         where the search picks one trial, the default segmentation's.
-    studies : sequence of Study
+    studies : sequence of SearchStudy
         One for each outer fold, then the final one.
     outer_aucs : sequence of float
         Per outer fold, its winner's AUC on the held-out subjects; NaN if they are of one class.
     """
 
     training: Training
-    studies: Sequence[Study]
+    studies: Sequence[SearchStudy]
     outer_aucs: Sequence[float]
 
     @property
-    def final(self) -> Study:
+    def final(self) -> SearchStudy:
         return self.studies[-1]
 
 
-class Problem:
-    """What is to be searched. Making it checks the data and the settings, before any study is stored."""
+class SearchProblem:
+    """What is to be searched. Making it checks the data and the settings, before any trial is stored."""
 
-    def __init__(self, cohort: Cohort, settings: SearchSettings) -> None:
-        self.contrast = contrast = model_contrast(cohort, settings)
-        self.settings, self.plan = settings, plan_of(settings, contrast)
-        self.recipe, self.cleaned = cleaned_recordings(contrast, settings)
-        self.space = Space(settings, self.cleaned)
+    def __init__(self, study: Study, settings: SearchSettings) -> None:
+        require_trainable(study)
+        self.study = study
+        self.settings = settings
+        self.plan = settings.plan(study)
+        self.space = Space(settings, study.model_inputs)
         # Workers get a copy, and a pulse waveform is a hundred times the size of its beats.
         needed = self.space.waveforms | ({"pulse"} if settings.extends_default else set())
         light = [
-            replace(one, waveforms={key: own for key, own in one.waveforms.items() if key in needed})
-            for one in self.cleaned
+            replace(one, waveforms={name: wave for name, wave in one.waveforms.items() if name in needed})
+            for one in study.model_inputs
         ]
-        self.cache = FeatureCache(light, contrast.subjects, contrast.labels, settings.seed, settings.cache_mb)
+        self.cache = FeatureCache(light, study.subjects, study.labels, settings.seed, settings.cache_mb)
 
     def identity(self, space: Space | None = None) -> dict[str, Any]:
         """All that a trial's result depends on, in plain JSON. Stored studies hold it."""
+        study = self.study
+        space = space or self.space
         design = {"sites": self.plan.sites, "persons": self.plan.persons}
         return {
             **{key: digest([numbers]) for key, numbers in design.items() if numbers is not None},
-            "data": data_fingerprint(self.contrast)
-            + _timing_digest(self.cleaned, (space or self.space).waveforms),
-            "groups": [list(groups) for groups in self.contrast.class_groups],
-            "cleaning": repr(self.recipe.cleaning),
+            "data": study.fingerprint + _timing_digest(study.model_inputs, space.waveforms),
+            "groups": [list(groups) for groups in study.class_groups],
+            "cleaning": repr(study.cleaning if study.clean else None),
             **{key: getattr(self.settings, key) for key in ("seed", "folds", "repeats", "inner_folds")},
-            **{
-                f"space.{name}": repr(dimension)
-                for name, dimension in (space or self.space).dimensions.items()
-            },
+            **{f"space.{name}": repr(dimension) for name, dimension in space.dimensions.items()},
         }
 
 
@@ -118,14 +105,16 @@ def _timing_digest(recordings: Sequence[Recording], waveforms: set[str]) -> str:
     )
 
 
-def compute(cohort: Cohort, settings: SearchSettings) -> Search:
+def compute(study: Study, settings: SearchSettings) -> Search:
     """The search with its studies stored, from which it resumes."""
-    problem, folder = Problem(cohort, settings), settings.folder(cohort.source)
+    problem = SearchProblem(study, settings)
+    folder = settings.folder(study.cohort.source)
     with closing(Store(folder, settings.storage)) as store:
         if not settings.overwrite and not store.holds(problem.identity()):
             # Studies that were begun in the narrow space go on in it.
             with suppress(SppamlError):
-                if store.holds(problem.identity(narrow := Space(settings, problem.cleaned, narrow=True))):
+                narrow = Space(settings, study.model_inputs, narrow=True)
+                if store.holds(problem.identity(narrow)):
                     problem.space = narrow
         identity = problem.identity()
         own_id = digest([], json.dumps(identity, sort_keys=True))
@@ -134,78 +123,90 @@ def compute(cohort: Cohort, settings: SearchSettings) -> Search:
         return search(problem, store, {SEARCH_ID: own_id})
 
 
-def search(problem: Problem, store: Store | None = None, card: Mapping[str, Any] | None = None) -> Search:
-    """Run the studies and fit the final model, to whose card `card` is added."""
-    contrast, settings, plan, cache = problem.contrast, problem.settings, problem.plan, problem.cache
-    labels, outer = contrast.labels, plan.outer_folds(contrast.labels)
-    members = {f"fold {number}": fold.train for number, fold in enumerate(outer, start=1)}
-    members["final"] = np.arange(len(labels))
+def search(
+    problem: SearchProblem, store: Store | None = None, card: Mapping[str, Any] | None = None
+) -> Search:
+    """Run Optuna's studies and fit the final model, to whose card `card` is added."""
+    study, settings, plan, cache = problem.study, problem.settings, problem.plan, problem.cache
+    labels = study.labels
+    outer = plan.outer_folds(labels)
     _announce(problem, len(outer))
-
-    with quiet_optuna(), worker_pool(cache, len(members)) as workers:
-        studies = [
-            Study(name, own, labels, problem.space, settings.inner_folds, settings.seed, plan.persons)
-            for name, own in members.items()
-        ]
+    with quiet_optuna(), worker_pool(cache, len(outer) + 1) as workers:
+        studies = _studies(problem, outer)
         run_studies(studies, workers, store, settings.trial_limit, settings.timeout)
+        # Each outer fold tests its own study's model; the final study has no fold left.
         tasks = [
-            study.model_task(settings.extends_default, outer[number : number + 1])
-            for number, study in enumerate(studies)
+            one.model_task(settings.extends_default, outer[number : number + 1])
+            for number, one in enumerate(studies)
         ]
-        *by_fold, final = in_order(workers, score_model, tasks)
+        *by_fold, final_scores = in_order(workers, score_model, tasks)
 
-    inner, (configuration, blocks, data) = HeldOut.concatenate(final), cache.model(tasks[-1])
-    name = f"search: {configuration.name}"
+    winner, blocks, data = cache.model(tasks[-1])
+    name = f"search: {winner.name}"
     selected = nested_estimate(
-        name, contrast.classes, labels, by_fold, plan, picked=not settings.extends_default
+        name, study.classes, labels, by_fold, plan, picked=not settings.extends_default
     )
-    # These need few fits, which take less time than starting processes would.
-    with computing(jobs=1):
-        computed = {block.family: table for block, table in cache.default_tables} if tasks[-1].tried else {}
-        baselines = estimate_baselines(contrast, problem.cleaned, plan, computed)
-        default_blocks, default = _default(problem, tasks[-1])
-        learning = learning_curve(configuration, data, plan)
-
-    tables = (
-        (block, pd.DataFrame(data.values[block.family], columns=data.names[block.family])) for block in blocks
+    default_blocks, default = _default(problem, tasks[-1])
+    default_tables = cache.default_tables if settings.extends_default else []
+    candidates = Candidates(
+        study,
+        # The default's blocks only describe its features; of two of one family, the model takes the last.
+        recipe_of(study, [*default_blocks, *blocks]),
+        data,
+        [winner],
+        problem.space.left_out,
+        feature_notes(study, blocks, data),
+        {block.family: table for block, table in default_tables},
     )
-    notes = list(
-        dict.fromkeys(note for block, table in tables for note in block.notes(problem.cleaned, table))
+    training = finish_training(
+        candidates,
+        plan,
+        winner=winner,
+        held_out=HeldOut.concatenate(final_scores),
+        selected=selected,
+        results=[selected, default],
+        procedure=_procedure(settings, studies),
+        card={"validation": _validation(settings), **(card or {})},
     )
-    # The default's blocks only describe its features; of two blocks of one family, the model takes the last.
-    recipe = replace(problem.recipe, blocks=(*default_blocks, *blocks))
-    candidates = CandidateSet(
-        contrast, problem.cleaned, recipe, data, [configuration], problem.space.left_out, notes
-    )
-    description = {"validation": _validation(settings), **(card or {})}
-    check = check_cohort(contrast, settings, problem.cleaned if settings.clean else None)
-    model = final_model(
-        candidates, configuration, plan.rule(inner, labels), selected, baselines[0], check, description
-    )
-    methods = _methods(contrast, settings, studies)
-    confounding = assess_confounding(check, selected, settings)
-    training = Training(
-        candidates, [selected, default], selected, baselines, model, methods, confounding, learning=learning
-    )
-    outer_aucs = [folds[0].auc(labels) if np.ptp(labels[folds[0].subjects]) else np.nan for folds in by_fold]
+    outer_aucs = [_fold_auc(outer_scores, labels) for outer_scores, *_ in by_fold]
     return Search(training, studies, outer_aucs)
 
 
-def _default(problem: Problem, final: TrialTask) -> tuple[tuple[Block, ...], Estimate]:
+def _studies(problem: SearchProblem, outer: Sequence[Fold]) -> list[SearchStudy]:
+    """One on the training subjects of each outer fold, then one on all subjects."""
+    labels, settings = problem.study.labels, problem.settings
+    members = {f"fold {number}": fold.train for number, fold in enumerate(outer, start=1)}
+    members["final"] = np.arange(len(labels))
+    return [
+        SearchStudy(
+            name, subjects, labels, problem.space, settings.inner_folds, settings.seed, problem.plan.persons
+        )
+        for name, subjects in members.items()
+    ]
+
+
+def _fold_auc(scores: HeldOut, labels: Ints) -> float:
+    has_several_classes = len(set(labels[scores.subjects])) > 1
+    return scores.auc(labels) if has_several_classes else np.nan
+
+
+def _default(problem: SearchProblem, final: TrialTask) -> tuple[tuple[Block, ...], Estimate]:
     """On the same outer folds and without a search: the default model, or LDA on the default segmentation."""
-    plan, labels = problem.plan, problem.cache.labels
-    task = replace(final, candidate=problem.space.default, folds=plan.outer_folds(labels), finds=())
+    task = replace(final, candidate=problem.space.default, finds=())
     configuration, blocks, data = problem.cache.model(task)
     named = replace(configuration, name=f"default: {configuration.name}")
-    return blocks, nested_cross_validate([named], data, problem.contrast.classes, plan).estimates()[0]
+    return blocks, nested_cross_validate([named], data, problem.study.classes, problem.plan).estimates()[0]
 
 
-def _announce(problem: Problem, folds: int) -> None:
-    contrast, settings = problem.contrast, problem.settings
-    limits = [f"{settings.trial_limit:,} trials each"] if settings.trial_limit else []
-    limits += [f"{settings.timeout:g} seconds in all"] if settings.timeout else []
+def _announce(problem: SearchProblem, folds: int) -> None:
+    study, settings = problem.study, problem.settings
+    limits = []
+    if settings.trial_limit:
+        limits.append(f"{settings.trial_limit:,} trials each")
+    if settings.timeout:
+        limits.append(f"{settings.timeout:g} seconds in all")
     announce(
-        f"{contrast.name}: {counted(contrast.head_count, 'subject', contrast.cohort.simulated)}; "
+        f"{study.name}: {counted(study.head_count, 'subject', study.simulated)}; "
         f"a study in each of {folds} folds and one on all subjects, for {' or '.join(limits)}."
     )
     for family, reason in problem.space.left_out.items():
@@ -221,7 +222,7 @@ def _validation(settings: SearchSettings) -> str:
     return f"nested {scheme}"
 
 
-def _methods(contrast: Contrast, settings: SearchSettings, studies: Sequence[Study]) -> str:
+def _procedure(settings: SearchSettings, studies: Sequence[SearchStudy]) -> list[str]:
     counts, final = sorted({len(study.trials) for study in studies}), studies[-1]
     trials = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
     rounds = 1 if settings.site else settings.repeats
@@ -250,4 +251,4 @@ def _methods(contrast: Contrast, settings: SearchSettings, studies: Sequence[Stu
             "Held-out scores were pooled as percentiles of their study's inner scores. A last study on all "
             f"subjects gave the final model: {CLASSIFIERS[final.winner.classifier].summary} on {best}."
         )
-    return methods_paragraph(contrast, settings, procedure)
+    return procedure

@@ -23,7 +23,7 @@ from sppaml.recording import as_recordings
 from .settings import StudySettings
 from .space import Space
 from .store import quiet_optuna
-from .studies import Study, run_studies
+from .studies import SearchStudy, run_studies
 from .trials import FeatureCache, score_model
 
 
@@ -91,7 +91,7 @@ class SegmentationSearch(ClassifierMixin, BaseEstimator):
         space, everyone = Space(settings, recordings), np.arange(len(labels))
         # One study has one trial under way at a time, so other processes would not speed it up.
         with quiet_optuna(), computing(jobs=1), worker_pool(cache, 1) as workers:
-            study = Study("final", everyone, labels, space, settings.inner_folds, self.random_state)
+            study = SearchStudy("final", everyone, labels, space, settings.inner_folds, self.random_state)
             run_studies([study], workers, None, settings.trial_limit, settings.timeout)
             task = study.model_task(settings.extends_default)
             self._rule = Plan().rule(HeldOut.concatenate(score_model(cache, task)), labels)

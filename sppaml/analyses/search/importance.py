@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .studies import Study
+from .studies import SearchStudy
 
 _BANDS = 5
 _MAX_LEVELS = 12
 
 
-def trial_table(studies: Sequence[Study]) -> pd.DataFrame:
+def trial_table(studies: Sequence[SearchStudy]) -> pd.DataFrame:
     """One row per trial that has an AUC, pruned ones included: `study`, `auc` and its settings."""
     return pd.DataFrame(
         {"study": study.name, "auc": trial.value, **trial.params}

@@ -1,7 +1,6 @@
 """The report of `sppaml search`: that of `train`, with the trials added."""
 
 from collections import Counter
-from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -11,11 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from optuna.trial import TrialState
 
-from sppaml.analyses.tracking import parent_run, trial_run
-from sppaml.analyses.training_report import training_report
-from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.page import COLOURS, GREY, figure_style, new_plot
+from sppaml.report.training import training_report
+from sppaml.training.runs import parent_run, trial_run
 
 from .compute import Search
 from .importance import importances, levels_of, trial_table
@@ -25,13 +23,11 @@ _MAX_BARS = 12
 _MAPS = 2
 
 
-def report(search: Search, cohort: Cohort, settings: SearchSettings) -> Report:
+def report(search: Search, settings: SearchSettings) -> Report:
     training, best = search.training, search.final.best
     runs = [trial_run(study.name, trial) for study in search.studies for trial in study.trials]
-    base = training_report(
-        training, cohort, parent_run(training, settings, runs, {"optimistic_auc": best.values[0]})
-    )
-    (figures, maps), counts = _figures(search), _json(search)
+    figures, maps = _figures(search)
+    counts = _json(search)
     trials = [trial for study in search.studies for trial in study.trials]
     context = {
         "maps": maps,
@@ -51,13 +47,14 @@ def report(search: Search, cohort: Cohort, settings: SearchSettings) -> Report:
         f"  AUC {training.selected.auc:.2f} nested, which is the one to quote; "
         f"that trial alone reached {best.value:.2f}, which is optimistic."
     )
-    return replace(
-        base,
-        summary=f"{base.summary}\n\n{summary}",
-        json={**base.json, **counts},
-        context={**base.context, **context},
-        figures={**base.figures, **figures},
-    )
+
+    report = training_report(training)
+    report.summary += f"\n\n{summary}"
+    report.json |= counts
+    report.context |= context
+    report.figures |= figures
+    report.run = parent_run(training, settings.tracked(), runs, {"optimistic_auc": best.values[0]})
+    return report
 
 
 def _json(search: Search) -> dict[str, Any]:

@@ -9,7 +9,6 @@ import numpy as np
 from optuna.trial import BaseTrial
 
 from sppaml._constants import THRESHOLDS, Balance
-from sppaml.analyses.candidates import DEFAULT_CLASSIFIERS
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.errors import SppamlError, check_known, unknown_name
 from sppaml.features import FAMILIES, default_families, plan_block
@@ -17,6 +16,7 @@ from sppaml.features._family import default_pairs
 from sppaml.features.multiscale import SCALES
 from sppaml.features.sppa3 import PUBLISHED
 from sppaml.recording import SIGNALS, Recording
+from sppaml.training.candidates import DEFAULT_CLASSIFIERS
 
 from .dimensions import Choices, Dimension, Span, label_of, read_dimension
 from .settings import StudySettings

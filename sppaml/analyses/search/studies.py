@@ -30,7 +30,7 @@ _MAX_FINDS = 5
 _SECONDS_BETWEEN_NOTICES = 15
 
 
-class Study:
+class SearchStudy:
     """The search among some of the subjects. It sees no label but theirs.
 
     Attributes
@@ -141,7 +141,7 @@ def _derived_seed(*numbers: int) -> int:
 
 
 def run_studies(
-    studies: Sequence[Study],
+    studies: Sequence[SearchStudy],
     workers: WorkerPool,
     store: Store | None,
     trials: int | None,
@@ -165,7 +165,7 @@ def run_studies(
 
 
 def _run(
-    studies: Sequence[Study],
+    studies: Sequence[SearchStudy],
     workers: WorkerPool,
     store: Store | None,
     trials: int | None,
@@ -174,7 +174,7 @@ def _run(
     """Yields once for each trial that finishes."""
     deadline = time.monotonic() + (timeout or np.inf)
 
-    def wants_more(study: Study) -> bool:
+    def wants_more(study: SearchStudy) -> bool:
         count = len(study.trials)
         if count >= (trials or np.inf):
             return False
@@ -205,7 +205,7 @@ def _run(
         yield None
 
 
-def _catch_up(study: Study, store: Store | None, trials: int | None, foreign: bool = False) -> int:
+def _catch_up(study: SearchStudy, store: Store | None, trials: int | None, foreign: bool = False) -> int:
     """Take over the stored trials that the study lacks, up to `trials`; returns how many."""
     have = len(study.trials)
     stored = store.trials(study.name, have)[: trials and trials - have] if store else []

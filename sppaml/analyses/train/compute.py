@@ -12,32 +12,27 @@ import pandas as pd
 from sppaml._parallel import computing, core_count
 from sppaml._progress import announce
 from sppaml._text import counted, duration_text
-from sppaml.analyses.candidates import (
-    DEFAULT_CLASSIFIERS,
-    CandidateSet,
-    cleaned_recordings,
-    estimate_baselines,
-    feature_matrix,
-    feature_tables,
-    model_contrast,
-    plan_of,
-)
-from sppaml.analyses.confounding import check_cohort
-from sppaml.analyses.contrast import Contrast
-from sppaml.analyses.training import Training, assess_confounding, final_model, methods_paragraph
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.classifiers._base import ClassifierKind
 from sppaml.errors import SppamlError
 from sppaml.evaluation.cross_validation import Configuration, cross_validate
-from sppaml.evaluation.learning import learning_curve
 from sppaml.evaluation.nested import Plan, nested_cross_validate
 from sppaml.evaluation.permutation import permutation_test
-from sppaml.features import FAMILIES, Block, expand_sets, plan_block
+from sppaml.features import FAMILIES, Block, expand_sets, families_in, plan_block
 from sppaml.model.pipeline import classifier_pipeline
-from sppaml.model.recipe import Recipe
-from sppaml.recording import Cohort
+from sppaml.study import Study
+from sppaml.training.candidates import (
+    DEFAULT_CLASSIFIERS,
+    Candidates,
+    feature_matrix,
+    feature_notes,
+    feature_tables,
+    recipe_of,
+)
+from sppaml.training.own import description, split_own, with_own
+from sppaml.training.requirements import require_trainable
+from sppaml.training.result import Training, finish_training
 
-from .own import description, split_own, with_own
 from .settings import TrainSettings
 
 _MANY_FOLDS = 200
@@ -56,60 +51,81 @@ _BALANCES = {
 }
 
 
-def compute(cohort: Cohort, settings: TrainSettings, pipelines: Mapping[str, Any] | None = None) -> Training:
-    of_recordings, of_features = split_own({} if pipelines is None else pipelines)
-    contrast = model_contrast(cohort, settings)
-    folds = _announce_folds(contrast, plan := plan_of(settings, contrast))
-    recipe, cleaned = cleaned_recordings(contrast, settings)
-    check = check_cohort(contrast, settings, cleaned if settings.clean else None)
-    sets, left_out = (
-        ({"pulses": ["pulse"]}, {}) if settings.per_pulse else expand_sets(settings.features, cleaned)
-    )
-    families = dict.fromkeys(family for members in sets.values() for family in members)
-    blocks = tuple(plan_block(family, cleaned, settings.feature_options.get(family)) for family in families)
-    recipe = replace(recipe, blocks=blocks, per_pulse=settings.per_pulse)
-    configurations = _configurations(contrast, recipe, sets, settings, of_features)
+def compute(study: Study, settings: TrainSettings, pipelines: Mapping[str, Any] | None = None) -> Training:
+    pipelines = {} if pipelines is None else pipelines
+    own_pipelines, own_classifiers = split_own(pipelines)
+    require_trainable(study)
+    plan = settings.plan(study)
+    _announce_folds(study, plan)
 
-    tables, sources = feature_tables(recipe, cleaned)
-    if empty := _without_data(tables, blocks):
-        left_out = {**left_out, **empty}
-        recipe = replace(recipe, blocks=tuple(block for block in blocks if block.family not in empty))
-        sets = {name: kept for name, own in sets.items() if (kept := [f for f in own if f not in empty])}
-        configurations = _configurations(contrast, recipe, sets, settings, of_features, empty)
-    for family, reason in left_out.items():
-        announce(f"Left out {family}: {reason}")
-    noted = () if settings.per_pulse else recipe.blocks
-    notes = list(
-        dict.fromkeys(note for block in noted for note in block.notes(cleaned, tables[block.family]))
-    )
-    for note in notes:
-        announce(note)
-    data = feature_matrix(contrast, tables, sources, recipe.voting)
-    candidates = CandidateSet(contrast, cleaned, recipe, data, configurations, left_out, notes)
-    candidates = with_own(candidates, of_recordings, settings)
-    configurations, data = list(candidates.configurations), candidates.data
-    if folds > _MANY_FOLDS or settings.permutations:
-        _announce_time(candidates, plan, settings.permutations)
-
-    validation = nested_cross_validate(configurations, data, contrast.classes, plan, "Cross-validating")
-    unchanged = {family: table for family, table in tables.items() if family not in settings.feature_options}
-    baselines = estimate_baselines(contrast, cleaned, plan, unchanged)
-    selected, winner, permutation = validation.selected(), validation.winner, None
+    candidates = with_own(_candidates(study, settings, own_classifiers), own_pipelines)
+    configurations, data = candidates.configurations, candidates.data
+    _announce_time(candidates, plan, settings.permutations)
+    validation = nested_cross_validate(configurations, data, study.classes, plan, "Cross-validating")
+    winner = configurations[validation.winner]
+    selected = validation.selected()
+    permutation = None
     if settings.permutations:
         permutation = permutation_test(selected.auc, configurations, data, plan, settings.permutations)
-    rule, card = plan.rule(winner.outer, data.labels), {"validation": plan.name}
-    model = final_model(candidates, winner.configuration, rule, selected, baselines[0], check, card)
-    methods = _methods(
-        candidates, winner.configuration, settings, (pipelines or {}).get(winner.configuration.classifier)
-    )
-    confounding = assess_confounding(check, selected, settings)
-    learning, results = learning_curve(winner.configuration, data, plan), validation.estimates()
-    return Training(
-        candidates, results, selected, baselines, model, methods, confounding, permutation, learning
+
+    return finish_training(
+        candidates,
+        plan,
+        winner=winner,
+        held_out=validation.results[validation.winner].outer,
+        selected=selected,
+        results=validation.estimates(),
+        procedure=_procedure(winner, len(configurations), plan, settings, pipelines.get(winner.classifier)),
+        card={"validation": plan.name},
+        permutation=permutation,
     )
 
 
-def _without_data(tables: Mapping[str, pd.DataFrame], blocks: Sequence[Block]) -> dict[str, str]:
+def _candidates(study: Study, settings: TrainSettings, own: Mapping[str, ClassifierKind]) -> Candidates:
+    """The features of every family, and a configuration for each feature set and classifier."""
+    recordings = study.model_inputs
+    left_out: dict[str, str] = {}
+    if settings.per_pulse:
+        sets = {"pulses": ["pulse"]}
+    else:
+        sets, left_out = expand_sets(settings.features, recordings)
+    options = settings.feature_options
+    blocks = [plan_block(family, recordings, options.get(family)) for family in families_in(sets)]
+    _refuse_unused_options(settings, families_in(sets), own)
+    recipe = recipe_of(study, blocks, settings.per_pulse)
+    tables, sources = feature_tables(recipe, recordings)
+
+    empty = _empty_families(tables, blocks)
+    left_out |= empty
+    blocks = [block for block in blocks if block.family not in empty]
+    data = feature_matrix(study, tables, sources, recipe.voting)
+    notes = [] if settings.per_pulse else feature_notes(study, blocks, data)
+    for family, reason in left_out.items():
+        announce(f"Left out {family}: {reason}")
+    for note in notes:
+        announce(note)
+
+    configurations = _configurations(sets, blocks, settings, own)
+    default_tables = {family: table for family, table in tables.items() if family not in options}
+    recipe = replace(recipe, blocks=tuple(blocks))
+    return Candidates(study, recipe, data, configurations, left_out, notes, default_tables)
+
+
+def _refuse_unused_options(settings: TrainSettings, families: Collection[str], own: Collection[str]) -> None:
+    for family in sorted(settings.feature_options):
+        if family not in families:
+            raise SppamlError(f"{family} is not in --features.", "Add it there, or remove its --option.")
+    classifiers = {*(settings.classifiers or DEFAULT_CLASSIFIERS), *own}
+    if settings.uses_default_candidates:
+        classifiers.add("blend")
+    for name in sorted(settings.classifier_options):
+        if name not in classifiers:
+            raise SppamlError(
+                f"{name} is not in --classifiers.", "Add it there, or remove its classifier_options."
+            )
+
+
+def _empty_families(tables: Mapping[str, pd.DataFrame], blocks: Sequence[Block]) -> dict[str, str]:
     """The families that no recording has a value of, with the reason; none unless another family is left."""
     empty = {
         block.family: f"No recording has a value, because {block.extractors[0]._missing_because}."
@@ -120,91 +136,95 @@ def _without_data(tables: Mapping[str, pd.DataFrame], blocks: Sequence[Block]) -
 
 
 def _configurations(
-    contrast: Contrast,
-    recipe: Recipe,
-    sets: dict[str, list[str]],
+    sets: Mapping[str, Sequence[str]],
+    blocks: Sequence[Block],
     settings: TrainSettings,
-    own: Sequence[ClassifierKind],
-    empty: Collection[str] = (),
+    own: Mapping[str, ClassifierKind],
 ) -> list[Configuration]:
-    """Each set of families under each classifier; by default also the blend of all families."""
-    default = [(list(sets)[-1], "blend")] if settings.uses_default_candidates else []
-    pairs = [
-        *default,
-        *product(sets, [*(settings.classifiers or DEFAULT_CLASSIFIERS), *(kind.name for kind in own)]),
-    ]
-    kinds = CLASSIFIERS | {kind.name: kind for kind in own}
-    blocks = {block.family: block for block in recipe.blocks}
-    unused = settings.feature_options.keys() - blocks.keys() - set(empty)
-    if unused := unused | (settings.classifier_options.keys() - {classifier for _, classifier in pairs}):
-        raise SppamlError(
-            f"There are options for {min(unused)}, which takes no part.", "Add it, or remove them."
-        )
+    """Each set of families under each classifier; by default also the blend of all families.
+
+    A family without a block was empty, and drops out of its sets.
+    """
+    block_of = {block.family: block for block in blocks}
+    sets = {name: [family for family in families if family in block_of] for name, families in sets.items()}
+    set_names = [name for name, families in sets.items() if families]
+    kinds = {**CLASSIFIERS, **own}
+    pairs = list(product(set_names, [*(settings.classifiers or DEFAULT_CLASSIFIERS), *own]))
+    # The last of the default sets is the union of the others.
+    default_pair = (set_names[-1], "blend") if settings.uses_default_candidates else None
+    if default_pair:
+        pairs.insert(0, default_pair)
+
     configurations = []
-    for name, classifier in pairs:
+    for set_name, classifier in pairs:
+        families = tuple(sets[set_name])
         pipeline = classifier_pipeline(
             kinds[classifier],
-            [] if settings.per_pulse else [blocks[family] for family in sets[name]],
+            [] if settings.per_pulse else [block_of[family] for family in families],
             select=settings.select,
             keep=settings.keep,
             balance=settings.balance,
             options=settings.classifier_options.get(classifier),
             seed=settings.seed,
         )
-        is_default = (name, classifier) in default
+        is_default = (set_name, classifier) == default_pair
         configurations.append(
-            Configuration(f"{name}/{classifier}", tuple(sets[name]), pipeline, classifier, is_default)
+            Configuration(f"{set_name}/{classifier}", families, pipeline, classifier, is_default)
         )
     return configurations
 
 
-def _announce_folds(contrast: Contrast, plan: Plan) -> int:
-    """Say what is about to run, and return the number of folds."""
-    folds = plan.fold_count(contrast.labels)
+def _announce_folds(study: Study, plan: Plan) -> None:
+    """Say what is about to run, or refuse it."""
+    folds = plan.fold_count(study.labels)
     if folds > _MAX_FOLDS:
         raise SppamlError(f"That takes {folds:,} folds; the limit is {_MAX_FOLDS:,}.", "Use --cv kfold.")
-    subjects = counted(contrast.head_count, "subject", contrast.cohort.simulated)
-    announce(f"{contrast.name}: {subjects}, {folds:,} folds of {plan.name}.")
+    subjects = counted(study.head_count, "subject", study.simulated)
+    announce(f"{study.name}: {subjects}, {folds:,} folds of {plan.name}.")
     if folds > _MANY_FOLDS and plan.scheme != "kfold":
         announce("That many folds take long, and --cv kfold is quicker. The expected time follows shortly.")
-    return folds
 
 
-def _announce_time(candidates: CandidateSet, plan: Plan, permutations: int) -> None:
-    """Extrapolate from one fold on one core."""
-    inner, outer = plan.inner_folds(candidates.data.labels), plan.outer_folds(candidates.data.labels)
-    cores, start = core_count(), time.perf_counter()
+def _announce_time(candidates: Candidates, plan: Plan, permutations: int) -> None:
+    """For long work, extrapolate from one fold on one core."""
+    labels = candidates.data.labels
+    if plan.fold_count(labels) <= _MANY_FOLDS and not permutations:
+        return
+    outer = plan.outer_folds(labels)
+    inner_count = len(plan.inner_folds(labels))
+    start = time.perf_counter()
     with computing(jobs=1):
         cross_validate(candidates.configurations, candidates.data, outer[:1])
-    per_fold = (time.perf_counter() - start) * (1 + permutations) / cores
-    message = f"Expected time: about {duration_text(per_fold * (len(outer) + len(inner)))}"
+    seconds_per_fold = (time.perf_counter() - start) * (1 + permutations) / core_count()
+
+    message = f"Expected time: about {duration_text(seconds_per_fold * (len(outer) + inner_count))}"
     if plan.scheme != "kfold":
-        message += (
-            f"; with --cv kfold, about {duration_text(per_fold * (plan.folds * plan.repeats + len(inner)))}"
-        )
+        kfold_seconds = seconds_per_fold * (plan.folds * plan.repeats + inner_count)
+        message += f"; with --cv kfold, about {duration_text(kfold_seconds)}"
     announce(f"{message}.")
 
 
-def _methods(candidates: CandidateSet, winner: Configuration, settings: TrainSettings, own: Any) -> str:
-    """`own` is the user's estimator, if that won."""
-    features = (
-        "; ".join(FAMILIES[family].summary for family in winner.families if family in FAMILIES)
-        or "the recordings"
-    )
+def _procedure(winner: Configuration, count: int, plan: Plan, settings: TrainSettings, own: Any) -> list[str]:
+    """The sentences on how the winner was made and chosen among `count`. `own` is the user's, if that won."""
+    summaries = [FAMILIES[family].summary for family in winner.families if family in FAMILIES]
+    features = "; ".join(summaries) or "the recordings"
     if settings.per_pulse:
         features = "the attributes of each single pulse. A subject's score was the share of positive pulses"
     model = CLASSIFIERS[winner.classifier].summary if own is None else f"the estimator {description(own)}"
     sentences = [f"The final model was {model} on {features}."]
-    if "select" in winner.pipeline.named_steps:
-        sentences.append(_SELECTIONS[settings.select].format(keep=getattr(winner.pipeline["select"], "k", 0)))
-    is_kfold, plan = settings.cv == "kfold" and not settings.site, plan_of(settings, candidates.contrast)
-    repeats = f" ({settings.folds} folds, {settings.repeats} repeats)" if is_kfold else ""
-    sentences += [
-        *([_BALANCES[settings.balance]] if own is None or "sample" in winner.pipeline.named_steps else []),
+
+    steps = winner.pipeline.named_steps
+    if "select" in steps:
+        sentences.append(_SELECTIONS[settings.select].format(keep=getattr(steps["select"], "k", 0)))
+    if own is None or "sample" in steps:
+        sentences.append(_BALANCES[settings.balance])
+    is_kfold = plan.scheme == "kfold" and plan.sites is None
+    repeats = f" ({plan.folds} folds, {plan.repeats} repeats)" if is_kfold else ""
+    sentences.append(
         f"Performance was estimated by {plan.name}{repeats}, with feature selection or weighting, "
-        "imputation and scaling fitted inside each fold.",
-    ]
-    if (count := len(candidates.configurations)) > 1:
+        "imputation and scaling fitted inside each fold."
+    )
+    if count > 1:
         sentences.append(
             f"The model was selected from {count} configurations; for the reported metrics that selection "
             "was repeated in a nested cross-validation, without the scored subjects. Of that estimate and "
@@ -216,4 +236,4 @@ def _methods(candidates: CandidateSet, winner: Configuration, settings: TrainSet
         sentences.append(
             f"The whole procedure was repeated on {settings.permutations} permutations of the labels."
         )
-    return methods_paragraph(candidates.contrast, settings, sentences)
+    return sentences

@@ -79,6 +79,8 @@ class TrainSettings(ModelSettings):
         The output folder; by default a new one under `models/`.
     overwrite : bool
         Replace a model in `out`.
+    track : bool
+        Record the run in MLflow. Without it, MLflow is not loaded and no `mlruns/` is made.
     figures : {"svg", "png"}, optional
         Also save the report's figures as files.
     seed : int
@@ -89,8 +91,6 @@ class TrainSettings(ModelSettings):
     >>> TrainSettings(positive="PE", classifiers="lda,forest").classifiers
     ['lda', 'forest']
     """
-
-    worker_module = "sppaml.model.recipe"
 
     groups: Names = option([], "Instead of --positive: three or more groups to tell apart. [default: all]")
     features: Names = option(
@@ -141,6 +141,17 @@ class TrainSettings(ModelSettings):
         """Whether no particular features, classifier, selection or balancing was asked for."""
         asked = self.features or self.classifiers or self.keep or self.per_pulse
         return not asked and (self.select, self.balance) == ("anova", "weights")
+
+    def check_options(self) -> None:
+        # Only then is scikit-learn worth waiting for, before the workers are started.
+        if not self.classifier_options and self.balance == "weights":
+            return
+        from sppaml.model.pipeline import classifier_pipeline
+
+        for name, options in self.classifier_options.items():
+            classifier_pipeline(name, options=options)
+        for name in self.classifiers or ["lda"]:
+            classifier_pipeline(name, balance=self.balance)
 
     def scheme(self) -> tuple[Scheme, int, int]:
         return self.cv, self.folds, self.repeats

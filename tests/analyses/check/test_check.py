@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from sppaml import SppamlError, load_cohort, load_model, simulate_cohort
-from sppaml.analyses.check.compute import CheckSettings, compute
+from sppaml import CheckSettings, SppamlError, load_cohort, load_model, simulate_cohort
+from sppaml.analyses.runner import compute_result
 from sppaml.io import read_recording, write_table
 
 QUICK = [
@@ -78,8 +78,8 @@ def test_missing_signals_and_sampling_rates(run, study):
         replace(one, rate=125 if case else 500) for one, case in zip(cohort.recordings, IS_CASE, strict=True)
     ]
     sampled = replace(cohort, recordings=recordings)
-    assert [one.name for one in compute(sampled, CheckSettings()).confounders] == ["sampling rate"]
-    assert compute(sampled, CheckSettings(harmonise=True)).contrast.harmonisation.step == 8
+    assert [one.name for one in compute_result(sampled, CheckSettings()).confounders] == ["sampling rate"]
+    assert compute_result(sampled, CheckSettings(harmonise=True)).harmonisation.step == 8
 
 
 def test_the_table_of_characteristics_and_the_doubtful_recordings(run, study, beats):

@@ -9,10 +9,9 @@ import pytest
 from scipy import stats
 
 from sppaml import Cohort, SppamlError
-from sppaml.analyses.compare.compute import compute
+from sppaml._text import p_clause, p_text
 from sppaml.analyses.compare.settings import CompareSettings
-from sppaml.analyses.runner import run_analysis
-from sppaml.report.text import p_clause, p_text
+from sppaml.analyses.runner import compute_result, run_analysis
 from sppaml.simulation import simulate_cohort
 from tests.conftest import outputs_in
 
@@ -54,15 +53,17 @@ def test_the_published_p_values_from_a_feature_table(cli):
 
 def test_a_subject_recorded_twice_counts_once(cohort):
     twice = Cohort(cohort.recordings * 2, np.tile(cohort.groups, 2), np.tile(cohort.subjects, 2))
-    once, repeated = (compute(one, means()) for one in (cohort, twice))
+    once, repeated = (compute_result(one, means()) for one in (cohort, twice))
     pd.testing.assert_frame_equal(once.tests, repeated.tests)
     pd.testing.assert_frame_equal(once.correlations, repeated.correlations)
     assert set(once.correlations["clinical"]) == {"age", "week"}
 
 
 def test_groups_and_indices_can_be_chosen(cohort):
-    found = compute(cohort, means(groups="pe-severe,preg", indices="*BP*", test="kruskal", clinical=[]))
-    assert found.contrast.sizes == {"PE-severe": 4, "PREG": 6}
+    found = compute_result(
+        cohort, means(groups="pe-severe,preg", indices="*BP*", test="kruskal", clinical=[])
+    )
+    assert found.study.sizes == {"PE-severe": 4, "PREG": 6}
     assert len(found.tests) == 2
     assert found.correlations.empty
     column = found.values[found.tests["index"][0]]
@@ -70,7 +71,9 @@ def test_groups_and_indices_can_be_chosen(cohort):
 
 
 def test_a_clinical_column_is_not_correlated_with_itself(cohort):
-    found = compute(cohort, means(features="clinical", feature_options={"clinical": {"columns": ["age"]}}))
+    found = compute_result(
+        cohort, means(features="clinical", feature_options={"clinical": {"columns": ["age"]}})
+    )
     assert set(found.correlations["clinical"]) == {"week"}
 
 
@@ -99,7 +102,7 @@ def test_names_stay_text_and_simulated_data_say_so(cohort):
 )
 def test_bad_requests_name_their_cause(cohort, changes, message):
     with pytest.raises(SppamlError, match=message):
-        compute(cohort, means(**changes))
+        compute_result(cohort, means(**changes))
 
 
 def test_the_entropy_study_as_an_experiment_file():
@@ -107,8 +110,8 @@ def test_the_entropy_study_as_an_experiment_file():
     experiment = tomllib.loads(path.read_text("utf-8"))
     simulated = experiment["cohort"]["simulate"]
     small = simulate_cohort(**simulated | {"groups": dict.fromkeys(simulated["groups"], 3)})
-    found = compute(small, CompareSettings.parse(experiment["compare"]))
-    assert len(found.contrast.sizes) == 3
+    found = compute_result(small, CompareSettings.parse(experiment["compare"]))
+    assert len(found.study.sizes) == 3
     assert found.tally["tested"] == len(found.tests) >= 21
 
 
@@ -124,8 +127,8 @@ def test_the_thesiss_own_table_gives_its_p_values(run, real_data):
 
 def test_an_index_and_its_logarithm_count_once(cohort):
     names = "bbi_rmssd,bbi_mean,sbp_sd"
-    once = compute(cohort, means(features="means,variability", indices=names))
-    twice = compute(
+    once = compute_result(cohort, means(features="means,variability", indices=names))
+    twice = compute_result(
         cohort, means(features="means,variability", indices=f"{names},bbi_ln_rmssd,bbi_heart_rate")
     )
     assert twice.tally == once.tally

@@ -12,8 +12,7 @@ from sklearn.metrics import roc_auc_score, roc_curve
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 from sppaml import Cohort, Recording, SppamlError, computing
-from sppaml.analyses.runner import run_analysis
-from sppaml.analyses.screen.compute import compute
+from sppaml.analyses.runner import compute_result, run_analysis
 from sppaml.analyses.screen.contrasts import plan_contrasts
 from sppaml.analyses.screen.protocols import Wide
 from sppaml.analyses.screen.selection import select_in_folds
@@ -50,7 +49,9 @@ def labelled(**sizes):
 
 
 def test_the_best_pair_and_its_tests_can_be_redone_by_hand(cohort):
-    found = compute(cohort, quick(signals="bbi,sbp,dbp", grids="predefined", boxes="fine")).contrasts[0]
+    found = compute_result(cohort, quick(signals="bbi,sbp,dbp", grids="predefined", boxes="fine")).contrasts[
+        0
+    ]
     cleaned, y = CleanBeats().transform(cohort.recordings), cohort.groups == "PE"
     extractors = [
         SPPA3(grid="predefined"),
@@ -81,7 +82,7 @@ def test_the_best_pair_and_its_tests_can_be_redone_by_hand(cohort):
 
 def test_a_subject_recorded_twice_counts_once(cohort):
     twice = Cohort(cohort.recordings * 2, np.tile(cohort.groups, 2), np.tile(cohort.subjects, 2))
-    once, repeated = (compute(one, quick(signals="sbp")) for one in (cohort, twice))
+    once, repeated = (compute_result(one, quick(signals="sbp")) for one in (cohort, twice))
     for table in ("best", "tests"):
         pd.testing.assert_frame_equal(once.table(table), repeated.table(table))
     assert "44 recordings are of 22 subjects" in repeated.notes[0]
@@ -89,7 +90,7 @@ def test_a_subject_recorded_twice_counts_once(cohort):
 
 def test_intervals_alone_are_paired_among_their_own_boxes(cohort):
     alone = replace(cohort, recordings=[keeping(one, ["bbi"]) for one in cohort.recordings])
-    found = compute(alone, quick()).contrasts[0]
+    found = compute_result(alone, quick()).contrasts[0]
     pairs = found.best[found.best["among"] == "pairs"]
     assert set(found.counts["kind"]) == {"univariate"}
     assert len(pairs) == 3
@@ -99,7 +100,7 @@ def test_intervals_alone_are_paired_among_their_own_boxes(cohort):
 def test_a_runner_up_gets_the_mean_honest_auc_of_the_places_down_to_its_own():
     X, y = np.random.default_rng(0).normal(size=(20, 30)), np.arange(20) >= 10
     rows = [Recording(pd.DataFrame(), clinical={f"x{n}": v for n, v in enumerate(row)}) for row in X]
-    best = compute(Cohort(rows, np.where(y, "b", "a"), np.arange(20)), quick()).table("best")
+    best = compute_result(Cohort(rows, np.where(y, "b", "a"), np.arange(20)), quick()).table("best")
     scores, _ = select_in_folds(X, y, Wide([(np.arange(30), 3)], 1, np.arange(2), None, None), seed=0)
     places = [roc_auc_score(y, scores) for scores in scores.T[:3]]
     np.testing.assert_allclose(best.query("among == 'table'")["nested_auc"], np.cumsum(places) / [1, 2, 3])
@@ -111,12 +112,12 @@ def test_a_signal_that_some_lack_is_screened_only_on_request(cohort):
         *(keeping(r, ["bbi", "sbp"]) for r in cohort.recordings[1:]),
     ]
     patchy = replace(cohort, recordings=recordings)
-    assert "sbp is left out: only 21 of 22" in compute(patchy, quick()).notes[0]
-    asked = compute(patchy, quick(signals="sbp"))
+    assert "sbp is left out: only 21 of 22" in compute_result(patchy, quick()).notes[0]
+    asked = compute_result(patchy, quick(signals="sbp"))
     assert set(asked.table("tests")["negative_n"]) == {11}
     assert "1 of 22 recordings lack" in asked.notes[0]
     with pytest.raises(SppamlError, match="resp in 0"):
-        compute(patchy, quick(signals="resp"))
+        compute_result(patchy, quick(signals="resp"))
 
 
 def test_the_command_on_a_table_tells_signal_from_noise(cli):
@@ -195,7 +196,7 @@ def test_the_contrasts_follow_the_groups():
 )
 def test_bad_requests_name_their_cause(sizes, settings, message):
     with pytest.raises(SppamlError, match=message):
-        compute(labelled(**sizes), ScreenSettings.parse(settings))
+        compute_result(labelled(**sizes), ScreenSettings.parse(settings))
 
 
 def test_a_models_folder_or_a_file_is_not_written_over(cohort):

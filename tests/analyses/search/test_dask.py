@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from sppaml import computing, load_cohort
-from sppaml.analyses.search.compute import Problem, search
+from sppaml.analyses.search.compute import SearchProblem, search
 from sppaml.analyses.search.settings import SearchSettings
 from sppaml.analyses.search.store import Store
 
@@ -18,7 +18,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(cli, cluster, smal
     settings = SearchSettings(
         positive="PE", features="sppa3", classifiers="lda,mlp", trials=9, folds=2, inner_folds=3
     )
-    problem = Problem(load_cohort(small_cohort), settings)
+    problem = SearchProblem(settings.study(load_cohort(small_cohort)), settings)
     with computing(jobs=1):
         local = results(search(problem))
 

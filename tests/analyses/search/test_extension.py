@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sppaml import computing, load_model, simulate_cohort
-from sppaml.analyses.search.compute import Problem, search
+from sppaml.analyses.search.compute import SearchProblem, search
 from sppaml.analyses.search.settings import SearchSettings
 from sppaml.model.storage import write_model
 
@@ -24,9 +24,8 @@ def cohort_with_echo(weight, seed=0):
 
 def searched(cohort, **changes):
     with computing(jobs=1):
-        return search(
-            Problem(cohort, SearchSettings(positive=["PE"], trials=12, folds=3, inner_folds=3, **changes))
-        )
+        settings = SearchSettings(positive=["PE"], trials=12, folds=3, inner_folds=3, **changes)
+        return search(SearchProblem(settings.study(cohort), settings))
 
 
 def test_a_search_without_a_find_costs_nothing():

@@ -7,7 +7,7 @@ import pytest
 
 from sppaml import SppamlError, computing, load_cohort
 from sppaml.analyses.search import studies
-from sppaml.analyses.search.compute import Problem, search
+from sppaml.analyses.search.compute import SearchProblem, search
 from sppaml.analyses.search.settings import SearchSettings
 from sppaml.analyses.search.store import JOURNAL, Store
 
@@ -40,7 +40,8 @@ def started(monkeypatch):
 
 
 def run(cohort, url=None, overwrite=False, **changes):
-    problem = Problem(cohort, SearchSettings.parse(QUICK | changes))
+    settings = SearchSettings.parse(QUICK | changes)
+    problem = SearchProblem(settings.study(cohort), settings)
     with computing(jobs=1), closing(Store(Path("out"), url)) as store:
         store.claim(problem.identity(), overwrite)
         return outcome(search(problem, store))
@@ -54,7 +55,8 @@ def outcome(found):
 @pytest.fixture(scope="module")
 def undisturbed(cohort):
     with computing(jobs=1):
-        return outcome(search(Problem(cohort, SearchSettings.parse(QUICK | {"trials": 9}))))
+        settings = SearchSettings.parse(QUICK | {"trials": 9})
+        return outcome(search(SearchProblem(settings.study(cohort), settings)))
 
 
 def interrupt():

@@ -13,11 +13,11 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 
 from benchmarks.search_honesty import LAG, SIGNAL, lag_cohort
 from sppaml import SegmentationSearch, SppamlError, computing
-from sppaml.analyses.search.compute import Problem, search
+from sppaml.analyses.search.compute import SearchProblem, search
 from sppaml.analyses.search.importance import importances
 from sppaml.analyses.search.settings import SearchSettings
 from sppaml.analyses.search.space import Candidate
-from sppaml.analyses.search.studies import Study
+from sppaml.analyses.search.studies import SearchStudy
 from sppaml.analyses.search.trials import FeatureCache, TrialTask, run_trial
 from sppaml.analyses.search.winners import percentiles
 from sppaml.tracking import open_mlflow, tracking_uri
@@ -37,7 +37,8 @@ def cohort():
 
 
 def problem_of(cohort, **changes):
-    return Problem(cohort, SearchSettings.parse(QUICK | changes))
+    settings = SearchSettings.parse(QUICK | changes)
+    return SearchProblem(settings.study(cohort), settings)
 
 
 def test_it_finds_the_one_lag_that_differs_and_prunes_the_others(cohort):
@@ -97,9 +98,9 @@ def test_a_trial_scores_as_the_whole_pipeline_does(cohort, candidate):
     short = replace(cohort.recordings[0], beats=cohort.recordings[0].beats[:10])
     problem = problem_of(replace(cohort, recordings=[short, *cohort.recordings[1:]]))
     cache, labels = problem.cache, problem.cache.labels
-    folds = Study("final", np.arange(len(labels)), labels, problem.space, 3, 0).folds
+    folds = SearchStudy("final", np.arange(len(labels)), labels, problem.space, 3, 0).folds
     block, data = cache.extract(candidate)
-    pipeline, X = cache.configuration(candidate, block, folds).pipeline, data.values[candidate.family]
+    pipeline, X = cache.configuration(candidate, block).pipeline, data.values[candidate.family]
     areas = [
         roc_auc_score(
             labels[fold.test],
@@ -231,7 +232,7 @@ def test_an_experiment_file_gives_a_model_a_report_and_a_run_for_each_trial(cli,
     assert len(runs) == 24 and parent.data.metrics["auc"] == found["selected"]["auc"]
     for run in runs:
         if run.data.params["logistic.C"] == "-1":
-            assert run.info.status == "FAILED" and "'C' parameter" in run.data.tags["cause"]
+            assert run.info.status == "FAILED" and "C must be" in run.data.tags["cause"]
         else:
             assert set(run.data.metrics) == {"auc", "sensitivity", "specificity"}
 

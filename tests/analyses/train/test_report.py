@@ -13,7 +13,7 @@ from scipy.special import expit, logit, softmax
 from sklearn.metrics import brier_score_loss, precision_score, recall_score, roc_auc_score
 
 from sppaml import Cohort, Recording, TrainSettings, computing, load_model, run_train
-from sppaml.analyses.train.compute import compute
+from sppaml.analyses.runner import compute_result
 from sppaml.evaluation.calibration import predictive_values
 from sppaml.features import FAMILIES, feature_table
 from sppaml.features.glossary import _default_features
@@ -111,7 +111,7 @@ def test_the_coefficients_give_the_models_probabilities(classifier, groups):
     settings = {"positive": "b"} if len(groups) == 2 else {}
     options = {"svm": {"kernel": "linear"}} if classifier == "svm" else {}
     with computing(jobs=1):
-        model = compute(
+        model = compute_result(
             cohort,
             TrainSettings(
                 classifiers=classifier, classifier_options=options, cv="kfold", repeats=1, **settings
@@ -133,7 +133,7 @@ def test_a_familys_share_is_that_of_its_terms():
         positive="PE", features="means+levels", classifiers="logistic", cv="kfold", repeats=1
     )
     with computing(jobs=1):
-        found = compute(cohort, settings)
+        found = compute_result(cohort, settings)
     terms = coefficients(found.model)[1:].set_index("index")
     values = feature_table(cohort.recordings, ["means", "levels"])[terms.index]
     parts = (values - terms["centre"]) / terms["scale"] * terms["coefficient"]
@@ -169,7 +169,7 @@ def test_every_feature_has_a_label_and_a_meaning():
 
 
 def test_a_score_near_the_threshold_is_uncertain(trained):
-    model, recordings = load_model(trained.folder), trained.training.contrast.cohort.recordings
+    model, recordings = load_model(trained.folder), trained.training.study.cohort.recordings
     far = max(model.score_recordings(recordings), key=lambda one: abs(one.probability - model.threshold))
     assert not far.uncertain
     moved = replace(model, _rule=replace(model._rule, cut=far._scores[1] * 0.999))
@@ -187,7 +187,7 @@ def test_a_driver_that_is_a_logarithm_is_also_given_in_its_own_unit():
         "repeats": 1,
     }
     with computing(jobs=1):
-        model = compute(cohort, TrainSettings(positive="PE", **settings)).model
+        model = compute_result(cohort, TrainSettings(positive="PE", **settings)).model
     (scored,) = model.score_recordings(cohort.recordings[:1], explain=True)
     driver = next(one for one in scored.drivers if one.index == "sbp_ln_mean")
     assert (driver.label, driver.unit) == ("Systolic pressure: mean", "mmHg")

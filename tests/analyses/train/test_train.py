@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from sppaml import Cohort, Recording, Waveform, computing, load_cohort, load_model
-from sppaml.analyses.runner import run_train
-from sppaml.analyses.train.compute import compute as train
+from sppaml import Cohort, Recording, Waveform, computing, load_cohort, load_model, run_train
+from sppaml.analyses.runner import compute_result as train
 from sppaml.analyses.train.settings import TrainSettings
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.features import FAMILIES, pulse_table
@@ -132,7 +131,7 @@ def test_too_few_subjects_and_a_subject_on_both_sides_are_refused(cohort):
 
 
 def test_options_that_would_do_nothing_are_refused(cohort):
-    with pytest.raises(ValueError, match="options for sppa3, which takes no part"):
+    with pytest.raises(ValueError, match="sppa3 is not in --features"):
         quick_training(cohort, feature_options={"sppa3": {"bins": 4}})
 
 

@@ -47,30 +47,37 @@ def _cleaned(recording: Recording, cleaning: Mapping[str, Any]) -> Recording:
         return recording
 
 
-def _row(recording: Recording, cleaned: Recording, usual_seconds: float) -> dict[str, Any]:
-    own, irregular = quality(cleaned), is_irregular(recording)
+def _flags(recording: Recording, corrected: Mapping[str, float], usual_seconds: float) -> list[str]:
+    """Why the recording's signals or its length are doubtful."""
     flags = [f"flat {LABELS[signal]}" for signal in flat_signals(recording)]
     # A few seconds are enough for the shape of a pulse.
     shortest = max(_SHORT_OF_MEDIAN * usual_seconds, 0 if "pulse" in recording.waveforms else _SHORT_SECONDS)
     if recording.duration < shortest:
         flags.append(f"very short ({recording.duration:.0f} s)")
-    worst = max(own.corrected, key=own.corrected.__getitem__, default=None)
+    worst = max(corrected, key=corrected.__getitem__, default=None)
     if worst is None:
         flags.append("a signal has no possible value")
-    elif own.corrected[worst] > _HEAVILY_CORRECTED:
-        flags.append(f"{100 * own.corrected[worst]:.0f} % of {LABELS[worst]}s corrected")
+    elif corrected[worst] > _HEAVILY_CORRECTED:
+        flags.append(f"{100 * corrected[worst]:.0f} % of {LABELS[worst]}s corrected")
+    return flags
+
+
+def _row(recording: Recording, cleaned: Recording, usual_seconds: float) -> dict[str, Any]:
+    own = quality(cleaned)
+    flags = _flags(recording, own.corrected, usual_seconds)
+    irregular = is_irregular(recording)
     if irregular:
         flags.append("irregular, probably not sinus")
+    blank_share = max(own.missing.values(), default=0)
+    gap_share = own.gap_seconds / max(recording.duration, 1)
     return {
         "file": recording.name,
         "minutes": own.minutes,
         "beats": own.beats,
         "gaps": own.gaps,
-        "corrected": own.corrected[worst] if worst else 1.0,
+        "corrected": max(own.corrected.values(), default=1.0),
         "edits": sum(own.edits.values()),
-        "missing": min(
-            1, max(own.missing.values(), default=0) + own.gap_seconds / max(recording.duration, 1)
-        ),
+        "missing": min(1, blank_share + gap_share),
         "irregular": irregular,
         "clock_ms": clock_step(recording),
         "rate_hz": recording.rate or np.nan,

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Ints
-from sppaml.analyses.settings import FeatureSettings
 from sppaml.errors import check_known, unknown_name
-from sppaml.features import FAMILIES, default_families, expand_sets, feature_table, plan_block
+from sppaml.features import FAMILIES, default_families, expand_sets, families_in, feature_table, plan_block
 from sppaml.features.glossary import Glossary
 from sppaml.features.pulse import pulse_rows
 from sppaml.recording import Cohort, Recording
@@ -25,7 +24,7 @@ def _families(
     """The families to compute, and a note on each that is left out."""
     if features:
         sets, left_out = expand_sets(features, cohort.recordings)
-        families = list(dict.fromkeys(family for members in sets.values() for family in members))
+        families = families_in(sets)
     else:
         allowed, left_out = default_families(cohort.recordings)
         families = [family for family in allowed if family in _DEFAULT_FAMILIES]
@@ -47,20 +46,24 @@ def matching(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
 
 
 def chosen_features(
-    cohort: Cohort, settings: FeatureSettings
+    cohort: Cohort, features: Sequence[str], options: Mapping[str, Any], indices: Sequence[str]
 ) -> tuple[pd.DataFrame, list[str], list[str], Glossary]:
-    """The table of shape (recordings, features), its families, notes, and the features' descriptions."""
-    options = settings.feature_options
-    families, notes = _families(cohort, settings.features, options)
+    """The table of shape (recordings, features), its families, notes, and the features' descriptions.
+
+    `features` names the families, `options` are theirs, and `indices` are patterns for `matching`.
+    """
+    families, notes = _families(cohort, features, options)
     table = feature_table(cohort.recordings, families, options).reset_index(drop=True)
-    table = table[matching(table.columns.tolist(), settings.indices)]
+    table = table[matching(table.columns.tolist(), indices)]
     glossary = Glossary.of(plan_block(family, cohort.recordings, options.get(family)) for family in families)
     return table.where(np.isfinite(table)), families, notes, glossary
 
 
-def pulse_attributes(recordings: Sequence[Recording], settings: FeatureSettings) -> tuple[pd.DataFrame, Ints]:
-    """`pulse_rows` with the options of the `pulse` family."""
-    (summary,) = plan_block("pulse", recordings, settings.feature_options.get("pulse")).extractors
+def pulse_attributes(
+    recordings: Sequence[Recording], options: Mapping[str, Any]
+) -> tuple[pd.DataFrame, Ints]:
+    """`pulse_rows`, with the `pulse` family's part of the feature `options`."""
+    (summary,) = plan_block("pulse", recordings, options.get("pulse")).extractors
     return pulse_rows(recordings, **vars(summary))
 
 

@@ -1,0 +1,98 @@
+"""The study's characteristics by class: as the first table of a paper, as JSON and in a sentence."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sppaml._text import mean_text, p_text, range_text
+from sppaml.report.text import records
+from sppaml.study import Study
+from sppaml.study.confounding import Characteristic
+
+# Above it, the median and the quartiles are given instead of the mean and the SD.
+_MAX_SKEWNESS = 1.0
+
+
+def characteristics_table(study: Study) -> pd.DataFrame:
+    headings = [f"{name} (n = {size})" for name, size in study.sizes.items()]
+    rows = [row for one in study.characteristics if one.label for row in _rows(study, one)]
+    table = pd.DataFrame(rows, columns=["Characteristic", *headings, "p"])
+    pairing = "" if study.persons is None else ", within persons"
+    table.attrs["note"] = (
+        "Per subject. Percentages are of those with a value. p is from a rank test for numbers and a "
+        f"chi-squared test for categories{pairing}. Corrected and missing beats are those of each "
+        "recording's worst signal."
+    )
+    return table
+
+
+def characteristics_json(study: Study) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": one.label,
+            "unit": one.unit,
+            "groups": {name: _statistics(values) for name, values in _by_class(study, one).items()},
+            "auc": one.auc,
+            "p": None if np.isnan(one.p) else one.p,
+        }
+        for one in study.characteristics
+        if one.label
+    ]
+
+
+def difference_text(study: Study, finding: Characteristic) -> str:
+    """A sentence with each class's median, or with its most overrepresented category."""
+    parts = []
+    for name, values in _by_class(study, finding).items():
+        if not values.count():
+            continue
+        if finding.is_numeric:
+            median = f"{mean_text(values.median())} {finding.unit}".strip()
+            parts.append(f"{median} in {name}")
+        else:
+            shares = values.value_counts(normalize=True)
+            category = (shares - finding.values.value_counts(normalize=True)).idxmax()
+            parts.append(f"{category} in {100 * shares[category]:.0f} % of {name}")
+    comparison = ("median " if finding.is_numeric else "") + "; ".join(parts)
+    return f"The groups differ in {finding.name} ({comparison}); that alone gives AUC {finding.auc:.2f}."
+
+
+def _by_class(study: Study, characteristic: Characteristic) -> dict[str, pd.Series]:
+    return {name: characteristic.values[study.labels == label] for label, name in enumerate(study.classes)}
+
+
+def _rows(study: Study, characteristic: Characteristic) -> list[list[str]]:
+    """Each has a title, a cell for each class, and p."""
+    classes = list(_by_class(study, characteristic).values())
+    p = p_text(characteristic.p)
+    title = f"{characteristic.label} ({characteristic.unit})" if characteristic.unit else characteristic.label
+    if not characteristic.is_numeric:
+        rows = [[f"{characteristic.label}, n (%)", *[""] * len(classes), p]]
+        for category in sorted(characteristic.values.dropna().unique()):
+            rows.append([f"  {category}", *(_count_text(values, category) for values in classes), ""])
+    elif any(abs(values.skew()) > _MAX_SKEWNESS for values in classes):
+        cells = [range_text(*values.quantile([0.5, 0.25, 0.75])) for values in classes]
+        rows = [[f"{title}, median (IQR)", *cells, p]]
+    else:
+        cells = [f"{mean_text(values.mean())} ({mean_text(values.std())})" for values in classes]
+        rows = [[f"{title}, mean (SD)", *cells, p]]
+    if characteristic.values.isna().any():
+        rows.append(["  missing, n", *(str(values.isna().sum()) for values in classes), ""])
+    return rows
+
+
+def _count_text(values: pd.Series, category: str) -> str:
+    if not values.count():
+        return "–"
+    count = (values == category).sum()
+    return f"{count} ({100 * count / values.count():.0f})"
+
+
+def _statistics(values: pd.Series) -> dict[str, Any]:
+    counts = {"n": int(values.count()), "missing": int(values.isna().sum())}
+    if values.dtype == object:
+        return counts | {"counts": values.value_counts().to_dict()}
+    q1, median, q3 = values.quantile([0.25, 0.5, 0.75])
+    numbers = {"mean": values.mean(), "sd": values.std(), "q1": q1, "median": median, "q3": q3}
+    return counts | records(pd.DataFrame([numbers]))[0]

@@ -1,0 +1,129 @@
+"""The check of the study: its findings, which head a report, and the tables of the cohort."""
+
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from sppaml._text import counted, listed
+from sppaml.recording import Cohort
+from sppaml.report import Report
+from sppaml.report.characteristics import characteristics_table, difference_text
+from sppaml.report.text import records
+from sppaml.signals._editing import edits_note
+from sppaml.study import Study
+from sppaml.study.confounding import Characteristic
+
+_QUALITY_TITLES = {
+    "subject": "Subject",
+    "group": "Group",
+    "minutes": "Minutes",
+    "beats": "Beats",
+    "gaps": "Gaps",
+    "corrected": "Corrected %",
+    "missing": "Missing %",
+    "clock_ms": "Clock, ms",
+    "flags": "Doubts",
+    "read_as": "Read as",
+}
+
+
+def add_check(report: Report, study: Study, most_named: int = 10) -> None:
+    """The findings go before the report's summary. They name `most_named` doubtful recordings at most."""
+    notices = {
+        "Confounded": [_with_next_step(study, confounder) for confounder in study.confounders],
+        "Warning": _warnings(study, most_named),
+        "Note": _notes(study),
+    }
+    lines = [f"{level}: {text}" for level, texts in notices.items() for text in texts]
+    if lines:
+        report.summary = "\n".join([*lines, "", report.summary])
+
+    characteristics = characteristics_table(study)
+    excluded = pd.DataFrame(list(study.cohort.excluded), columns=["subject", "group", "file", "reason"])
+    tables = {"characteristics": characteristics, "quality": study.quality, "excluded": excluded}
+    report.tables |= {name: table for name, table in tables.items() if not table.empty}
+    if not characteristics.empty:
+        # The first table of a paper.
+        report.paper_tables = {"Characteristics": characteristics, **report.paper_tables}
+    report.json |= {
+        "confounders": [_finding_json(study, finding) for finding in study.findings],
+        "findings": lines,
+        "excluded": records(excluded),
+        "harmonisation": vars(study.harmonisation) if study.harmonisation else None,
+    }
+    report.context["check"] = {"notices": notices, "recordings": _recordings_table(study.quality), **tables}
+
+
+def _with_next_step(study: Study, finding: Characteristic) -> str:
+    return f"{difference_text(study, finding)} {finding.next_step}".strip()
+
+
+def _finding_json(study: Study, finding: Characteristic) -> dict[str, Any]:
+    message = _with_next_step(study, finding)
+    return {
+        "name": finding.name,
+        "kind": finding.kind,
+        "auc": finding.auc,
+        "p": finding.p,
+        "message": message,
+    }
+
+
+def _warnings(study: Study, most_named: int) -> list[str]:
+    warnings = list(study.cohort.warnings)
+    for finding in study.findings:
+        if finding.next_step and not finding.confounds:
+            warnings.append(_with_next_step(study, finding))
+    flagged = study.flagged.to_dict("records")
+    if flagged:
+        identifier = "file" if study.head_count < len(study.cohort) else "subject"
+        names = listed((f"{row[identifier]} ({row['flags']})" for row in flagged), most_named)
+        warnings.append(
+            f"{counted(len(flagged), 'doubtful recording')}: {names}. "
+            "To leave any out, use a column 'exclude', --max-corrected or --min-minutes."
+        )
+    return warnings
+
+
+def _notes(study: Study) -> list[str]:
+    cohort = study.cohort
+    notes = []
+    for finding in study.findings:
+        if not finding.next_step:
+            allowance = "analysis allows" if finding.kind == "recording" else "adjusted results allow"
+            notes.append(f"{difference_text(study, finding)} The {allowance} for it.")
+    if study.harmonisation:
+        notes.append(f"Harmonised to {study.harmonisation}.")
+    edited = Counter(group for group, one in zip(cohort.groups, cohort.recordings, strict=True) if one.edits)
+    if edited:
+        by_group = ", ".join(f"{count} in {group}" for group, count in edited.items())
+        notes.append(
+            f"{edits_note(cohort.recordings)} By group: {by_group}. Say whether the editor knew the groups."
+        )
+    if cohort.excluded:
+        notes.append(_exclusion_text(cohort))
+    return [*notes, *cohort.notes]
+
+
+def _exclusion_text(cohort: Cohort) -> str:
+    lost_subjects = {one.subject for one in cohort.excluded} - set(cohort.subjects.tolist())
+    reasons = []
+    for reason, count in Counter(one.reason for one in cohort.excluded).most_common():
+        groups = Counter(one.group for one in cohort.excluded if one.reason == reason and one.group)
+        by_group = ", ".join(f"{number} {group}" for group, number in groups.items())
+        reasons.append(f"{count} {reason} ({by_group})" if by_group else f"{count} {reason}")
+    return (
+        f"Left out {counted(len(cohort.excluded), 'recording')}, and with them "
+        f"{counted(len(lost_subjects), 'subject')}: {'; '.join(reasons)}."
+    )
+
+
+def _recordings_table(quality: pd.DataFrame) -> pd.DataFrame | None:
+    """The doubtful recordings first, then the most corrected."""
+    if quality.empty:
+        return None
+    shown = quality.assign(corrected=100 * quality["corrected"], missing=100 * quality["missing"]).round(1)
+    shown["is_plain"] = shown["flags"] == ""
+    shown = shown.sort_values(["is_plain", "corrected"], ascending=[True, False])
+    return shown[list(_QUALITY_TITLES)].rename(columns=_QUALITY_TITLES)

@@ -1,0 +1,189 @@
+"""What besides the disease tells the classes apart: who was recorded, and how."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sppaml._arrays import Ints
+from sppaml.recording import LABELS
+from sppaml.signals._clock import clock_text
+from sppaml.statistics.association import association_p, mean_differences
+from sppaml.study.columns import described_columns, names_sites
+
+if TYPE_CHECKING:
+    from sppaml.study.study import Study
+
+# How it was recorded is not physiology; who was recorded is; the quality of the beats can be either.
+Kind = Literal["recording", "subjects", "quality"]
+
+# The ways of recording that vary share their level, since each alone decides the verdict.
+_ALPHA = {"recording": 0.02, "quality": 0.01, "subjects": 0.05}
+_MIN_AUC = {"recording": 0.6, "quality": 0.65, "subjects": 0.6}
+_MIN_LENGTH_RATIO = 1.1
+_HARMONISED = ("length", "clock resolution", "sampling rate")
+_HARMONISE = "Give --harmonise, which brings all recordings to one length and clock."
+_EXCLUDE_EXTREMES = "Leave out the shortest or coarsest recordings."
+_ONE_DEVICE = "No correction removes that: record all groups alike, or keep only those that were."
+_LOOK = "That can be the disease or the device: look at the beats, and try again with --max-corrected 0.05."
+_EXCLUDE_IRREGULAR = "Unless that is the disease, exclude the irregular ones."
+
+
+@dataclass(frozen=True, eq=False)
+class Characteristic:
+    """A clinical column or a way of recording, and its association with the classes.
+
+    Attributes
+    ----------
+    name : str
+        As a sentence names it.
+    values : Series
+        Numbers or categories: one per recording at first, and one per subject once compared.
+    next_step : str
+        What to do if the classes differ in it; empty if the analysis allows for it already.
+    label, unit : str
+        For the table of characteristics. Without a label, it stays out of that table.
+    auc : float
+        From 0.5 up: how well it alone tells a class from the others.
+    p : float
+        Of a rank test or a chi-squared test; NaN if nothing varies.
+    differs : bool
+        Whether the association is both significant and strong enough to matter.
+    """
+
+    name: str
+    kind: Kind
+    values: pd.Series
+    next_step: str
+    label: str = ""
+    unit: str = ""
+    auc: float = 0.5
+    p: float = np.nan
+    differs: bool = False
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype != object
+
+    @property
+    def confounds(self) -> bool:
+        """Whether the classes were recorded differently in this, and the analysis does not allow for it."""
+        return self.differs and self.kind == "recording" and bool(self.next_step)
+
+    @property
+    def can_be_harmonised(self) -> bool:
+        return self.kind == "recording" and self.name in _HARMONISED
+
+
+def compare_characteristics(study: "Study", quality: pd.DataFrame) -> list[Characteristic]:
+    """Subjects are compared as the analysis compares them: within a person or a site, where it has those."""
+    strata = study.site_numbers if study.persons is None else study.persons
+    characteristics = [*_of_subjects(study), *_of_recordings(study, quality)]
+    varying_ways = sum(one.kind == "recording" and one.values.nunique() > 1 for one in characteristics)
+    alphas = {**_ALPHA, "recording": _ALPHA["recording"] / max(varying_ways, 2)}
+
+    compared = []
+    for one in characteristics:
+        is_stratifier = study.sites is not None and one.name == study.sites.name
+        values = study.per_subject(one.values)
+        auc, p = _association(values, study.labels, None if is_stratifier else strata)
+        # The smallest groups cannot reach the level, however far apart they are.
+        is_significant = p < alphas[one.kind] or (auc > 0.999 and p < 0.05)
+        differs = is_significant and auc >= _MIN_AUC[one.kind]
+        if differs and one.unit == "min":
+            differs = _lengths_matter(values, quality["beats"], study.labels, strata)
+        compared.append(replace(one, values=values, auc=auc, p=p, differs=differs))
+    return compared
+
+
+def findings_among(characteristics: Sequence[Characteristic]) -> list[Characteristic]:
+    """Those in which the classes differ: the ways of recording first, and the strongest first."""
+    findings = [one for one in characteristics if one.differs]
+    return sorted(findings, key=lambda one: (one.kind != "recording", -one.auc))
+
+
+def _association(values: pd.Series, labels: Ints, strata: Ints | None) -> tuple[float, float]:
+    """The AUC and the p-value, over the subjects who have a value."""
+    if values.nunique() < 2:
+        return 0.5, np.nan
+    known = values.notna().to_numpy()
+    labels = labels[known]
+    strata = None if strata is None else strata[known]
+    # Two classes' mean ranks, as shares, differ by AUC - 0.5. For categories, a quarter of the summed
+    # differences in their shares does.
+    if values.dtype == object:
+        scores = pd.get_dummies(values[known]).to_numpy(float)
+        scale = 0.25
+    else:
+        scores = values[known].rank().to_numpy()[:, None] / known.sum()
+        scale = 1.0
+    distances = scale * np.abs(mean_differences(scores, labels, strata)).sum(axis=1)
+    return min(0.5 + float(distances.max()), 1.0), association_p(scores, labels, strata)
+
+
+def _lengths_matter(minutes: pd.Series, beats: pd.Series, labels: Ints, strata: Ints | None) -> bool:
+    # Where a fixed number of beats was recorded, the length is the heart rate.
+    if beats.std() < 0.02 * beats.mean():
+        return False
+    logarithms = np.log(np.maximum(minutes.to_numpy(), 1e-3))[:, None]
+    log_ratio = np.abs(mean_differences(logarithms, labels, strata)).max()
+    return bool(log_ratio > np.log(_MIN_LENGTH_RATIO))
+
+
+def _of_subjects(study: "Study") -> list[Characteristic]:
+    characteristics = []
+    for name, column in described_columns(study).items():
+        is_site = names_sites(study, name)
+        next_step = "" if name in study.design_columns else _advice(name, is_site)
+        characteristics.append(
+            Characteristic(name, "recording" if is_site else "subjects", column, next_step, name)
+        )
+        if column.isna().any() and not is_site:
+            is_filled = column.notna().map({True: "filled in", False: "missing"}).astype(object)
+            warning = "As a feature, it gives the group away."
+            characteristics.append(
+                Characteristic(f"who has a value of {name}", "subjects", is_filled, warning)
+            )
+    return characteristics
+
+
+def _advice(column: str, is_site: bool) -> str:
+    word = column if re.fullmatch(r"[\w.-]+", column) else repr(column)
+    if is_site:
+        return f"Give --site {word}, which compares subjects within their site."
+    return f"Unless that is part of the diagnosis, give --adjust {word} to see what the signals add to it."
+
+
+def _of_recordings(study: "Study", quality: pd.DataFrame) -> list[Characteristic]:
+    if quality.empty:
+        return []
+
+    def categories(column: str, describe: Callable[[Any], str] = str) -> pd.Series:
+        texts = ["" if pd.isna(value) else describe(value) for value in quality[column]]
+        return pd.Series([text or None for text in texts], dtype=object)
+
+    clocks = categories("clock_ms", clock_text)
+    rates = categories("rate_hz", "{:.4g} Hz".format)
+    signals = categories("signals", _signals_text)
+    rhythms = categories("irregular", lambda is_irregular: "irregular" if is_irregular else "regular")
+    corrected = 100 * quality["corrected"]
+    even_out = _EXCLUDE_EXTREMES if study.harmonisation else _HARMONISE
+    even_out_rates = "" if study.harmonisation else _HARMONISE
+    characteristics = [
+        Characteristic("length", "recording", quality["minutes"], even_out, "Length", "min"),
+        Characteristic("clock resolution", "recording", clocks, even_out, "Clock resolution"),
+        Characteristic("sampling rate", "recording", rates, even_out_rates, "Sampling rate"),
+        Characteristic("file format", "recording", categories("format"), _ONE_DEVICE, "File format"),
+        Characteristic("missing signals", "recording", signals, _ONE_DEVICE, "Signals"),
+        Characteristic("ectopic or corrected beats", "quality", corrected, _LOOK, "Corrected beats", "%"),
+        Characteristic("missing beats", "quality", 100 * quality["missing"], _LOOK, "Missing beats", "%"),
+        Characteristic("rhythm", "quality", rhythms, _EXCLUDE_IRREGULAR, "Rhythm"),
+    ]
+    return [one for one in characteristics if one.values.count()]
+
+
+def _signals_text(names: str) -> str:
+    return ", ".join(LABELS.get(name, name) for name in names.split(", "))

@@ -1,0 +1,1 @@
+"""What `train` and `search` share: candidates, baselines, subgroups, the verdict and the result."""

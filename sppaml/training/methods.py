@@ -1,0 +1,65 @@
+"""The paragraph of methods for a paper."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from sppaml import __version__
+from sppaml._text import counted, listed
+from sppaml.evaluation.nested import Plan
+from sppaml.study import Study
+
+
+def methods_paragraph(study: Study, plan: Plan, procedure: Sequence[str]) -> str:
+    """The sentences of the `procedure`, between those on the data and those on the metrics."""
+    return " ".join([*_on_data(study, plan), *procedure, *_on_metrics(study, plan)])
+
+
+def _on_data(study: Study, plan: Plan) -> list[str]:
+    cohort = study.cohort
+    sizes = ", ".join(f"{count} {name}" for name, count in reversed(study.sizes.items()))
+    sentences = [
+        f"{counted(len(cohort), 'recording', cohort.simulated)} of {study.head_count} subjects ({sizes}) "
+        f"were analysed with sppaml {__version__} (seed {plan.seed})."
+    ]
+    if cohort.excluded:
+        counts = Counter(exclusion.reason for exclusion in cohort.excluded).most_common()
+        reasons = "; ".join(f"{count} ({reason})" for reason, count in counts)
+        sentences.append(f"Further recordings were left out: {reasons}.")
+    if study.harmonisation:
+        sentences.append(f"All recordings were reduced to {study.harmonisation}.")
+    if study.clean and cohort.has_signals:
+        sentences.append("Beats were cleaned with an adaptive filter (Wessel et al. 2000).")
+    if study.persons is not None:
+        sentences.append(
+            "Folds held out whole subjects, and intervals treated each as a cluster (Obuchowski 1997)."
+        )
+    elif len(cohort) > len(study.labels):
+        sentences.append("All recordings of a subject stayed in one fold, and their scores were averaged.")
+    return sentences
+
+
+def _on_metrics(study: Study, plan: Plan) -> list[str]:
+    if len(study.classes) > 2:
+        decision = "Each subject was assigned the most probable class; metrics are one-vs-rest means."
+    elif plan.sensitivity:
+        decision = f"The threshold was set for a sensitivity of {plan.sensitivity:.0%} on other subjects."
+    else:
+        decision = "A subject was called a case if that probability exceeded the prevalence."
+    sentences = [
+        "Probabilities were calibrated on held-out scores by Platt's method.",
+        decision,
+        "The 95 % intervals of the AUC are DeLong's, with the variance widened for the dependence between "
+        "folds; those of sensitivity and specificity are Wilson's.",
+    ]
+    if len(study.classes) == 2:
+        sentences.append("Calibration was assessed by its slope and intercept, and by the Brier score.")
+    if study.sites is not None:
+        sentences.append("The AUC compares cases with controls of the same site.")
+    if not study.covariates.empty:
+        sentences.append(
+            f"The AUC was also adjusted for {listed(study.covariates, 20)} by regressing the held-out "
+            "scores on them and the class (numbers as restricted cubic splines), with a bootstrap "
+            "interval, and the incremental value was estimated by logistic regression on these with and "
+            "without the held-out score (Janes et al. 2009)."
+        )
+    return sentences

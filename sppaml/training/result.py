@@ -1,0 +1,124 @@
+"""The result of `train` and `search`, and the steps that lead to it once a configuration is selected."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sppaml.evaluation.cross_validation import Configuration, HeldOut
+from sppaml.evaluation.estimate import Estimate
+from sppaml.evaluation.learning import LearningPoint, learning_curve
+from sppaml.evaluation.nested import Plan
+from sppaml.evaluation.permutation import PermutationTest
+from sppaml.model import Model
+from sppaml.model.building import build_model
+from sppaml.study import Study
+from sppaml.training.baselines import estimate_baselines
+from sppaml.training.candidates import Candidates
+from sppaml.training.methods import methods_paragraph
+from sppaml.training.verdict import Verdict, judge_training
+
+
+@dataclass(frozen=True, repr=False)
+class Training:
+    """The estimates and the model.
+
+    Attributes
+    ----------
+    results : sequence of Estimate
+        One per configuration, each as if it had been prespecified.
+    baselines : sequence of Estimate
+        The signals' means and the standard indices; for a feature table, no feature at all.
+    verdict : Verdict
+        On the `selected` estimate.
+    methods : str
+        A paragraph for a paper.
+    learning : sequence of LearningPoint
+        Of the saved configuration.
+    """
+
+    candidates: Candidates
+    results: Sequence[Estimate]
+    baselines: Sequence[Estimate]
+    verdict: Verdict
+    model: Model
+    methods: str
+    learning: Sequence[LearningPoint]
+
+    def __repr__(self) -> str:
+        source = ", simulated" if self.simulated else ""
+        return f"Training({self.study.name}{source}: {self.selected.name}, AUC {self.selected.auc:.2f})"
+
+    @property
+    def study(self) -> Study:
+        return self.candidates.study
+
+    # The name under which programs may have found it in `Outcome.training`.
+    contrast = study
+
+    @property
+    def selected(self) -> Estimate:
+        """The saved model's performance, corrected for its selection."""
+        return self.verdict.estimate
+
+    @property
+    def permutation(self) -> PermutationTest | None:
+        return self.verdict.permutation
+
+    @property
+    def simulated(self) -> bool:
+        return self.study.simulated
+
+    @property
+    def baseline(self) -> Estimate:
+        return self.baselines[0]
+
+    @property
+    def standard(self) -> Estimate | None:
+        return self.baselines[1] if len(self.baselines) > 1 else None
+
+
+def finish_training(
+    candidates: Candidates,
+    plan: Plan,
+    *,
+    winner: Configuration,
+    held_out: HeldOut,
+    selected: Estimate,
+    results: Sequence[Estimate],
+    procedure: Sequence[str],
+    card: Mapping[str, Any],
+    permutation: PermutationTest | None = None,
+) -> Training:
+    """Estimate the baselines, fit the winner on all subjects, and judge its estimate.
+
+    The winner's `held_out` scores set the model's calibration and threshold. `procedure` holds the sentences
+    on how it was selected. `card` names the `validation`, and may add further entries to the model's card.
+    """
+    study = candidates.study
+    baselines = estimate_baselines(candidates, plan)
+    block_of = {block.family: block for block in candidates.recipe.blocks}
+    blocks = tuple(block_of[family] for family in winner.families if family in block_of)
+    description = {
+        "name": selected.name,
+        "classifier": winner.classifier,
+        "figures": selected.to_json(),
+        "baseline": baselines[0].to_json(),
+        "subjects": study.sizes,
+        "simulated": study.simulated,
+        "data_fingerprint": study.fingerprint,
+        "confounded_by": [confounder.name for confounder in study.confounders],
+    }
+    model = build_model(
+        winner,
+        replace(candidates.recipe, blocks=blocks),
+        candidates.data,
+        uncleaned=study.cohort.recordings,
+        cleaned=study.model_inputs,
+        class_groups=study.class_groups,
+        rule=plan.rule(held_out, study.labels),
+        card={**description, **card},
+    )
+    verdict = judge_training(study, selected, plan, permutation)
+    learning = learning_curve(winner, candidates.data, plan)
+    methods = methods_paragraph(study, plan, procedure)
+    return Training(candidates, results, baselines, verdict, model, methods, learning)
