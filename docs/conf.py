@@ -35,7 +35,7 @@ def _reference_page(package, names):
     for name in names:
         thing = getattr(import_module(package), name)
         lines += ["", f".. auto{'class' if isinstance(thing, type) else 'function'}:: {name}"]
-        if isinstance(thing, type) and name != "TrainSettings":
+        if isinstance(thing, type) and not name.endswith("Settings"):
             # The methods that scikit-learn adds are in its own manual.
             members = [
                 member

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sppaml.errors import SppamlError
     from sppaml.io import load_cohort, read_recording
     from sppaml.model import load_model
-    from sppaml.model.classifier import SPPAClassifier
+    from sppaml.model.classifier import SPPAClassifier, build_pipeline
     from sppaml.recording import Cohort, Recording, Waveform
     from sppaml.simulation import simulate_cohort
     from sppaml.statistics.agreement import agreement
@@ -35,6 +35,7 @@ _HOMES = {
     "TrainSettings": "analyses.train.settings",
     "Waveform": "recording",
     "agreement": "statistics.agreement",
+    "build_pipeline": "model.classifier",
     "computing": "_parallel",
     "load_cohort": "io",
     "load_model": "model",

@@ -3,6 +3,16 @@
 from typing import Literal
 
 SIGNALS = ("bbi", "sbp", "dbp", "resp")
+UNITS = {"time": "s", "bbi": "ms", "sbp": "mmHg", "dbp": "mmHg", "resp": "s"}
+LABELS = {
+    "bbi": "RR interval",
+    "sbp": "systolic pressure",
+    "dbp": "diastolic pressure",
+    "resp": "breath duration",
+    "respiration": "respiration waveform",
+}
+# The plausible range of a human median RR interval, in seconds.
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.23, 2.5
 # Garcia's, as multiples of the mean non-empty cubelet.
 THRESHOLDS = (20, 15, 10, 5, 3, 2)
 # Fischer and Voss's contrasts: the negative groups, then the positive ones.

@@ -3,25 +3,24 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from sppaml import _notebook
 from sppaml._arrays import Floats, Ints, Mask
-from sppaml._constants import SIGNALS
+from sppaml._constants import LONGEST_INTERVAL, SHORTEST_INTERVAL, SIGNALS
 from sppaml._text import listed
 from sppaml.errors import SppamlError, match_name
 
-UNITS = {"time": "s", "bbi": "ms", "sbp": "mmHg", "dbp": "mmHg", "resp": "s"}
-LABELS = {
-    "bbi": "RR interval",
-    "sbp": "systolic pressure",
-    "dbp": "diastolic pressure",
-    "resp": "breath duration",
-    "respiration": "respiration waveform",
-}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+_ARRAYS = (np.ndarray, pd.Series, list, tuple)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +104,8 @@ class Recording:
     ----------
     beats : DataFrame
         One row per beat: `time` (s) and any of `bbi` (ms), `sbp`, `dbp` (mmHg) and `resp` (s). A missing
-        value is NaN; a signal without any value is dropped.
+        value is NaN; a signal without any value is dropped. A plain array is taken as RR intervals, in
+        ms or in seconds.
     name : str
         Its source, for messages. It never reaches a saved model.
     waveforms : mapping of str to Waveform
@@ -152,6 +152,8 @@ class Recording:
     _columns: dict[str, Floats] = field(init=False)
 
     def __post_init__(self) -> None:
+        if isinstance(self.beats, _ARRAYS):
+            object.__setattr__(self, "beats", pd.DataFrame({"bbi": _intervals_in_ms(self.beats, self.name)}))
         columns = _beat_columns(self.beats, self.name)
         marked = [signal for signal in columns if f"corrected_{signal}" in self.beats]
         if marked and not self.corrected:
@@ -164,6 +166,13 @@ class Recording:
 
     def __repr__(self) -> str:
         return f"Recording({self.name!r}, {len(self.beats)} beats, signals={self.signals})"
+
+    def _repr_html_(self) -> str:
+        return _notebook.recording_html(self)
+
+    def plot(self) -> "Figure":
+        """Each beat signal over time, with corrected values marked, in a new `matplotlib.pyplot` figure."""
+        return _notebook.recording_figure(self)
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -212,7 +221,7 @@ class Cohort:
     Parameters
     ----------
     recordings : list of Recording
-        A subject may have several.
+        A subject may have several. A DataFrame of beats or an array of RR intervals becomes a `Recording`.
     groups, subjects : ndarray of shape (recordings,)
         The group and the subject of each recording.
     source : str
@@ -240,7 +249,7 @@ class Cohort:
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "recordings", list(self.recordings))
+        object.__setattr__(self, "recordings", list(map(as_recording, self.recordings)))
         object.__setattr__(self, "groups", np.asarray(self.groups, dtype=str))
         object.__setattr__(self, "subjects", np.asarray(self.subjects, dtype=str))
         if not len(self.recordings) == len(self.groups) == len(self.subjects):
@@ -256,6 +265,27 @@ class Cohort:
 
     def __repr__(self) -> str:
         return f"Cohort({len(self)} recordings, groups={self.group_names})"
+
+    def _repr_html_(self) -> str:
+        return _notebook.cohort_html(self)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row per recording: `file`, `subject`, `group`, `beats`, `minutes`, `signals`, clinical values.
+
+        A feature table has no beats, so it lacks those three. A clinical column that has one of these names
+        gets the prefix `clinical:`. A simulated cohort has a column `simulated`.
+        """
+        files = [recording.name for recording in self.recordings]
+        frame = pd.DataFrame({"file": files, "subject": self.subjects, "group": self.groups})
+        if self.has_signals:
+            frame["beats"] = [len(recording.beats) for recording in self.recordings]
+            frame["minutes"] = [recording.duration / 60 for recording in self.recordings]
+            frame["signals"] = [", ".join(recording.signals) for recording in self.recordings]
+        if self.simulated:
+            frame["simulated"] = [recording.simulated for recording in self.recordings]
+        clinical = pd.DataFrame([dict(recording.clinical) for recording in self.recordings])
+        clinical = clinical.rename(columns={name: f"clinical:{name}" for name in frame})
+        return pd.concat([frame, clinical], axis=1)
 
     @property
     def group_names(self) -> list[str]:
@@ -288,23 +318,45 @@ class Cohort:
         return replace(self, recordings=recordings, groups=self.groups[rows], subjects=self.subjects[rows])
 
 
+RecordingLike: TypeAlias = Recording | pd.DataFrame | ArrayLike
+
+
+def as_recording(recording: Any) -> Recording:
+    """A recording, a DataFrame of beats or an array of RR intervals, as a recording."""
+    if isinstance(recording, Recording):
+        return recording
+    if not isinstance(recording, (pd.DataFrame, *_ARRAYS)):
+        raise SppamlError(
+            f"A recording must be a Recording, a DataFrame of beats or an array of RR intervals; got "
+            f"{type(recording).__name__}.",
+            "Read a file with sppaml.read_recording.",
+        )
+    if isinstance(recording, pd.DataFrame) and not any(signal in recording for signal in SIGNALS):
+        raise SppamlError(
+            f"The DataFrame has none of the columns {', '.join(SIGNALS)}.",
+            "Name the RR intervals bbi (in ms), and the pressures sbp and dbp (in mmHg).",
+        )
+    return Recording(recording)
+
+
 def as_recordings(X: Iterable[Any]) -> list[Recording]:
-    """A sequence of recordings or of beat tables, as recordings."""
-    remedy = "Pass `cohort.recordings`, or put a single recording in a list."
-    if isinstance(X, Recording | pd.DataFrame) or not isinstance(X, Iterable):
-        raise SppamlError(f"X must be a sequence of recordings; got one {type(X).__name__}.", remedy)
-    items = list(X)
-    for item in items:
-        if not isinstance(item, Recording | pd.DataFrame):
-            raise SppamlError(f"X must hold Recordings or DataFrames; got {type(item).__name__}.", remedy)
-    return [item if isinstance(item, Recording) else Recording(item) for item in items]
+    """`as_recording` of each."""
+    is_sequence = isinstance(X, Iterable) and not isinstance(X, pd.DataFrame | str)
+    items = list(X) if is_sequence else []
+    if not is_sequence or any(isinstance(item, Real) for item in items[:1]):
+        raise SppamlError(
+            f"X must be a sequence of recordings; got one {type(X).__name__}.",
+            "Pass `cohort.recordings`, or put a single recording in a list.",
+        )
+    return list(map(as_recording, items))
 
 
 def check_one_group_each(subjects: Iterable[str], groups: Iterable[str]) -> None:
     groups_of: dict[str, dict[str, None]] = {}
     for subject, group in zip(subjects, groups, strict=True):
         groups_of.setdefault(str(subject), {})[str(group)] = None
-    if mixed := [subject for subject, own in groups_of.items() if len(own) > 1]:
+    mixed = [subject for subject, own in groups_of.items() if len(own) > 1]
+    if mixed:
         more = f" So are {len(mixed) - 1} more ({listed(mixed[1:], 3)})." if mixed[1:] else ""
         raise SppamlError(
             f"The subject {mixed[0]} is in the groups {' and '.join(list(groups_of[mixed[0]])[:2])}.{more}",
@@ -326,6 +378,26 @@ def fingerprint(recording: Recording) -> str:
     if recording.signals:
         return digest(map(recording.values, recording.signals))
     return digest([], repr(sorted(recording._verbatim.items())))
+
+
+def _intervals_in_ms(array: Any, name: str) -> Floats:
+    """Only one of the two units gives a human heart rate, so none needs to be stated."""
+    remedy = "Give one number per beat, in ms or in seconds. For several signals, give a DataFrame."
+    try:
+        intervals = np.asarray(array, dtype=float)
+    except (TypeError, ValueError):
+        raise SppamlError("The RR intervals are not all numbers.", remedy, name) from None
+    if intervals.ndim == 2 and intervals.shape[1] == 1:
+        intervals = intervals[:, 0]
+    if intervals.ndim != 1 or not (intervals > 0).any():
+        raise SppamlError(f"An array of shape {intervals.shape} holds no list of RR intervals.", remedy, name)
+    median = np.median(intervals[intervals > 0])
+    if SHORTEST_INTERVAL <= median <= LONGEST_INTERVAL:
+        # Rounded as a file's are, so that both give the same features.
+        return np.round(1000 * intervals, 9)
+    if SHORTEST_INTERVAL <= median / 1000 <= LONGEST_INTERVAL:
+        return intervals
+    raise SppamlError(f"Values around {median:.3g} are not RR intervals.", remedy, name)
 
 
 def _beat_columns(beats: pd.DataFrame, name: str) -> dict[str, Floats]:

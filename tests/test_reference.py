@@ -31,7 +31,9 @@ def test_every_parameter_is_described(name):
     thing = PUBLIC[name]
     described = NumpyDocString(inspect.getdoc(thing))["Parameters"]
     assert {one for entry in described if entry.desc for one in entry.name.split(", ")} == parameters(thing)
-    for method, function in inspect.getmembers(thing, inspect.isfunction) if name != "TrainSettings" else ():
+    for method, function in (
+        inspect.getmembers(thing, inspect.isfunction) if not name.endswith("Settings") else ()
+    ):
         if method[0] != "_" and function.__module__.startswith("sppaml") and "." in function.__qualname__:
             assert parameters(function) <= set(re.findall(r"`(\w+)`", inspect.getdoc(function))), method
 

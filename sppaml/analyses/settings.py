@@ -208,7 +208,7 @@ class ModelSettings(DesignSettings):
         return two_classes(self.positive, self.negative, known, source)
 
     def _study_options(self) -> dict[str, Any]:
-        from sppaml.model.recipe import cleaning_settings
+        from sppaml.signals._cleaning import cleaning_settings
 
         return super()._study_options() | {"cleaning": cleaning_settings(self.cleaning)}
 

@@ -51,6 +51,13 @@ class Blend(ScoringClassifier):
     a joint one with the standard views, which prevails unless another member has clearly more evidence.
     Missing values are allowed; no scaling is needed. `sppaml.SPPAClassifier` sets the views itself.
 
+    For a view X and the centred class indicators Y, a member's weights and its share in the average are::
+
+        w = inv(X.T @ X + penalty * I) @ X.T @ Y
+        share ∝ prior * sqrt(marginal likelihood of Y)
+
+    Each member is itself an average over five penalties, by their marginal likelihoods.
+
     Parameters
     ----------
     views : sequence of (kind, columns) or (kind, columns, prior), optional
@@ -71,6 +78,10 @@ class Blend(ScoringClassifier):
         The columns that are used, once per view, and their weights after scaling.
     leading_ : ndarray of shape (up to 10,)
         The most influential columns.
+
+    Notes
+    -----
+    The method is our own. The manual's page on the default model compares it with others.
 
     Examples
     --------

@@ -66,20 +66,27 @@ class KeepBest(SupervisedSelector):
     """Selection of the `k` columns that `score_func` ranks highest.
 
     Unlike `SelectKBest` it takes missing values, so that only the kept columns need imputing, and it
-    leaves out constant columns.
+    leaves out constant columns. The default score is the share of a column's variance that lies between
+    the classes, which ranks as the F statistic of a one-way ANOVA does::
+
+        eta² = sum(n_class * (class mean - mean)**2) / sum((x - mean)**2)
 
     Parameters
     ----------
     k : int
         The number of columns to keep.
     score_func : callable
-        From `X` and `y` to one score per column, or to scores and p-values, as `f_classif` gives. The
-        default ranks as ANOVA's F does.
+        From `X` and `y` to one score per column, or to scores and p-values, as `f_classif` gives.
 
     Attributes
     ----------
     ranked_, kept_ : ndarray of shape (k,)
         The kept columns, the best first, and in their own order.
+
+    See Also
+    --------
+    sklearn.feature_selection.SelectKBest : The same selection, of columns without missing values.
+    gain_ratio : Another score.
 
     Examples
     --------

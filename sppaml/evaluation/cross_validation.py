@@ -181,11 +181,9 @@ def score_folds(
     """
     X = data.joined(configurations[0].families)[0]
     offered = X.shape[1]
-    if (
-        all(one.pipeline.steps[0][0] == "select" for one in configurations)
-        and (kept := nonzero_columns(X)).any()
-    ):
-        X = X.compress(kept, axis=1)
+    if all(one.pipeline.steps[0][0] == "select" for one in configurations):
+        kept = nonzero_columns(X)
+        X = X.compress(kept, axis=1) if kept.any() else X
     widest = max(map(_kept_count, configurations))
     preprocessing = [_preprocessing(configuration, widest) for configuration in configurations]
     for fold in folds:
@@ -263,9 +261,22 @@ def _fit_classifier(pipeline: Pipeline, X: Floats, y: Ints, subjects: Ints) -> A
         # A fitted sampler holds subjects' rows, so this copy is not kept.
         X, y = clone(pipeline["sample"]).fit_resample(X, y)
         return classifier.fit(X, y)
-    if has_fit_parameter(classifier, "groups"):
-        return classifier.fit(X, y, groups=subjects)
-    return classifier.fit(X, y)
+    return classifier.fit(X, y, **subject_parameters(classifier, subjects))
+
+
+def subject_parameters(estimator: Any, subjects: Ints | None) -> dict[str, Ints]:
+    """The keywords that tell `estimator.fit` each row's subject, if it takes them.
+
+    A Pipeline takes them for a last step called `classify`, as that of `build_pipeline` is.
+    """
+    if subjects is None:
+        return {}
+    if isinstance(estimator, Pipeline):
+        name, classifier = estimator.steps[-1]
+        resamples = any(hasattr(step, "fit_resample") for _, step in estimator.steps)
+        takes_subjects = name == "classify" and not resamples and has_fit_parameter(classifier, "groups")
+        return {"classify__groups": subjects} if takes_subjects else {}
+    return {"groups": subjects} if has_fit_parameter(estimator, "groups") else {}
 
 
 @contextmanager

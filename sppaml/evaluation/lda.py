@@ -183,6 +183,10 @@ def best_pairs(aucs: Floats, count: int, among_themselves: bool) -> Ints:
 class BestIndices(SupervisedSelector):
     """Selection of the feature, or pair of features, with the highest leave-one-out LDA AUC.
 
+    Each subject's score comes from the class means m and the pooled covariance S of the other subjects::
+
+        score = (m1 - m0) @ inv(S) @ (x - (m0 + m1) / 2)
+
     During selection a missing value counts as its column's median; `transform` passes it on. With more than
     two classes, the AUC is the one-vs-rest mean. Constant columns rank last.
 

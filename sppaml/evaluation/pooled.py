@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import check_cv, cross_val_predict
-from sklearn.utils.validation import has_fit_parameter
 
 from sppaml._arrays import Floats, mean_by
 from sppaml.errors import SppamlError
+from sppaml.evaluation.cross_validation import subject_parameters
 from sppaml.evaluation.metrics import SELECTION_VARIANCE, Interval, auc, auc_interval, cases_in
 from sppaml.evaluation.splitters import RebalancedLeaveOneOut, number_subjects
 
@@ -77,7 +77,7 @@ def pooled_auc(
     folds = list(check_cv(cv or RebalancedLeaveOneOut(), is_case, classifier=True).split(X, is_case, groups))
     if any(np.isin(subjects[test], subjects[train]).any() for train, test in folds):
         raise SppamlError("cv puts a subject on both sides of a fold.", "Use one that splits by groups.")
-    params = {"groups": subjects} if has_fit_parameter(estimator, "groups") else None
+    params = subject_parameters(estimator, subjects)
     scores = cross_val_predict(estimator, X, is_case, cv=folds, method=method, n_jobs=n_jobs, params=params)
     scores = mean_by(subjects, scores.reshape(len(scores), -1))[:, -1]
     return PooledAUC(auc(labels, scores), auc_interval(labels, scores, variance_factor), scores)

@@ -18,6 +18,7 @@ from sppaml.features.sppa3 import cubelet_of as cubelet_of
 
 if TYPE_CHECKING:
     from sppaml.features.cleaning import CleanBeats
+    from sppaml.features.feature_set import FeatureSet
     from sppaml.features.transformers import (
         SPPA2,
         SPPA3,
@@ -38,6 +39,7 @@ __all__ = [
     "CleanBeats",
     "ClinicalColumns",
     "CouplingEntropy",
+    "FeatureSet",
     "LevelCounts",
     "LevelOfInterest",
     "Means",
@@ -54,9 +56,8 @@ def __getattr__(name: str) -> Any:
     # On first use, so that scoring does not wait for scikit-learn.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(
-        import_module(f"{__name__}.{'cleaning' if name == 'CleanBeats' else 'transformers'}"), name
-    )
+    module = {"CleanBeats": "cleaning", "FeatureSet": "feature_set"}.get(name, "transformers")
+    return getattr(import_module(f"{__name__}.{module}"), name)
 
 
 def __dir__() -> list[str]:

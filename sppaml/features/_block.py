@@ -17,7 +17,7 @@ from sppaml.features._base import Extractor
 from sppaml.features._family import Family, Recordings, partial_signals, some_names
 from sppaml.features._feature import Feature
 from sppaml.features._registry import FAMILIES, family_named
-from sppaml.features.clinical import ClinicalColumns, clinical_names
+from sppaml.features.clinical import ClinicalColumnsExtractor, clinical_names
 from sppaml.recording import as_recordings
 
 _VERSION = 1
@@ -83,9 +83,10 @@ class Block:
     def notes(self, recordings: Recordings, table: pd.DataFrame) -> list[str]:
         """Notes on unused signals and missing values, with their reasons."""
         first, notes = self.extractors[0], []
-        if isinstance(first, ClinicalColumns):
+        if isinstance(first, ClinicalColumnsExtractor):
             used = set(first.columns)
-            if unused := [name for name in clinical_names(recordings) if name not in used]:
+            unused = [name for name in clinical_names(recordings) if name not in used]
+            if unused:
                 notes.append(
                     f"{self.family}: not used: {listed(unused)}. The option `columns` selects columns."
                 )
@@ -111,7 +112,7 @@ class Block:
             "version": _VERSION,
             "family": self.family,
             "extractors": [
-                {"kind": type(one).__name__, "settings": _settings(one)} for one in self.extractors
+                {"kind": _stored_name(type(one)), "settings": _settings(one)} for one in self.extractors
             ],
             "learner": None if self.learner is None else _settings(self.learner),
         }
@@ -125,7 +126,7 @@ class Block:
                     "Upgrade sppaml.",
                 )
             family = family_named(stored["family"])
-            kinds = {kind.__name__: kind for kind in family.extractors}
+            kinds = {_stored_name(kind): kind for kind in family.extractors}
             extractors = tuple(
                 kinds[one["kind"]](**{**kinds[one["kind"]]._before_added, **_tuples(one["settings"])})
                 for one in stored["extractors"]
@@ -141,6 +142,11 @@ class Block:
                 "Restore the model from a copy, or train it again.",
             ) from None
         return cls(family.name, extractors, learner)
+
+
+def _stored_name(kind: type) -> str:
+    """Models name an extractor as its transformer is called."""
+    return kind.__name__.removesuffix("Extractor")
 
 
 def setting_tags(family: Family, extractor: Extractor) -> list[str]:

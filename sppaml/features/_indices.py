@@ -3,9 +3,9 @@
 import functools
 from collections.abc import Mapping
 
+from sppaml._constants import LABELS, UNITS
 from sppaml.features._feature import Feature, Kind
 from sppaml.measures.series import logarithm
-from sppaml.recording import LABELS, UNITS
 
 ENTROPY_SCALES = (2, 3, 4, 5, 10)
 _REDUNDANT = {"heart_rate", "hf_normalised", "words_1v"}

@@ -119,7 +119,7 @@ def feature_table(
 
     Parameters
     ----------
-    recordings : sequence of Recording or DataFrame
+    recordings : sequence of Recording, DataFrame of beats, or array of RR intervals
         As they were read.
     families : sequence of str
         Names of feature families; `"all"` stands for the default ones that the signals allow.

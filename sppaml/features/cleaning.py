@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import TransformerMixin
 
-from sppaml.features.transformers import StatelessStep
+from sppaml.features._transformer import StatelessStep
 from sppaml.recording import SIGNALS, Recording, as_recordings
 from sppaml.signals._cleaning import clean_all
 
@@ -17,10 +17,22 @@ from sppaml.signals._cleaning import clean_all
 class CleanBeats(TransformerMixin, StatelessStep, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Correction of ectopic beats and artefacts, for each recording on its own.
 
+    A value x[n] is abnormal if it is impossible, if it jumps, or if it lies far from the running mean::
+
+        |x[n] - x[n - 1]| > proportion * x[n - 1] + deviations * mean running SD
+        |x[n] - running mean[n]| > deviations * running SD[n] + a floor
+
+    Short runs of abnormal values are interpolated, and longer ones become NaN. Nothing is learnt, so there
+    are no fitted attributes.
+
     Parameters
     ----------
-    adaptation, proportion, deviations, longest_run
-        As in `sppaml.signals.clean_recording`.
+    adaptation : float
+        How fast the running mean and SD follow the signal.
+    proportion, deviations : float
+        The allowed jump, as a fraction of the previous value and in running SDs.
+    longest_run : int
+        The longest run that is interpolated: in breaths for `resp`, otherwise in beats.
 
     References
     ----------

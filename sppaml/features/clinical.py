@@ -20,21 +20,8 @@ _MAX_CATEGORIES = 12
 
 
 @dataclass(eq=False, repr=False)
-class ClinicalColumns(Extractor):
-    """Values from each recording's `clinical`. An empty cell gives NaN; an absent column is an error.
-
-    Parameters
-    ----------
-    columns : sequence of str
-        The names of the values.
-    categories : mapping of str to sequence of str, optional
-        The possible values of each text column. Each becomes a 0-or-1 feature, such as `sex=f`.
-
-    Examples
-    --------
-    >>> ClinicalColumns(["age", "week"]).fit_transform(recordings).shape
-    (12, 2)
-    """
+class ClinicalColumnsExtractor(Extractor):
+    """The parameters and the computation of the transformer `ClinicalColumns`, which documents them."""
 
     _missing_because = "cells are empty"
     _in_names = ("columns", "categories")
@@ -124,7 +111,9 @@ def clinical_names(recordings: Recordings) -> list[str]:
     return list(dict.fromkeys(column for recording in recordings for column in recording.clinical))
 
 
-def _plan_columns(recordings: Recordings, options: Options, with_text: bool = False) -> list[ClinicalColumns]:
+def _plan_columns(
+    recordings: Recordings, options: Options, with_text: bool = False
+) -> list[ClinicalColumnsExtractor]:
     present, asked = clinical_names(recordings), options.get("columns")
     if not present:
         raise SppamlError("The cohort has no clinical columns.", "Add columns such as `age` to its sheet.")
@@ -152,10 +141,10 @@ def _plan_columns(recordings: Recordings, options: Options, with_text: bool = Fa
         columns.append(column)
     if not columns:
         raise SppamlError("No column of numbers was found.", "Name the columns with the option `columns`.")
-    return [ClinicalColumns(tuple(columns), categories or None)]
+    return [ClinicalColumnsExtractor(tuple(columns), categories or None)]
 
 
-def _plan_table(recordings: Recordings, options: Options) -> list[ClinicalColumns]:
+def _plan_table(recordings: Recordings, options: Options) -> list[ClinicalColumnsExtractor]:
     if any(recording.signals for recording in recordings):
         raise SppamlError(
             "The cohort holds recordings, not a feature table.",
@@ -168,12 +157,17 @@ CLINICAL = Family(
     "clinical",
     "Clinical values",
     "clinical values from the cohort's sheet",
-    (ClinicalColumns,),
+    (ClinicalColumnsExtractor,),
     _plan_columns,
     ("columns",),
     default=False,
     tag="clinical",
 )
 TABLE = Family(
-    "table", "Table columns", "the columns of a feature table", (ClinicalColumns,), _plan_table, ("columns",)
+    "table",
+    "Table columns",
+    "the columns of a feature table",
+    (ClinicalColumnsExtractor,),
+    _plan_table,
+    ("columns",),
 )

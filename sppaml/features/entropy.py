@@ -14,6 +14,7 @@ from sppaml._checks import (
     check_whole,
     invalid_parameter,
 )
+from sppaml._constants import LABELS
 from sppaml.errors import SppamlError
 from sppaml.features._base import Extractor
 from sppaml.features._family import (
@@ -30,7 +31,7 @@ from sppaml.measures.entropy import unchecked_entropy
 from sppaml.measures.information import equally_filled, shared_information
 from sppaml.measures.resampling import RATE, Stretch, resample_together, stretches, whole_windows
 from sppaml.measures.series import mean_of, standardise
-from sppaml.recording import LABELS, SIGNALS, Recording
+from sppaml.recording import SIGNALS, Recording
 from sppaml.signals._breathing import band_passed, breaths
 
 _WAVEFORM = "respiration"
@@ -40,46 +41,8 @@ _LISTED = ("minutes", "alphas")
 
 
 @dataclass(eq=False, repr=False)
-class CouplingEntropy(Extractor):
-    """Cross-sample entropy, conditional entropy and (Rényi) mutual information of two signals.
-
-    Parameters
-    ----------
-    signals : pair of str, optional
-        Two beat signals, or one and `respiration`, the waveform. Both are resampled at 4 Hz. By default
-        `bbi` and the first of `resp`, `sbp` and `dbp` that `fit` finds.
-    minutes : float or sequence of float, optional
-        The window lengths; by default those of 1, 5 and 10 that fit in any recording of `fit`.
-    start : float, optional
-        Use the one window that begins so many seconds after the first beat. By default a value is the mean
-        over all whole windows without a gap.
-    m : int
-        Template length of the cross-sample entropy, from 0.
-    r : float
-        Its tolerance.
-    scaling : {"zscore", "max"}
-        Its input: z-scores, or centred and divided by the largest absolute value.
-    symbols : {"quantile", "floor"}
-        Discretisation: equally filled bins, or each value's integer part (as published).
-    bins : int
-        The number of quantile bins.
-    alphas : sequence of float
-        The orders of the Rényi mutual information.
-    shortfall : float
-        Where no whole window fits, a stretch that is shorter by up to this share of it stands in.
-    preparation : {"none", "thesis"}
-        With "thesis", breathing is filtered to 0.2-0.5 Hz; `resp` is in ms, and splined from breath to breath
-        rather than held through each; and each window of the waveform is centred and scaled to ±1.
-
-    References
-    ----------
-    - Pichardo Carmona (2022), thesis on cardiorespiratory coupling in pre-eclampsia.
-
-    Examples
-    --------
-    >>> CouplingEntropy().fit(recordings).get_feature_names_out()[0]
-    'bbi_resp_1min_cross_sample_entropy'
-    """
+class CouplingEntropyExtractor(Extractor):
+    """The parameters and the computation of the transformer `CouplingEntropy`, which documents them."""
 
     _missing_because = "no whole window is free of gaps and missing values, or no templates match in it"
     _in_names = ("signals", *_LISTED, "shortfall")
@@ -225,14 +188,18 @@ def _breath_intervals(recording: Recording) -> tuple[Floats, Floats]:
     return time[last], held[last]
 
 
-def _plan(recordings: Recordings, options: Options) -> list[CouplingEntropy]:
+def _plan(recordings: Recordings, options: Options) -> list[CouplingEntropyExtractor]:
     if "pairs" in options:
         pairs = signal_groups("pairs", options["pairs"], 2)
     else:
         pairs = default_pairs(shared_signals(recordings, 2))
     listed: Options = {name: as_tuple(options[name]) for name in _LISTED if name in options}
     listed = {**listed, **{name: options[name] for name in ("shortfall",) if name in options}}
-    planned = [CouplingEntropy(pair, **listed, **own) for pair in pairs for own in variants(options, _VARIED)]
+    planned = [
+        CouplingEntropyExtractor(pair, **listed, **own)
+        for pair in pairs
+        for own in variants(options, _VARIED)
+    ]
     longest = max(recording.duration for recording in recordings)
     for one in planned:
         one._check()
@@ -248,7 +215,7 @@ BEATS = Family(
     "entropy",
     "Coupling entropies",
     "cross-sample entropy, conditional entropy and mutual information between signals",
-    (CouplingEntropy,),
+    (CouplingEntropyExtractor,),
     _plan,
     ("pairs", *_LISTED, *_VARIED, "shortfall"),
 )
@@ -256,7 +223,7 @@ WAVEFORM = Family(
     "entropy-waveform",
     "Entropies with the breathing waveform",
     "cross-sample entropy, conditional entropy and mutual information with the respiration waveform",
-    (CouplingEntropy,),
+    (CouplingEntropyExtractor,),
     _plan,
     BEATS.options,
     default=False,

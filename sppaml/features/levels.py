@@ -17,9 +17,9 @@ from sppaml.features._family import Family, Options, Recordings, shared_signals,
 from sppaml.features._feature import Feature
 from sppaml.features.sppa3 import (
     GRID_OPTIONS,
-    SPPA3,
     BoxExtractor,
-    UnivariateSPPA3,
+    SPPA3Extractor,
+    UnivariateSPPA3Extractor,
     box_label,
     plan_couplings,
     plan_univariate,
@@ -39,27 +39,8 @@ _MEANING = "A level says how much fuller than average a cell of the box is; leve
 
 
 @dataclass(eq=False, repr=False)
-class LevelCounts(Extractor):
-    """Number of cubelets and percentage of points at each level, and the number of non-empty cubelets.
-
-    Parameters
-    ----------
-    signals : sequence of str
-        Three signals, shifted by `lags` as in `SPPA3`; or one, with `lag` as in `UnivariateSPPA3`.
-    thresholds : sequence of float
-        3 to 6 decreasing multiples of the mean non-empty cubelet.
-    grid, rotate, bins, width, lags, lag, outside
-        As in those classes.
-
-    References
-    ----------
-    - Garcia (2018), thesis on the levels of the cubic box.
-
-    Examples
-    --------
-    >>> LevelCounts().fit_transform(recordings).shape
-    (12, 13)
-    """
+class LevelCountsExtractor(Extractor):
+    """The parameters and the computation of the transformer `LevelCounts`, which documents them."""
 
     _missing_because = BoxExtractor._missing_because
 
@@ -76,8 +57,8 @@ class LevelCounts(Extractor):
     def _box(self) -> BoxExtractor:
         shape = {name: getattr(self, name) for name in GRID_OPTIONS}
         if len(signals := self._required_signals()) == 1:
-            return UnivariateSPPA3(signals[0], self.lag, **shape)
-        return SPPA3(signals, lags=self.lags, **shape)
+            return UnivariateSPPA3Extractor(signals[0], self.lag, **shape)
+        return SPPA3Extractor(signals, lags=self.lags, **shape)
 
     def _check(self) -> None:
         check_signals(self.signals, (1, 3))
@@ -106,35 +87,8 @@ class LevelCounts(Extractor):
 
 
 @dataclass(eq=False, repr=False)
-class LevelOfInterest:
-    """Supervised selection of the cubelets that have a level in the mean box of any class.
-
-    The output of each box is those cubelets' values, the threshold that each reaches in the subject's own
-    box, and per class the percentage of points in that class's cubelets. Only their positions are stored.
-
-    Parameters
-    ----------
-    level : int, optional
-        The level of interest, from 1; by default every level.
-    thresholds : sequence of float
-        As in `LevelCounts`.
-    sizes : sequence of int, optional
-        The number of cubelets of each box, where X holds several boxes.
-
-    Attributes
-    ----------
-    of_interest_ : ndarray of shape (classes, cubelets)
-        True where the class's mean box has the level.
-
-    References
-    ----------
-    - Garcia (2018), thesis on the levels of the cubic box.
-
-    Examples
-    --------
-    >>> make_pipeline(SPPA3(), LevelOfInterest()).fit(recordings, y)[-1].of_interest_.shape
-    (2, 1728)
-    """
+class InterestLearner:
+    """The settings and the outputs of the transformer `LevelOfInterest`, which documents them."""
 
     level: int | None = None
     thresholds: Sequence[float] = THRESHOLDS
@@ -203,13 +157,14 @@ def plan_boxes(recordings: Recordings, options: Options, both: bool = False) -> 
     ]
 
 
-def _plan_counts(recordings: Recordings, options: Options) -> list[LevelCounts]:
+def _plan_counts(recordings: Recordings, options: Options) -> list[LevelCountsExtractor]:
     counts = []
     for box in plan_boxes(recordings, options, both=True):
         box._check()
         shape = {name: value for name, value in vars(box).items() if name not in box._in_names}
         counts += [
-            LevelCounts(box._required_signals(), **shape, **own) for own in variants(options, ["thresholds"])
+            LevelCountsExtractor(box._required_signals(), **shape, **own)
+            for own in variants(options, ["thresholds"])
         ]
     return counts
 
@@ -218,7 +173,7 @@ COUNTS = Family(
     "levels",
     "Levels",
     "the number of cubelets, and the share of points, at each level of the cubic boxes",
-    (LevelCounts,),
+    (LevelCountsExtractor,),
     _plan_counts,
     (*_BOX_OPTIONS, "thresholds"),
 )
@@ -226,10 +181,10 @@ INTEREST = Family(
     "interest",
     "Cubelets of interest",
     "the cubelets at the level of interest of the group boxes, found anew in each training fold",
-    (SPPA3, UnivariateSPPA3),
+    (SPPA3Extractor, UnivariateSPPA3Extractor),
     plan_boxes,
     (*_BOX_OPTIONS, "thresholds", "level"),
     default=False,
     tag="interest",
-    learner=LevelOfInterest,
+    learner=InterestLearner,
 )

@@ -4,27 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sppaml._checks import as_tuple, check_signals
+from sppaml._constants import LABELS, UNITS
 from sppaml.features._base import Extractor
 from sppaml.features._family import Family, Options, Recordings, chosen_signals
 from sppaml.features._feature import Feature
 from sppaml.measures.series import mean_of
-from sppaml.recording import LABELS, UNITS, Recording
+from sppaml.recording import Recording
 
 
 @dataclass(eq=False, repr=False)
-class Means(Extractor):
-    """The mean of each signal, named as `bbi_mean`.
-
-    Parameters
-    ----------
-    signals : sequence of str, optional
-        The beat signals. By default those of `bbi`, `sbp` and `dbp` that `fit` finds.
-
-    Examples
-    --------
-    >>> Means().fit_transform([pd.DataFrame({"bbi": [800, 820]})]).tolist()
-    [[810.0]]
-    """
+class MeansExtractor(Extractor):
+    """The parameters and the computation of the transformer `Means`, which documents them."""
 
     signals: Sequence[str] = ("bbi", "sbp", "dbp")
 
@@ -46,8 +36,8 @@ class Means(Extractor):
         return [mean_of(recording.values(signal)) for signal in self._required_signals()]
 
 
-def _plan(recordings: Recordings, options: Options) -> list[Means]:
-    return [Means(chosen_signals(recordings, options))]
+def _plan(recordings: Recordings, options: Options) -> list[MeansExtractor]:
+    return [MeansExtractor(chosen_signals(recordings, options))]
 
 
-FAMILY = Family("means", "Means", "the mean of each signal", (Means,), _plan, ("signals",))
+FAMILY = Family("means", "Means", "the mean of each signal", (MeansExtractor,), _plan, ("signals",))

@@ -9,6 +9,7 @@ import numpy as np
 
 from sppaml._arrays import Floats
 from sppaml._checks import as_tuple, check_signals, check_whole, invalid_parameter
+from sppaml._constants import LABELS
 from sppaml.features._base import Extractor
 from sppaml.features._family import (
     Family,
@@ -24,7 +25,7 @@ from sppaml.features._feature import Feature, Node
 from sppaml.features.sppa3 import MAX_LAG
 from sppaml.measures.multiscale import change_axis, moving_mean, node_changes, soft_box
 from sppaml.measures.series import mark_gaps
-from sppaml.recording import LABELS, Recording
+from sppaml.recording import Recording
 
 SCALES = (1, 2, 4, 8, 16, 32)
 # The ends of the level's axis: in ms for the intervals, and else as multiples of the recording's median.
@@ -33,30 +34,8 @@ _MAX_SCALE = 1000
 
 
 @dataclass(eq=False, repr=False)
-class MultiscaleSPPA3(Extractor):
-    """Soft boxes of the changes in a signal's logarithm, at several time scales.
-
-    At scale s, m is the moving mean over s beats, and a point is (a, b, c) = (m[n], m[n + s], m[n + 2s]).
-    One signal gives a flat box of b - a against c - b, and a cubic box of the level b against those two.
-    Two signals give a flat box of their changes b - a, and three a cubic one. Each feature is the percentage
-    of points at a node, named as `bbi_s4_flat2_7` and `bbi_s4_cubic3_2_5`.
-
-    Parameters
-    ----------
-    signals : str or sequence of one to three str
-        The beat signals.
-    scales : sequence of int
-        In beats.
-    lag : int
-        The steps between a, b and c, in multiples of the scale.
-    flat_nodes, cubic_nodes : int
-        The nodes per axis.
-
-    Examples
-    --------
-    >>> MultiscaleSPPA3().fit_transform(recordings).shape
-    (12, 1680)
-    """
+class MultiscaleSPPA3Extractor(Extractor):
+    """The parameters and the computation of the transformer `MultiscaleSPPA3`, which documents them."""
 
     _missing_because = "no unbroken stretch is three times as long as the scale"
     _in_names = ("signals", "scales")
@@ -158,7 +137,7 @@ def _pattern(signals: tuple[str, ...], at: tuple[int, ...], nodes: int) -> str:
     return f"near {near}, {' then '.join(changes[1:])}"
 
 
-def _plan(recordings: Recordings, options: Options) -> list[MultiscaleSPPA3]:
+def _plan(recordings: Recordings, options: Options) -> list[MultiscaleSPPA3Extractor]:
     groups: list[tuple[str, ...]] = []
     if not options.keys() & {"signals", "pairs", "couplings"}:
         # A breath's length is held over its beats, so it hardly changes from one to the next.
@@ -173,7 +152,11 @@ def _plan(recordings: Recordings, options: Options) -> list[MultiscaleSPPA3]:
     for name, size in (("pairs", 2), ("couplings", 3)):
         groups += signal_groups(name, options[name], size) if name in options else []
     scales = as_tuple(options.get("scales", SCALES))
-    return [MultiscaleSPPA3(group, scales, **own) for group in groups for own in variants(options, _VARIED)]
+    return [
+        MultiscaleSPPA3Extractor(group, scales, **own)
+        for group in groups
+        for own in variants(options, _VARIED)
+    ]
 
 
 _VARIED = ("lag", "flat_nodes", "cubic_nodes")
@@ -181,7 +164,7 @@ FAMILY = Family(
     "multiscale",
     "Multiscale boxes",
     "multiscale segmented Poincaré plots of single and coupled signals",
-    (MultiscaleSPPA3,),
+    (MultiscaleSPPA3Extractor,),
     _plan,
     ("signals", "pairs", "couplings", "scales", *_VARIED),
 )

@@ -13,7 +13,7 @@ from sppaml.errors import SppamlError
 from sppaml.features._base import Extractor
 from sppaml.features._family import Family, Options, Recordings
 from sppaml.features._feature import Feature
-from sppaml.recording import Recording
+from sppaml.recording import Recording, as_recording
 from sppaml.signals.pulses import PULSE_ATTRIBUTES, PULSE_EXTRAS, PULSE_TYPES, PulseAnalysis, analyse_pulses
 
 _LANDMARKS = {"sp": "systolic peak", "rp": "reflection point", "dw": "dicrotic wave"}
@@ -86,7 +86,7 @@ def pulse_table(recording: Recording, integrate: bool = False) -> pd.DataFrame:
     >>> "aix" in pulse_table(recording_from_waveforms("a", {}, pulse))
     True
     """
-    return pulse_analysis(recording, integrate).table
+    return pulse_analysis(as_recording(recording), integrate).table
 
 
 def pulse_rows(
@@ -111,22 +111,8 @@ def _analyse(recording: Recording, integrate: bool, strict: bool) -> PulseAnalys
 
 
 @dataclass(eq=False, repr=False)
-class PulseSummary(Extractor):
-    """Each pulse attribute's median, as `pulse_aix`, and each type's share, as `pulse_type_a`.
-
-    Parameters
-    ----------
-    integrate : bool
-        For a piezo sensor, whose signal is the pulse's derivative.
-    strict : bool
-        Take only shoulders with an inflection, compare pulses across gaps, need three pulses, and leave out
-        the notch and the correlation. Models of format 1 do.
-
-    Examples
-    --------
-    >>> PulseSummary().get_feature_names_out()[0]
-    'pulse_sp_t'
-    """
+class PulseSummaryExtractor(Extractor):
+    """The parameters and the computation of the transformer `PulseSummary`, which documents them."""
 
     _missing_because: ClassVar[str] = "too few pulses are usable or have that landmark"
     _before_added = {"strict": True}  # noqa: RUF012
@@ -159,15 +145,15 @@ class PulseSummary(Extractor):
         return [*medians, *((table["type"] == kind).mean() for kind in PULSE_TYPES), *extras]
 
 
-def _plan(recordings: Recordings, options: Options) -> list[PulseSummary]:
-    return [PulseSummary(options.get("integrate", False), options.get("strict", False))]
+def _plan(recordings: Recordings, options: Options) -> list[PulseSummaryExtractor]:
+    return [PulseSummaryExtractor(options.get("integrate", False), options.get("strict", False))]
 
 
 FAMILY = Family(
     "pulse",
     "Pulse wave",
     "the pulse wave's landmarks, augmentation index and types",
-    (PulseSummary,),
+    (PulseSummaryExtractor,),
     _plan,
     ("integrate", "strict"),
 )

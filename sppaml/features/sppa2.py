@@ -7,6 +7,7 @@ import numpy as np
 
 from sppaml._arrays import Floats
 from sppaml._checks import as_tuple, check_signals, check_whole
+from sppaml._constants import LABELS, UNITS
 from sppaml.features._base import Extractor
 from sppaml.features._family import (
     Family,
@@ -22,7 +23,7 @@ from sppaml.features.sppa3 import MAX_LAG, BoxExtractor, check_cells, points_of
 from sppaml.measures.boxes import STEPS
 from sppaml.measures.poincare import segmented_plot
 from sppaml.measures.series import logarithm, ratio
-from sppaml.recording import LABELS, UNITS, Recording
+from sppaml.recording import Recording
 
 _CELL_OPTIONS = ("bins", "width", "outside")
 _MEANING = (
@@ -38,28 +39,8 @@ _SUMS = {
 
 
 @dataclass(eq=False, repr=False)
-class SPPA2(Extractor):
-    """Segmented Poincaré plot: cells, sums of rows, columns and half rows, entropy, SD1 and SD2.
-
-    Parameters
-    ----------
-    signals : str or pair of str
-        One signal gives (x[n], x[n + lag]) rotated by 45°, with cells one SD2 wide and one SD1 high. Two give
-        (x[n], y[n + lag]) unrotated, with cells of one SD, and no SD1 or SD2.
-    lag : int, optional
-        In beats; by default 1 for one signal and 0 for two.
-    bins, width, outside
-        As in `SPPA3`.
-
-    References
-    ----------
-    - Voss et al. (2010), Methods Inf Med 49:511.
-
-    Examples
-    --------
-    >>> SPPA2().fit_transform(recordings).shape[0]
-    12
-    """
+class SPPA2Extractor(Extractor):
+    """The parameters and the computation of the transformer `SPPA2`, which documents them."""
 
     _missing_because = f"{BoxExtractor._missing_because}, or a signal is constant"
 
@@ -116,13 +97,21 @@ class SPPA2(Extractor):
         )
 
 
-def _plan(recordings: Recordings, options: Options) -> list[SPPA2]:
+def _plan(recordings: Recordings, options: Options) -> list[SPPA2Extractor]:
     signals = chosen_signals(recordings, options)
     pairs = signal_groups("pairs", options["pairs"], 2) if "pairs" in options else default_pairs(signals)
     shifted = {**options, "lag": options.get("pair_lag")}
     return [
-        *(SPPA2(one, **shape) for one in signals for shape in variants(options, (*_CELL_OPTIONS, "lag"))),
-        *(SPPA2(pair, **shape) for pair in pairs for shape in variants(shifted, (*_CELL_OPTIONS, "lag"))),
+        *(
+            SPPA2Extractor(one, **shape)
+            for one in signals
+            for shape in variants(options, (*_CELL_OPTIONS, "lag"))
+        ),
+        *(
+            SPPA2Extractor(pair, **shape)
+            for pair in pairs
+            for shape in variants(shifted, (*_CELL_OPTIONS, "lag"))
+        ),
     ]
 
 
@@ -130,7 +119,7 @@ FAMILY = Family(
     "sppa2",
     "Poincaré plots",
     "two-dimensional segmented Poincaré plots of single signals and of pairs (SPPA)",
-    (SPPA2,),
+    (SPPA2Extractor,),
     _plan,
     ("signals", "pairs", *_CELL_OPTIONS, "lag", "pair_lag"),
 )

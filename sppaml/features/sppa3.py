@@ -18,6 +18,7 @@ from sppaml._checks import (
     check_whole,
     invalid_parameter,
 )
+from sppaml._constants import LABELS
 from sppaml.features._base import Extractor
 from sppaml.features._family import (
     Family,
@@ -30,7 +31,7 @@ from sppaml.features._family import (
 )
 from sppaml.features._feature import Cubelet, Feature
 from sppaml.measures.boxes import PREDEFINED, STEPS, Rotation, cubic_box, lagged_points
-from sppaml.recording import LABELS, SIGNALS, Recording
+from sppaml.recording import SIGNALS, Recording
 
 GRID_OPTIONS = ("grid", "rotate", "bins", "width", "outside")
 MAX_LAG = 100
@@ -102,36 +103,8 @@ class BoxExtractor(Extractor):
 
 
 @dataclass(eq=False, repr=False)
-class SPPA3(BoxExtractor):
-    """The cubic box of three signals: `bins`³ percentages, named as `BBI1_SBP4_RESP2`.
-
-    Parameters
-    ----------
-    signals : sequence of three str
-        The axes.
-    grid : {"adapted", "predefined"}
-        Steps of one SD about the mean, or fixed steps in each signal's unit.
-    rotate : bool or "published"
-        Rotate the point cloud by its regression slopes first. Adapted steps are then the SDs after rotation,
-        or with "published" those from before it, as in the paper.
-    bins : int
-        Cubelets per axis: 12 gives the box of 1728, and 6 the coarse one of 216.
-    width : float, optional
-        Of a cubelet, in steps; by default 12 / `bins`.
-    lags : sequence of three int
-        Beats by which each axis is shifted: a point is (x[n + a], y[n + b], z[n + c]).
-    outside : {"drop", "clip"}
-        A point outside the box counts in no cubelet, or in the nearest.
-
-    References
-    ----------
-    - Fischer and Voss (2014), Front Bioeng Biotechnol 2:51, doi:10.3389/fbioe.2014.00051.
-
-    Examples
-    --------
-    >>> SPPA3(bins=6).fit_transform(recordings).shape
-    (12, 216)
-    """
+class SPPA3Extractor(BoxExtractor):
+    """The parameters and the computation of the transformer `SPPA3`, which documents them."""
 
     _rotation = "slopes"
 
@@ -159,29 +132,8 @@ class SPPA3(BoxExtractor):
 
 
 @dataclass(eq=False, repr=False)
-class UnivariateSPPA3(BoxExtractor):
-    """The cubic box of (x[n], x[n + lag], x[n + 2 lag]), named as `SBP5_SBP5_SBP2`.
-
-    Parameters
-    ----------
-    signal : str
-        The beat signal.
-    lag : int
-        In beats.
-    rotate : bool or "published"
-        Rotate each plane by 45°; the steps are as in `SPPA3`.
-    grid, bins, width, outside
-        As in `SPPA3`.
-
-    References
-    ----------
-    - Fischer and Voss (2014), Front Bioeng Biotechnol 2:51, doi:10.3389/fbioe.2014.00051.
-
-    Examples
-    --------
-    >>> UnivariateSPPA3("sbp", lag=2).fit_transform(recordings).shape
-    (12, 1728)
-    """
+class UnivariateSPPA3Extractor(BoxExtractor):
+    """The parameters and the computation of the transformer `UnivariateSPPA3`, which documents them."""
 
     _rotation = "diagonal"
 
@@ -265,26 +217,30 @@ def _cubelet_features(signals: tuple[str, ...], bins: int) -> tuple[Feature, ...
     )
 
 
-def plan_couplings(recordings: Recordings, options: Options) -> list[SPPA3]:
+def plan_couplings(recordings: Recordings, options: Options) -> list[SPPA3Extractor]:
     couplings: Any
     if "couplings" in options:
         couplings = signal_groups("couplings", options["couplings"], 3)
     else:
         couplings = itertools.combinations(shared_signals(recordings, 3), 3)
     shapes = variants(options, (*GRID_OPTIONS, "lags"))
-    return [SPPA3(coupling, **shape) for coupling in couplings for shape in shapes]
+    return [SPPA3Extractor(coupling, **shape) for coupling in couplings for shape in shapes]
 
 
-def plan_univariate(recordings: Recordings, options: Options) -> list[UnivariateSPPA3]:
+def plan_univariate(recordings: Recordings, options: Options) -> list[UnivariateSPPA3Extractor]:
     shapes = variants(options, (*GRID_OPTIONS, "lag"))
-    return [UnivariateSPPA3(one, **shape) for one in chosen_signals(recordings, options) for shape in shapes]
+    return [
+        UnivariateSPPA3Extractor(one, **shape)
+        for one in chosen_signals(recordings, options)
+        for shape in shapes
+    ]
 
 
 FINE = Family(
     "sppa3",
     "Cubelets of couplings",
     "the cubelets of three-dimensional segmented Poincaré plots of coupled signals (SPPA3)",
-    (SPPA3,),
+    (SPPA3Extractor,),
     plan_couplings,
     ("couplings", *GRID_OPTIONS, "lags"),
 )
@@ -292,7 +248,7 @@ COARSE = Family(
     "sppa3-coarse",
     "Coarse cubelets of couplings",
     "the cubelets of coarse three-dimensional segmented Poincaré plots of coupled signals (SPPA3)",
-    (SPPA3,),
+    (SPPA3Extractor,),
     plan_couplings,
     FINE.options,
     presets={"bins": _COARSE_BINS},
@@ -303,7 +259,7 @@ UNIVARIATE = Family(
     "univariate",
     "Cubelets of single signals",
     "the cubelets of each signal's own three-dimensional segmented Poincaré plot (univariate SPPA3)",
-    (UnivariateSPPA3,),
+    (UnivariateSPPA3Extractor,),
     plan_univariate,
     ("signals", *GRID_OPTIONS, "lag"),
 )

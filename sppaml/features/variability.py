@@ -27,36 +27,8 @@ OPTIONAL = re.compile(r"sdann|_peak|dfa_alpha2|mse\d|brs_(gain|alpha)|coherence|
 
 
 @dataclass(eq=False, repr=False)
-class Variability(Extractor):
-    """Time-domain, spectral and non-linear indices of each signal, named as `bbi_rmssd` and `bbi_ln_rmssd`.
-
-    Pairs of signals add baroreflex sensitivity, coherence, transfer entropy and other couplings.
-
-    Some indices need a long or coherent recording: SDANN, peak frequencies, DFA α2, multiscale entropy,
-    spectral baroreflex sensitivity, coherence and RSA. `fit` leaves out those that one of its recordings
-    lacks, so that a classifier can follow directly. `feature_table` keeps them, as NaN.
-
-    Parameters
-    ----------
-    signals : sequence of str, optional
-        The beat signals. By default those of `bbi`, `sbp` and `dbp` that `fit` finds.
-    baroreflex_lag : int
-        Beats from a pressure to the interval that responds to it; 0 is the interval in which it falls.
-    words : bool
-        Include the 64 cells of the table of joint words, beside its diagonals and entropy.
-    detrend : float, optional
-        The λ of smoothness-priors detrending, such as Kubios's 500. Means, SDANN and the sequence method
-        use the series as it is.
-
-    References
-    ----------
-    - Task Force of the ESC and NASPE (1996), Circulation 93:1043. The manual gives each index's source.
-
-    Examples
-    --------
-    >>> "bbi_rmssd" in Variability().fit(recordings).get_feature_names_out()
-    True
-    """
+class VariabilityExtractor(Extractor):
+    """The parameters and the computation of the transformer `Variability`, which documents them."""
 
     _missing_because = (
         "a signal is constant, has no baroreflex sequence, or has too few unbroken beats "
@@ -221,15 +193,15 @@ def _joint_dynamics(bbi: Floats, sbp: Floats, words: bool) -> dict[Feature, floa
     return described("", summaries) | cells
 
 
-def _plan(recordings: Recordings, options: Options) -> list[Variability]:
-    return [Variability(**{**options, "signals": chosen_signals(recordings, options)})]
+def _plan(recordings: Recordings, options: Options) -> list[VariabilityExtractor]:
+    return [VariabilityExtractor(**{**options, "signals": chosen_signals(recordings, options)})]
 
 
 FAMILY = Family(
     "variability",
     "Standard indices",
     "the standard time-domain, spectral and non-linear indices of variability",
-    (Variability,),
+    (VariabilityExtractor,),
     _plan,
     ("signals", "baroreflex_lag", "words", "detrend"),
 )

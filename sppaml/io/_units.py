@@ -3,12 +3,11 @@
 import numpy as np
 
 from sppaml._arrays import Floats
+from sppaml._constants import LONGEST_INTERVAL, SHORTEST_INTERVAL
 from sppaml.errors import SppamlError
 from sppaml.io._options import MMHG_IN, SECONDS_IN, ReadOptions
 from sppaml.io._table import Column
 
-# The plausible range of a human median RR interval, in seconds.
-_SHORTEST, _LONGEST = 0.23, 2.5
 _ASK_RATE = "Give the sampling rate with --rate; for milliseconds, that is --rate 1000."
 
 
@@ -20,7 +19,14 @@ def positive_median(values: Floats) -> float:
 
 def interval_unit(interval: float) -> str:
     """The unit in which this is a plausible RR interval, or ""."""
-    return next((unit for unit in ("s", "ms") if _SHORTEST <= interval * SECONDS_IN[unit] <= _LONGEST), "")
+    return next(
+        (
+            unit
+            for unit in ("s", "ms")
+            if SHORTEST_INTERVAL <= interval * SECONDS_IN[unit] <= LONGEST_INTERVAL
+        ),
+        "",
+    )
 
 
 def seconds_in(unit: str, options: ReadOptions) -> float:
@@ -53,7 +59,7 @@ def intervals_ms(column: Column, options: ReadOptions) -> tuple[Floats, str]:
             f"In {unit}, {title} would have a typical interval of {positive_median(intervals):.4g} ms.",
             "Give the true unit, such as --unit bbi=s, --unit bbi=ms or --unit bbi=bpm.",
         )
-    in_other_unit = (intervals > 230_000) | ((intervals > _SHORTEST) & (intervals < _LONGEST))
+    in_other_unit = (intervals > 230_000) | ((intervals > SHORTEST_INTERVAL) & (intervals < LONGEST_INTERVAL))
     if in_other_unit.sum() > max(2, 0.05 * len(intervals)):
         raise SppamlError(f"The values of {title} mix seconds and milliseconds.", "Use one unit throughout.")
     return intervals, unit

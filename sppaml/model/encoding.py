@@ -5,29 +5,33 @@ import json
 import math
 import zipfile
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sppaml.features.levels import LevelOfInterest
+from sppaml.features.levels import InterestLearner
 from sppaml.model.own import OwnEstimator
 from sppaml.model.scorer import Part, Scorer
 from sppaml.predictors import PREDICTORS
 
-_TYPES = {kind.__name__: kind for kind in (Scorer, Part, LevelOfInterest, OwnEstimator, *PREDICTORS.values())}
+# Each class under the name that models store.
+_TYPES = {kind.__name__: kind for kind in (Scorer, Part, OwnEstimator, *PREDICTORS.values())}
+_TYPES["LevelOfInterest"] = InterestLearner
+_NAMES = {kind: name for name, kind in _TYPES.items()}
 
 
 def encode(value: Any, arrays: dict[str, Any]) -> Any:
     """The JSON of a value. Its arrays, and a user's estimator, are added to `arrays`."""
-    if is_dataclass(value) and type(value) in _TYPES.values():
+    if type(value) in _NAMES:
         return {
-            "type": type(value).__name__,
+            "type": _NAMES[type(value)],
             "fields": {one.name: encode(getattr(value, one.name), arrays) for one in fields(value)},
         }
     if isinstance(value, np.ndarray):
-        arrays[name := f"array{len(arrays)}"] = value
+        name = f"array{len(arrays)}"
+        arrays[name] = value
         return {"array": name}
     if isinstance(value, Mapping):
         return {"items": [[key, encode(one, arrays)] for key, one in value.items()]}

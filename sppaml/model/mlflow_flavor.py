@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sppaml.errors import SppamlError
@@ -23,9 +24,9 @@ class _Scorer:
         return self._model
 
     def predict(self, data: Any, params: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """A row per recording, for Recordings, beat tables, a long table or a feature table."""
+        """A row per recording, for a list of recordings in any form, a long table or a feature table."""
         is_several = isinstance(data, list | tuple) and all(
-            isinstance(one, pd.DataFrame | Recording) for one in data
+            isinstance(one, pd.DataFrame | Recording | np.ndarray) for one in data
         )
         tables = {f"{_NAME} {n}": one for n, one in enumerate(data, 1)} if is_several else {_NAME: data}
         recordings = [one for name, table in tables.items() for one in self._read(table, name)]
@@ -34,6 +35,8 @@ class _Scorer:
     def _read(self, table: Any, name: str) -> list[Recording]:
         if isinstance(table, Recording):
             return [table]
+        if isinstance(table, np.ndarray) and table.ndim == 1 and table.dtype.kind in "iuf":
+            return [Recording(table, name)]
         try:
             frame = pd.DataFrame(table)
         except (TypeError, ValueError):

@@ -52,12 +52,16 @@ def packed_estimator(estimator: Any) -> bytes:
 
 def types_in(packed: bytes) -> list[str]:
     """The classes and functions that loading would import, but for plain data and our transformers."""
+    return sorted(name for name in _all_types_in(packed) - _our_types() if not _PLAIN_TYPES.fullmatch(name))
+
+
+def _all_types_in(packed: bytes) -> set[str]:
     with zipfile.ZipFile(io.BytesIO(packed)) as archive:
         held = set(_named_types(json.loads(archive.read("schema.json"))))
     # They are shown for the user to copy.
     if not all(re.fullmatch(r"[\w.]+", name) for name in held):
         raise SppamlError("It holds a function or class without a plain name, such as a lambda.")
-    return sorted(name for name in held - _our_types() if not _PLAIN_TYPES.fullmatch(name))
+    return held
 
 
 def unpacked_estimator(packed: bytes, trusted: Collection[str]) -> Any:
@@ -65,7 +69,8 @@ def unpacked_estimator(packed: bytes, trusted: Collection[str]) -> Any:
     import skops.io
     from sklearn.exceptions import InconsistentVersionWarning
 
-    if not set(needed := types_in(packed)) <= set(trusted):
+    needed = types_in(packed)
+    if not set(needed) <= set(trusted):
         raise SppamlError(
             "It holds an estimator of its author's own, and loading that runs the code of its types.",
             f"If you trust them, give --trust {','.join(needed)} (in Python, trusted=[...]; through MLflow, "
@@ -74,7 +79,7 @@ def unpacked_estimator(packed: bytes, trusted: Collection[str]) -> Any:
     try:
         # The probes tell whether another version matters.
         with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
-            return skops.io.loads(packed, trusted=[*needed, *_our_types()])
+            return skops.io.loads(packed, trusted=sorted(_all_types_in(packed)))
     except (ImportError, AttributeError) as error:
         raise SppamlError(
             f"A type in its estimator cannot be found here: {error}.",

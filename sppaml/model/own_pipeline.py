@@ -10,16 +10,17 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import _safe_indexing, get_tags
-from sklearn.utils.validation import has_fit_parameter
 
 from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
+from sppaml.evaluation.cross_validation import subject_parameters
 from sppaml.evaluation.metrics import NARROW_SELECTION_VARIANCE, SELECTION_VARIANCE
 from sppaml.features import Block
 from sppaml.features._family import shared_signals
+from sppaml.features._missing import check_next_steps
+from sppaml.features._transformer import RecordingTransformer, StatelessStep
 from sppaml.features.cleaning import CleanBeats
-from sppaml.features.transformers import RecordingTransformer, StatelessStep
-from sppaml.model.classifier import SPPAClassifier
+from sppaml.features.feature_set import FamilyEstimator
 from sppaml.model.own import OwnEstimator, class_scores, packed_estimator, types_in, unpacked_estimator
 from sppaml.model.recipe import Recipe
 from sppaml.recording import Recording
@@ -44,6 +45,8 @@ class OwnStep(BaseEstimator):
         while isinstance(tail, Pipeline) and len(tail) > 1 and _learns_nothing(tail[0]):
             inputs = tail[0].fit_transform(inputs)
             head, tail = [*head, tail.steps[0]], tail[1:]
+        if head and isinstance(head[-1][1], RecordingTransformer):
+            check_next_steps(np.asarray(inputs), head[-1][1], [step for _, step in tail.steps])
         return cls(tail, head, inputs)
 
     def __sklearn_clone__(self) -> Self:
@@ -51,8 +54,7 @@ class OwnStep(BaseEstimator):
 
     def fit(self, X: Floats, y: Ints, groups: Ints | None = None) -> Self:
         fitted = clone(self.estimator)
-        takes_groups = groups is not None and has_fit_parameter(fitted, "groups")
-        self.fitted_ = fitted.fit(self._taken(X), y, **({"groups": groups} if takes_groups else {}))
+        self.fitted_ = fitted.fit(self._taken(X), y, **subject_parameters(fitted, groups))
         if self.inputs is not None:
             # What it selects is unknown, so its interval is that of a selection.
             last = self.fitted_[-1] if isinstance(self.fitted_, Pipeline) else self.fitted_
@@ -65,9 +67,11 @@ class OwnStep(BaseEstimator):
 
     def predictor(self) -> OwnEstimator:
         whole = self.fitted_
-        if self.head:
+        if isinstance(whole, Pipeline):
+            # Scoring has no use for a sampler, and a fitted one holds subjects' rows.
+            steps = [(name, step) for name, step in whole.steps if not hasattr(step, "fit_resample")]
             whole = copy(whole)
-            whole.steps = [*self.head, *whole.steps]
+            whole.steps = [*self.head, *steps]
         return OwnEstimator(whole, self.inputs is not None)
 
     def _taken(self, X: Floats) -> Any:
@@ -78,22 +82,24 @@ def takes_recordings(estimator: Any) -> bool:
     """Whether it starts from recordings. If not, it is a classifier of features."""
     if any(not get_tags(part).input_tags.two_d_array for part in _parts(estimator) if _is_ours(part)):
         return True
-    first = estimator
-    while isinstance(first, Pipeline | FeatureUnion) or hasattr(first, "param_grid"):
-        first = (
-            first.estimator
-            if hasattr(first, "param_grid")
-            else first[0]
-            if isinstance(first, Pipeline)
-            else first.transformer_list[0][1]
-        )
+    first = _first_step(estimator)
     is_foreign = not type(first).__module__.startswith(("sklearn.", "imblearn.", "sppaml."))
     return isinstance(first, FunctionTransformer) or (is_foreign and hasattr(first, "transform"))
 
 
+def _first_step(estimator: Any) -> Any:
+    if hasattr(estimator, "param_grid"):
+        return _first_step(estimator.estimator)
+    if isinstance(estimator, Pipeline):
+        return _first_step(estimator[0])
+    if isinstance(estimator, FeatureUnion):
+        return _first_step(estimator.transformer_list[0][1])
+    return estimator
+
+
 def cleans_beats(estimator: Any) -> bool:
     return any(
-        isinstance(part, CleanBeats) or (isinstance(part, SPPAClassifier) and part.clean)
+        isinstance(part, CleanBeats) or (isinstance(part, FamilyEstimator) and part.clean)
         for part in _parts(estimator)
     )
 
@@ -105,7 +111,7 @@ def needs_of(fitted: Any, recordings: Sequence[Recording]) -> dict[str, Any]:
     blocks += [
         block
         for part in _parts(fitted)
-        if isinstance(part, SPPAClassifier)
+        if isinstance(part, FamilyEstimator)
         for block in getattr(part, "_blocks", ())
     ]
     recipe = Recipe(None, tuple(blocks))

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Ints
+from sppaml._constants import LABELS, UNITS
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.features.clinical import clinical_number
 from sppaml.model.recipe import Recipe
-from sppaml.recording import LABELS, SIGNALS, UNITS, Recording
+from sppaml.recording import SIGNALS, Recording
 from sppaml.signals._clock import clock_step, clock_text, distinct_clocks, is_coarser
 from sppaml.signals._quality import flat_signals, is_irregular
 

@@ -1,6 +1,5 @@
 """Cleaning and feature extraction, which are the same in training and in scoring."""
 
-import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -11,13 +10,13 @@ from numpy.typing import NDArray
 
 from sppaml._arrays import Floats, Ints
 from sppaml._progress import collect
-from sppaml.errors import SppamlError, check_known
+from sppaml.errors import SppamlError
 from sppaml.features import Block
-from sppaml.features.clinical import ClinicalColumns
-from sppaml.features.pulse import PulseSummary, pulse_rows
+from sppaml.features.clinical import ClinicalColumnsExtractor
+from sppaml.features.pulse import PulseSummaryExtractor, pulse_rows
 from sppaml.predictors.decision import Voting
 from sppaml.recording import SIGNALS, Recording
-from sppaml.signals._cleaning import clean_all, clean_recording
+from sppaml.signals._cleaning import clean_all
 from sppaml.signals._clock import Harmonisation
 
 
@@ -81,7 +80,8 @@ class Recipe:
         table = pd.concat(tables.values(), axis=1)
         # Extractors of one family can overlap, as two sets of scales do.
         table = table if table.columns.is_unique else table.loc[:, ~table.columns.duplicated()]
-        if ((positions := table.columns.get_indexer(columns)) < 0).any():
+        positions = table.columns.get_indexer(columns)
+        if (positions < 0).any():
             raise KeyError(columns[positions.argmin()])
         return table.to_numpy(float)[:, positions], sources
 
@@ -90,7 +90,7 @@ class Recipe:
         """The clinical columns that the features need, each with its categories, or None for a number."""
         needed: dict[str, list[str] | None] = dict(self.needs.get("clinical", {}))
         for extractor in (extractor for block in self.blocks for extractor in block.extractors):
-            if isinstance(extractor, ClinicalColumns):
+            if isinstance(extractor, ClinicalColumnsExtractor):
                 known = extractor.categories or {}
                 needed |= {name: list(known[name]) if name in known else None for name in extractor.columns}
         return needed
@@ -111,7 +111,7 @@ class Recipe:
         blocks = tuple(map(Block.from_json, stored["features"]))
         if stored["per_pulse"]:
             # Format 1 may leave out the block, whose pulses were then not integrated.
-            blocks = blocks or (Block("pulse", (PulseSummary(integrate=False, strict=True),)),)
+            blocks = blocks or (Block("pulse", (PulseSummaryExtractor(integrate=False, strict=True),)),)
         common = stored.get("harmonisation")
         return cls(
             stored["cleaning"],
@@ -120,13 +120,3 @@ class Recipe:
             common and Harmonisation(**common),
             stored.get("needs", {}),
         )
-
-
-def cleaning_settings(changes: Mapping[str, Any]) -> dict[str, Any]:
-    """All parameters, so that a later change of a default does not affect a saved model."""
-    defaults = {
-        name: one.default for name, one in list(inspect.signature(clean_recording).parameters.items())[1:]
-    }
-    check_known("cleaning setting", changes, defaults)
-    # Sorted, as stored studies spell them.
-    return dict(sorted({**defaults, **changes}.items()))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sppaml._arrays import Floats, Ints
-from sppaml.features.levels import LevelOfInterest
+from sppaml.features.levels import InterestLearner
 from sppaml.predictors import predictor_of
 
 
@@ -18,7 +18,7 @@ class Part:
 
     start: int
     stop: int
-    learner: LevelOfInterest | None = None
+    learner: InterestLearner | None = None
     of_interest: Any = None
 
     def outputs(self, rows: Floats) -> Floats:
@@ -51,14 +51,16 @@ class Scorer:
             found["parts"] = [
                 _part(learnt[name], columns) for name, _, columns in steps["learn"].transformers
             ]
-        if select := steps.get("select"):
+        if "select" in steps:
+            select = steps["select"]
             found["selected"] = np.sort(select.kept_ if hasattr(select, "kept_") else select.indices_)
         if "impute" in steps:
             found["fill"] = steps["impute"].statistics_
-        if (scale := steps.get("scale")) and hasattr(scale, "data_min_"):
+        scale: Any = steps.get("scale")
+        if hasattr(scale, "data_min_"):
             # Format 1 scaled the RBF network's input to 0-1.
             found |= {"centre": scale.data_min_, "scale": 1 / scale.scale_}
-        elif scale:
+        elif scale is not None:
             found |= {"centre": scale.mean_, "scale": scale.scale_}
         classifier = steps["classify"]
         return cls(
@@ -96,6 +98,6 @@ def _part(step: Any, columns: slice) -> Part:
     return Part(
         columns.start,
         columns.stop,
-        LevelOfInterest(step.level, step.thresholds, step.sizes),
+        InterestLearner(step.level, step.thresholds, step.sizes),
         step.of_interest_,
     )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,15 @@ from sppaml._arrays import Floats, Ints
 from sppaml._text import listed
 from sppaml.errors import SppamlError
 from sppaml.features.glossary import Glossary
+from sppaml.model.class_order import refuse_wrappers, unsorted_classes
 from sppaml.model.ranges import TrainingRanges
 from sppaml.model.recipe import Recipe
 from sppaml.model.scorer import Scorer
 from sppaml.predictors.decision import DecisionRule, pool_scores
 from sppaml.recording import SIGNALS, Recording, as_recordings
+
+if TYPE_CHECKING:
+    from sklearn.pipeline import Pipeline
 
 SIMULATED_MODEL = "The model was trained on simulated data; its score says nothing about a real patient."
 SIMULATED_RECORDING = "The recording is simulated."
@@ -113,22 +117,12 @@ class Prediction:
         return {key: getattr(self, key) for key in keys}
 
 
-class _ReversedPair(np.ndarray):
-    """Two classes, of which the positive one sorts first, such as PREG and PE.
-
-    scikit-learn's scorers take the column of `classes_[-1]`, and its metrics assume that to be the class that
-    sorts last. Unless it is, they return 1 - AUC. `classes_[1]` remains the positive class.
-    """
-
-    def __getitem__(self, index: Any) -> Any:
-        return np.asarray(self)[0 if isinstance(index, int) and index == -1 else index]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A fitted model, from raw recording to calibrated score. Get one from `load_model`.
 
-    scikit-learn's scorers and displays take it, with labels among its `classes`.
+    scikit-learn's scorers and displays take it, with labels among its `classes`. For anything else in
+    scikit-learn, use `to_pipeline`.
 
     Parameters
     ----------
@@ -192,6 +186,7 @@ class Model:
 
     def predict_proba(self, X: Iterable[Any]) -> Floats:
         """Calibrated probabilities of the uncleaned recordings `X`; shape (recordings, `classes_`)."""
+        self._refuse_wrappers()
         probabilities = self._rule.probabilities(self._scores(X))
         return probabilities[:, np.argsort(self.classes)] if self._sorted else probabilities
 
@@ -203,24 +198,46 @@ class Model:
         """The same model, with `classes_` and the columns of `predict_proba` sorted, as in scikit-learn."""
         return replace(self, _sorted=True)
 
+    def to_pipeline(self) -> "Pipeline":
+        """The model as a fitted scikit-learn Pipeline, with sorted `classes_` and the same probabilities.
+
+        Its step `features` turns uncleaned recordings into the selected features, and `classify` scores
+        those. A model of single pulses, or of a user's Pipeline of recordings, has `classify` alone.
+        `predict` uses the model's threshold. It cannot be fitted again, so a wrapper needs it in a
+        `FrozenEstimator`.
+        """
+        from sppaml.model.saved_pipeline import saved_pipeline
+
+        return saved_pipeline(self)
+
     @property
     def classes_(self) -> NDArray[np.str_]:
         """The class of each column of `predict_proba`."""
-        names = sorted(self.classes)
-        if self._sorted or names == list(self.classes):
-            return np.array(names)
-        if len(names) > 2:
-            # scikit-learn's metrics would match the columns with the wrong classes, in silence.
-            raise AttributeError(
-                "The model's classes are not sorted. Give scikit-learn model.in_sorted_order()."
-            )
-        return np.array(self.classes).view(_ReversedPair)
+        self._refuse_wrappers()
+        return np.sort(self.classes) if self._has_sorted_columns else unsorted_classes(self.classes)
+
+    @property
+    def _has_sorted_columns(self) -> bool:
+        return self._sorted or sorted(self.classes) == list(self.classes)
+
+    def _refuse_wrappers(self) -> None:
+        if not self._has_sorted_columns:
+            refuse_wrappers(self.classes)
 
     def fit(self, X: Any, y: Any = None) -> "Model":
         """Refused for any `X` and `y`: cross-validating a trained model would score its training data."""
-        raise SppamlError("A saved model cannot be fitted again.", "Use SPPAClassifier, or run_train.")
+        raise SppamlError(
+            "A saved model cannot be fitted again.",
+            "To put it in a wrapper, give FrozenEstimator(model.to_pipeline()). To cross-validate its "
+            "configuration, use sppaml.build_pipeline.",
+        )
+
+    def __sklearn_clone__(self) -> "Model":
+        # A wrapper clones what it is about to fit, so `fit` gets to say why that is refused.
+        return self
 
     def __sklearn_is_fitted__(self) -> bool:
+        self._refuse_wrappers()
         return True
 
     def __sklearn_tags__(self) -> Any:
@@ -235,7 +252,8 @@ class Model:
 
     def score_recordings(self, X: Iterable[Any], explain: bool = False) -> list[Prediction]:
         """A `Prediction` for each of the recordings `X`, with its warnings and, to `explain` it, drivers."""
-        cleaned, rows, sources = self._rows(recordings := self._accepted(X))
+        recordings = self._accepted(X)
+        cleaned, rows, sources = self._rows(recordings)
         return [
             self._prediction(recordings[number], one, rows[sources == number], explain)
             for number, one in enumerate(cleaned)
@@ -246,7 +264,8 @@ class Model:
         """Those that every score carries."""
         if self.card["simulated"]:
             return [SIMULATED_MODEL]
-        if confounders := self.card.get("confounded_by"):
+        confounders = self.card.get("confounded_by")
+        if confounders:
             return [
                 f"The model's training groups differed in {listed(confounders)}; its score may reflect just "
                 "that."
@@ -288,7 +307,8 @@ class Model:
         leading = self._scorer.leading(len(names))
         features = pd.DataFrame(inputs[:, leading], columns=names[leading]).mean()
         warnings = self._own_warnings + self._ranges.warnings(uncleaned, cleaned, features)
-        if notes := cleaned._cell_notes:
+        notes = cleaned._cell_notes
+        if notes:
             warnings += [notes[name] for name in self._recipe.clinical_inputs if name in notes]
         if cleaned.simulated and not self.card["simulated"]:
             warnings.append(SIMULATED_RECORDING)
@@ -313,7 +333,8 @@ class Model:
         """Within one standard error of log odds that are estimated from the training groups' sizes."""
         error = np.sqrt(sum(1 / count for count in sorted(self.card["subjects"].values())[:2]))
         shares = np.clip(probabilities, 1e-12, 1)
-        if (cut := self.threshold) is None:
+        cut = self.threshold
+        if cut is None:
             odds = np.divide(*np.sort(shares)[-2:])
         else:
             odds = shares[1] / shares[0] * max(1 - cut, 1e-12) / max(cut, 1e-12)

@@ -9,10 +9,10 @@ from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from sppaml._arrays import Floats, Mask
+from sppaml._constants import LABELS
 from sppaml.features import Feature
 from sppaml.features.multiscale import INTERVAL_LEVELS, RELATIVE_LEVELS
 from sppaml.measures.multiscale import LARGEST_CHANGE
-from sppaml.recording import LABELS
 from sppaml.report.page import figure_style, new_figure
 from sppaml.report.text import label
 from sppaml.statistics.mann_whitney import rank_columns

@@ -3,6 +3,7 @@
 In NumPy alone, because loading a compiler or scipy.signal takes longer than cleaning a whole cohort.
 """
 
+import inspect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -13,8 +14,8 @@ import pandas as pd
 
 from sppaml._arrays import Floats, Mask, true_runs
 from sppaml._parallel import run_threads
-from sppaml.errors import SppamlError
-from sppaml.recording import Recording, as_recordings
+from sppaml.errors import SppamlError, check_known
+from sppaml.recording import Recording, RecordingLike, as_recording
 
 
 class Limits(NamedTuple):
@@ -84,7 +85,7 @@ class AdaptiveFilter:
 
 
 def clean_recording(
-    recording: Recording,
+    recording: RecordingLike,
     adaptation: float = 0.05,
     proportion: float = 0.10,
     deviations: float = 3.0,
@@ -94,7 +95,7 @@ def clean_recording(
 
     Parameters
     ----------
-    recording : Recording
+    recording : Recording, DataFrame of beats, or array of RR intervals
         It is not changed.
     adaptation : float
         How fast the running mean and SD follow the signal; the paper's c.
@@ -118,7 +119,7 @@ def clean_recording(
     800.0
     """
     _check(adaptation, proportion, deviations, longest_run)
-    (recording,) = as_recordings([recording])
+    recording = as_recording(recording)
     time = recording.values("time")
     columns, corrected, gap_before = {"time": time}, {}, recording.gap_before.copy()
     if "bbi" in recording.signals:
@@ -145,6 +146,15 @@ def clean_recording(
     if not corrected:
         return recording
     return replace(recording, beats=pd.DataFrame(columns), corrected=corrected, gap_before=gap_before)
+
+
+def cleaning_settings(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """All parameters, so that a later change of a default does not affect a saved model."""
+    _, *parameters = inspect.signature(clean_recording).parameters.values()
+    defaults = {parameter.name: parameter.default for parameter in parameters}
+    check_known("cleaning setting", changes, defaults)
+    # Sorted, as stored studies spell them.
+    return dict(sorted({**defaults, **changes}.items()))
 
 
 def clean_all(recordings: Sequence[Recording], settings: Mapping[str, Any] | None = None) -> list[Recording]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sppaml._arrays import true_runs
 from sppaml._text import counted
-from sppaml.recording import Recording, as_recordings
+from sppaml.recording import Recording, RecordingLike, as_recording
 from sppaml.signals._editing import edit_summary
 
 _MIN_BEATS = 30
@@ -64,12 +64,12 @@ class Quality:
         return "; ".join(parts)
 
 
-def quality(recording: Recording) -> Quality:
+def quality(recording: RecordingLike) -> Quality:
     """A recording's length and data quality.
 
     Parameters
     ----------
-    recording : Recording
+    recording : Recording, DataFrame of beats, or array of RR intervals
         Clean it first, to get the corrected fractions.
 
     Returns
@@ -81,7 +81,7 @@ def quality(recording: Recording) -> Quality:
     >>> sorted(quality(clean_recording(recordings[0])).corrected)
     ['bbi', 'dbp', 'resp', 'sbp']
     """
-    (recording,) = as_recordings([recording])
+    recording = as_recording(recording)
     steps, is_gap = np.diff(recording.values("time")), recording.gap_before[1:]
     usual = np.median(steps[~is_gap]) if not is_gap.all() else 0.0
     return Quality(

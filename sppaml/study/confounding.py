@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Ints
-from sppaml.recording import LABELS
+from sppaml._constants import LABELS
 from sppaml.signals._clock import clock_text
 from sppaml.statistics.association import association_p, mean_differences
 from sppaml.study.columns import described_columns, names_sites

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sppaml._constants import LABELS
 from sppaml._parallel import run_threads
 from sppaml.errors import SppamlError
-from sppaml.recording import LABELS, Cohort, Recording
+from sppaml.recording import Cohort, Recording
 from sppaml.signals import clean_recording, quality
 from sppaml.signals._clock import clock_step, distinct_clocks
 from sppaml.signals._quality import flat_signals, is_irregular

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from sppaml._arrays import Floats, true_runs
+from sppaml._constants import UNITS
 from sppaml.analyses.settings import Settings
 from sppaml.errors import SppamlError
 from sppaml.io._edits import Inspection, is_valid
-from sppaml.recording import UNITS
 from sppaml.signals import clean_recording, quality
 from sppaml.signals._detection import vertex
 from sppaml.signals._editing import Action, Edit, on_interval_starts

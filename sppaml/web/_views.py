@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Floats
+from sppaml._constants import UNITS
 from sppaml.analyses.agree.occasions import USUAL_NAMES
 from sppaml.analyses.levels.compute import Levels
 from sppaml.analyses.levels.plots import LEVEL_COLOURS
@@ -14,7 +15,7 @@ from sppaml.features import FAMILIES
 from sppaml.features.clinical import is_empty
 from sppaml.features.sppa3 import axis_labels, box_title
 from sppaml.measures.levels import cubelet_levels
-from sppaml.recording import UNITS, Recording
+from sppaml.recording import Recording
 from sppaml.report.text import records
 from sppaml.signals import quality
 from sppaml.web._exploration import Exploration, ViewState

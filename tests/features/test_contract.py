@@ -18,8 +18,8 @@ from sklearn.pipeline import make_pipeline
 
 import sppaml.features
 from sppaml._parallel import computing
-from sppaml.features import FAMILIES, SPPA3, Block, CleanBeats, LevelOfInterest, plan_block
-from sppaml.features.transformers import RecordingTransformer
+from sppaml.features import FAMILIES, SPPA3, Block, CleanBeats, FeatureSet, LevelOfInterest, plan_block
+from sppaml.features._transformer import RecordingTransformer
 from sppaml.recording import Recording, Waveform
 
 FOUND = {
@@ -28,7 +28,7 @@ FOUND = {
     for kind in vars(import_module(f"sppaml.features.{module.name}")).values()
     if isinstance(kind, type) and issubclass(kind, TransformerMixin) and kind.__module__.startswith("sppaml")
 }
-EXTRACTORS = sorted(FOUND - {RecordingTransformer, CleanBeats, LevelOfInterest}, key=str)
+EXTRACTORS = sorted(FOUND - {RecordingTransformer, CleanBeats, LevelOfInterest, FeatureSet}, key=str)
 CHANGES = {
     "SPPA3": {"rotate": True, "lags": (0, 1, 2)},
     "UnivariateSPPA3": {"lag": 2, "bins": 5},

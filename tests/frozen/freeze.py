@@ -51,7 +51,7 @@ def interface():
             thing, path = getattr(package, name), f"{package.__name__}.{name}"
             yield path
             yield from arguments(path, thing)
-            for member in dir(thing) if inspect.isclass(thing) and thing is not TrainSettings else ():
+            for member in dir(thing) if inspect.isclass(thing) and not name.endswith("Settings") else ():
                 if not re.fullmatch(r"_.*|set_\w+_request", member):
                     yield f"{path}.{member}"
                     # The arguments of other libraries' methods are not ours to keep.

@@ -7,12 +7,13 @@ from itertools import combinations, product
 import numpy as np
 import pandas as pd
 
+from sppaml._constants import LABELS, UNITS
 from sppaml._text import listed
 from sppaml.errors import SppamlError, match_name
 from sppaml.features import CleanBeats, Feature
 from sppaml.features.glossary import Glossary
 from sppaml.features.pulse import PULSE_FEATURES
-from sppaml.recording import LABELS, SIGNALS, UNITS, Cohort, Recording
+from sppaml.recording import SIGNALS, Cohort, Recording
 from sppaml.statistics.agreement import (
     MIN_PAIRS,
     Reliability,

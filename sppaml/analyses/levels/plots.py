@@ -14,12 +14,13 @@ from matplotlib.patches import Ellipse, Patch
 from matplotlib.ticker import MaxNLocator
 
 from sppaml._arrays import Floats, Ints
+from sppaml._constants import LABELS, UNITS
 from sppaml._text import counted
 from sppaml.features.sppa3 import axis_labels, box_title, points_of
 from sppaml.measures.boxes import STEPS
 from sppaml.measures.levels import cubelet_levels
 from sppaml.measures.poincare import segmented_plot
-from sppaml.recording import LABELS, UNITS, Recording
+from sppaml.recording import Recording
 from sppaml.report.page import GREY, figure_style, new_figure
 from sppaml.report.text import label
 

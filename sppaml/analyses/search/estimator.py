@@ -33,7 +33,9 @@ class SegmentationSearch(ClassifierMixin, BaseEstimator):
 
     Cross-validate it to learn what the search is worth. Like the transformers it does not clean: put
     `CleanBeats` before it. Unless `features` or `classifiers` are named, the best segmentations join the
-    default model; otherwise the best trial is the model.
+    default model; otherwise the best trial is the model. The best trial is::
+
+        argmax over trials of mean(AUC in each inner fold)
 
     Parameters
     ----------
@@ -61,6 +63,13 @@ class SegmentationSearch(ClassifierMixin, BaseEstimator):
     optimistic_auc_ : float
         Its own AUC, which is biased upwards as the best of many.
     study_ : optuna.Study
+        All trials.
+    classes_ : ndarray of shape (classes,)
+        The sorted labels.
+
+    See Also
+    --------
+    optuna.samplers.TPESampler : The tree-structured Parzen estimator, which draws the later trials.
 
     Examples
     --------
