@@ -10,7 +10,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
@@ -144,12 +144,21 @@ def run_threads(function: Callable[[Task], Result], tasks: Sequence[Task], label
 
 
 def preload_workers(module: str) -> None:
-    """Start the local workers now and have them import `module`, while this process does other things."""
+    """Start the local workers and have them import `module`, while this process does other things."""
     if on_cluster() or _local_cores() == 1:
         return
     workers = _take_workers(_local_cores())
-    for worker in workers:
-        worker.preload(module)
+    *first, last = workers
+    imports = [worker.preload(module) for worker in first]
+
+    def preload_last(finished: Future[None]) -> None:
+        # A RuntimeError says that the program is ending.
+        with suppress(RuntimeError):
+            if not finished.exception():
+                last.preload(module)
+
+    # The last one waits for a free core, as this process needs one too.
+    imports[0].add_done_callback(preload_last)
     _leave_workers(workers)
 
 

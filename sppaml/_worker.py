@@ -38,6 +38,7 @@ class Worker:
     def __init__(self, idle_seconds: float | None = IDLE_SECONDS) -> None:
         self._idle_seconds = idle_seconds
         self._executor: Any = None
+        self._lock = threading.RLock()
         # A new process starts with a copy of this, also when loky replaces one that has grown.
         self._held: dict[str, Any] = {"shared": None}
 
@@ -45,27 +46,30 @@ class Worker:
         """Queue `function(*arguments)`. If the process is killed, the result is `BrokenExecutor`."""
         # The replacement of a process loses nothing, so loky's warning of it would only alarm.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
-        if self._executor:
-            with suppress(BrokenExecutor):
-                return self._executor.submit(function, *arguments)
-        self._executor = ProcessPoolExecutor(
-            max_workers=1,
-            timeout=self._idle_seconds,
-            initializer=_start,
-            initargs=(os.getpid(), self._held),
-            env=_ONE_THREAD,
-        )
-        return self._executor.submit(function, *arguments)
+        with self._lock:
+            if self._executor:
+                with suppress(BrokenExecutor):
+                    return self._executor.submit(function, *arguments)
+            self._executor = ProcessPoolExecutor(
+                max_workers=1,
+                timeout=self._idle_seconds,
+                initializer=_start,
+                initargs=(os.getpid(), self._held),
+                env=_ONE_THREAD,
+            )
+            return self._executor.submit(function, *arguments)
 
-    def preload(self, module: str) -> None:
+    def preload(self, module: str) -> Future[None]:
         """Import `module` in the background."""
-        self.submit(_import, module)
+        return self.submit(_import, module)
 
     def hold(self, shared: Any) -> None:
         """Send the data for `submit_on_held`, once for all tasks."""
-        self._held["shared"] = shared
-        if self._executor:
-            self.submit(_hold, shared).result()
+        with self._lock:
+            self._held["shared"] = shared
+            sending = self.submit(_hold, shared) if self._executor else None
+        if sending:
+            sending.result()
 
     def submit_on_held(self, function: Callable[[Any, Any], Any], task: Any) -> Future[Any]:
         """Queue `function(shared, task)`."""
@@ -89,6 +93,8 @@ def _start(parent: int, held: dict[str, Any]) -> None:
     _held.update(held)
     # The process keeps its arguments for ever, which would keep the data from being freed.
     held.clear()
+    # Fitting makes many small objects and hardly any cycles.
+    gc.set_threshold(50_000)
     # Ctrl-C reaches every process of the terminal; the parent answers it for all.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Only there does an orphan get another parent, and is a worker sure to be our own child.

@@ -20,7 +20,7 @@ from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.tracking import Run, Tracker
 
-# Importing it loads scikit-learn and the feature families, which the workers of a training all need.
+# Importing it loads the feature families and scikit-learn, which the workers of a training all need.
 _WORKER_MODULE = "sppaml.model.pipeline"
 
 

@@ -32,6 +32,8 @@ class BalancedMLP(ScoringClassifier):
         Equal class weights.
     random_state : int, optional
         Seeds the initial weights.
+    gradient_tolerance : float
+        L-BFGS stops when no element of the gradient is larger.
 
     Attributes
     ----------
@@ -47,12 +49,14 @@ class BalancedMLP(ScoringClassifier):
     max_iter: int = 50
     balanced: bool = True
     random_state: int | None = None
+    gradient_tolerance: float = 1e-4
 
     def _check(self) -> None:
         super()._check()
         for size in as_tuple(self.hidden_layer_sizes):
             check_whole("hidden_layer_sizes", size, 1)
         check_number("alpha", self.alpha, 0)
+        check_positive("gradient_tolerance", self.gradient_tolerance)
         check_whole("max_iter", self.max_iter, 1)
         if self.learning_rate is not None:
             check_positive("learning_rate", self.learning_rate)
@@ -60,14 +64,17 @@ class BalancedMLP(ScoringClassifier):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         values, labels = self._training_data(X, y)
         weights = class_weights(labels, self.balanced)[labels]
+        if self.learning_rate is None:
+            solver = {"solver": "lbfgs", "tol": self.gradient_tolerance}
+        else:
+            solver = {"solver": "adam", "learning_rate_init": self.learning_rate}
         network = MLPClassifier(
             as_tuple(self.hidden_layer_sizes),
             activation="tanh",
-            solver="lbfgs" if self.learning_rate is None else "adam",
             alpha=self.alpha,
-            learning_rate_init=self.learning_rate or 0.001,
             max_iter=self.max_iter,
             random_state=self.random_state,
+            **solver,
         )
         # Reaching `max_iter` is intended, and the input and the parameters have been checked.
         with (
@@ -85,7 +92,9 @@ KIND = ClassifierKind(
     name="mlp",
     title="neural network",
     summary="a multilayer perceptron with one hidden layer",
-    build=lambda seed, balanced: BalancedMLP(balanced=balanced, random_state=seed),
+    # Its fits are half of a default training. This tolerance halves their iterations, and moves the scores
+    # less than another seed does.
+    build=lambda seed, balanced: BalancedMLP(balanced=balanced, random_state=seed, gradient_tolerance=1e-3),
     space={
         "hidden_layer_sizes": [(5,), (20,), (22, 22)],
         "alpha": (0.1, 30.0),

@@ -221,14 +221,17 @@ class _Split:
     def transformed(self, name: str, step: Any, y: Ints) -> "_Split":
         if name == "impute" and not (np.isnan(self.train).any() or np.isnan(self.test).any()):
             return self
-        start, ranks = time.thread_time(), self.ranks
+        start = time.thread_time()
         step = clone(step).fit(self.train, y)
         if name == "select":
             kept = step.get_support(indices=True)
             train, test = self.train[:, kept], self.test[:, kept]
             ranks = np.argsort(getattr(step, "ranked_", kept))
         else:
-            train, test = step.transform(self.train), step.transform(self.test)
+            # Each row is transformed on its own, and one call halves the time that checking the input takes.
+            both = step.transform(np.vstack([self.train, self.test]))
+            train, test = np.split(both, [len(self.train)])
+            ranks = self.ranks
         return _Split(train, test, ranks, self.seconds + time.thread_time() - start)
 
     def best(self, count: int) -> "_Split":
