@@ -79,9 +79,10 @@ class ClusterWorkers:
 
     def next_done(self) -> tuple[int, Any]:
         with _explained():
-            while not (done := [future for future in self._pending if future.done()]):
+            while not any(future.done() for future in self._pending):
                 self._wait()
-            return self._pending.pop(done[0]), done[0].result()
+            done = next(future for future in self._pending if future.done())
+            return self._pending.pop(done), done.result()
 
     def close(self) -> None:
         # Dask drops the tasks and data of futures that nobody holds.

@@ -136,7 +136,8 @@ class Blend(ScoringClassifier):
             self.coef_[member.place] += share * member.weights
         # A fold's confidence depends on who is held out, which biases pooled scores down. So all fits are
         # scaled to one SD, and the calibration sets the confidence.
-        if spread := np.std(scaled @ self.coef_):
+        spread = np.std(scaled @ self.coef_)
+        if spread:
             self.coef_ *= 0.5 * targets.std() / spread
         self.intercept_ = -centre @ self.coef_
         spreads = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
@@ -183,14 +184,17 @@ def _members(
     kernels: dict[str, list[_Kernel]] = {"standard": [], "soft": []}
     for (kind, _, *given), place in zip(views, places, strict=True):
         own = X[:, place[0] : place[-1] + 1] if len(place) else X[:, :0]
-        prior = given[0] if given else _STANDARD_PRIOR if kind == "standard" else 1
+        usual_prior = _STANDARD_PRIOR if kind == "standard" else 1
+        prior = given[0] if given else usual_prior
         for model in {"standard": (_ridge, _pairs), "soft": ()}.get(kind, (_ridge,)):
             members.append(_Member(place, *model(own, targets), prior))
         if kind in kernels and own.any() and any(view[0] == "soft" for view in views):
             kernels[kind].append((place, own, own @ own.T))
-    if soft := kernels["soft"]:
+    soft = kernels["soft"]
+    if soft:
         members.append(_additive(soft, [1] * len(soft), targets, _SOFT_PRIOR))
-        if standard := kernels["standard"]:
+        standard = kernels["standard"]
+        if standard:
             # The soft views together count as much as one standard view.
             shares = [1.0] * len(standard) + [1 / len(soft)] * len(soft)
             members.append(_additive(standard + soft, shares, targets, _JOINT_PRIOR))

@@ -36,7 +36,8 @@ class AdjustedAuc:
 def comparable(is_case: Mask, covariates: Floats) -> Mask:
     """The subjects who have every covariate, but for cases in a category that no control is in."""
     known = ~np.isnan(covariates.sum(axis=1))
-    if not (controls := known & ~is_case).any():
+    controls = known & ~is_case
+    if not controls.any():
         return controls
     design = np.column_stack([np.ones(len(known)), np.nan_to_num(covariates)])
     spanned = design @ np.linalg.pinv(design[controls], rcond=1e-10) @ design[controls]

@@ -53,7 +53,8 @@ class Placements:
 
     @property
     def variance(self) -> float:
-        if self.persons is not None and 1 < (count := len(np.unique(self.persons))) < len(self.persons):
+        count = 0 if self.persons is None else len(np.unique(self.persons))
+        if self.persons is not None and 1 < count < len(self.persons):
             influence = np.concatenate(
                 [(side - side.mean()) / len(side) for side in (self.cases, self.controls)]
             )
@@ -111,7 +112,8 @@ def placements(
         compared.append(np.flatnonzero(met))
         sides.append(beaten[met > 0] / met[met > 0])
     cases, controls = sides[0], 1 - sides[1]
-    if len(cases) and np.ptp(weight := weight[met > 0]) > 1e-9:
+    weight = weight[met > 0]
+    if len(cases) and np.ptp(weight) > 1e-9:
         # Every case counts once, so a control counts for more where it stands against more cases.
         controls = cases.mean() + (controls - cases.mean()) * weight / weight.mean()
     return Placements(cases, controls, None if persons is None else persons[np.concatenate(compared)])
@@ -202,7 +204,8 @@ def checked_scores(y: ArrayLike, scores: ArrayLike, positive: Any) -> tuple[Mask
             f"scores must have the shape {is_case.shape}; got {values.shape}.",
             "Of predict_proba, give the cases' column.",
         )
-    if missing := np.isnan(values).sum():
+    missing = np.isnan(values).sum()
+    if missing:
         raise SppamlError(f"{missing} of the scores are NaN.", "Leave those subjects out, and say so.")
     return is_case, values
 

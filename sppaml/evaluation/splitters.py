@@ -114,7 +114,8 @@ def number_subjects(y: ArrayLike, groups: ArrayLike | None) -> tuple[Ints, Ints]
     _, first_rows, by_name = np.unique(names, return_index=True, return_inverse=True)
     subjects = np.argsort(np.argsort(first_rows))[by_name]
     labels = classes[np.sort(first_rows)]
-    if (mixed := labels[subjects] != classes).any():
+    mixed = labels[subjects] != classes
+    if mixed.any():
         raise SppamlError(
             f"The subject {str(names[mixed][0])!r} is in more than one class.",
             "Give all recordings of a subject the same group.",

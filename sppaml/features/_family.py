@@ -67,12 +67,13 @@ def some_names(recordings: Recordings) -> str:
 
 def partial_signals(recordings: Recordings) -> dict[str, str]:
     """A sentence on each signal that only some of the recordings have."""
-    return {
-        signal: f"{signal} is missing from {len(without)} of {len(recordings)} recordings "
-        f"({some_names(without)})."
-        for signal in SIGNALS
-        if 0 < len(without := lacking(recordings, signal)) < len(recordings)
-    }
+    sentences = {}
+    for signal in SIGNALS:
+        without = lacking(recordings, signal)
+        if 0 < len(without) < len(recordings):
+            who = f"{len(without)} of {len(recordings)} recordings ({some_names(without)})"
+            sentences[signal] = f"{signal} is missing from {who}."
+    return sentences
 
 
 def shared_signals(recordings: Recordings, fewest: int = 1) -> tuple[str, ...]:
@@ -121,7 +122,8 @@ def variants(options: Options, names: Sequence[str]) -> list[dict[str, Any]]:
             if name in _LIST_VALUED:
                 values = tuple(map(as_tuple, values)) if is_list(values[0]) else (values,)
             choices[name] = values
-    if (count := math.prod(map(len, choices.values()))) > _MAX_VARIANTS:
+    count = math.prod(map(len, choices.values()))
+    if count > _MAX_VARIANTS:
         raise SppamlError(f"The options make {count:,} variants.", f"List fewer: at most {_MAX_VARIANTS}.")
     return [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
 

@@ -100,7 +100,11 @@ def _feature(signal: str, index: str, logged: bool = False) -> Feature:
     """The description of an index of one signal; without a signal, of an index of several."""
     label, unit, meaning = _DESCRIPTIONS[index]
     prefix, label = (f"{signal}_", f"{LABELS[signal]}: {label}") if signal else ("", label)
-    kind: Kind = "core" if index in _CORE else "redundant" if index in _REDUNDANT else "standard"
+    kind: Kind = "standard"
+    if index in _CORE:
+        kind = "core"
+    elif index in _REDUNDANT:
+        kind = "redundant"
     feature = Feature(
         prefix + index, label, unit.format(UNITS.get(signal)), kind, skewed=index in _SKEWED, meaning=meaning
     )

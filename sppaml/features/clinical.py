@@ -54,7 +54,8 @@ class ClinicalColumnsExtractor(Extractor):
     def _row(self, recording: Recording) -> list[float]:
         columns, categories = as_tuple(self.columns), self.categories or {}
         verbatim = recording._verbatim
-        if absent := [column for column in columns if column not in verbatim]:
+        absent = [column for column in columns if column not in verbatim]
+        if absent:
             raise SppamlError(
                 f"There is no value for {listed(map(repr, absent))}.",
                 "Give a sheet or table with such a column; a sheet names each recording in a `file` column.",
@@ -62,7 +63,8 @@ class ClinicalColumnsExtractor(Extractor):
             )
         row = []
         for column in columns:
-            if (known := categories.get(column)) is None:
+            known = categories.get(column)
+            if known is None:
                 row.append(clinical_number(recording, column))
             elif is_empty(verbatim[column]):
                 row += [np.nan] * len(known)
@@ -100,7 +102,8 @@ def clinical_number(recording: Recording, column: str) -> float:
         return np.nan if value is None else float(value)
     if column in recording._cell_notes:
         raise SppamlError(recording._cell_notes[column], file=recording.name)
-    if (typed := typed_number(value)) is None:
+    typed = typed_number(value)
+    if typed is None:
         raise SppamlError(
             f"The column {column!r} holds text.", "Give a number, or leave the cell empty.", recording.name
         )
@@ -123,7 +126,8 @@ def _plan_columns(
     for column in present if asked is None else dict.fromkeys(map(str, as_tuple(asked))):
         if column not in known:
             raise unknown_name("column", column, present)
-        values: list[Any] = [value for one in recordings if not is_empty(value := one.clinical.get(column))]
+        cells: list[Any] = [recording.clinical.get(column) for recording in recordings]
+        values = [cell for cell in cells if not is_empty(cell)]
         texts = sum(isinstance(value, str) for value in values)
         # Text among mostly numbers is a typing error, which `ClinicalColumns` names with its row.
         if texts > len(values) / 2:

@@ -164,7 +164,8 @@ def _stretches(recording: Recording, signal: str, as_thesis: bool) -> list[Stret
         return stretches(ends, 1000 * lengths)
     if signal != _WAVEFORM:
         return stretches(recording.values("time"), recording.values(signal), recording.gap_before)
-    if (wave := recording.waveforms.get(_WAVEFORM)) is None:
+    wave = recording.waveforms.get(_WAVEFORM)
+    if wave is None:
         raise SppamlError(
             "The recording has no respiration waveform.",
             "Use a recording with one, or features and a model that do without it.",
@@ -177,7 +178,8 @@ def _stretches(recording: Recording, signal: str, as_thesis: bool) -> list[Stret
 
 def _breath_intervals(recording: Recording) -> tuple[Floats, Floats]:
     """The end and the length (s) of each breath: from the waveform, or else from the last beat within it."""
-    if wave := recording.waveforms.get(_WAVEFORM):
+    wave = recording.waveforms.get(_WAVEFORM)
+    if wave:
         maxima, lengths = breaths(wave, _THESIS_BAND)
         return maxima[1:], lengths
     time, held = recording.values("time"), recording.values("resp")
@@ -203,7 +205,8 @@ def _plan(recordings: Recordings, options: Options) -> list[CouplingEntropyExtra
     longest = max(recording.duration for recording in recordings)
     for one in planned:
         one._check()
-        if longest < (needed := 60 * min(as_tuple(one.minutes)) * (1 - one.shortfall) + (one.start or 0)):
+        needed = 60 * min(as_tuple(one.minutes)) * (1 - one.shortfall) + (one.start or 0)
+        if longest < needed:
             raise SppamlError(
                 f"Its shortest window needs {needed:g} s, and the longest recording has {longest:.0f} s.",
                 "Choose shorter `minutes`, or other features.",

@@ -56,7 +56,8 @@ class LevelCountsExtractor(Extractor):
 
     def _box(self) -> BoxExtractor:
         shape = {name: getattr(self, name) for name in GRID_OPTIONS}
-        if len(signals := self._required_signals()) == 1:
+        signals = self._required_signals()
+        if len(signals) == 1:
             return UnivariateSPPA3Extractor(signals[0], self.lag, **shape)
         return SPPA3Extractor(signals, lags=self.lags, **shape)
 

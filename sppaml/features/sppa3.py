@@ -159,12 +159,14 @@ class UnivariateSPPA3Extractor(BoxExtractor):
 
 def cubelet_of(feature_name: str) -> Cubelet | None:
     """The cubelet that a column name stands for, in a table read from a file; None for any other name."""
-    if not (match := _CUBELET.fullmatch(feature_name)):
+    match = _CUBELET.fullmatch(feature_name)
+    if not match:
         return None
     tags = match[1].split("_") if match[1] else []
     axes, position = match.groups()[1::2], tuple(map(int, match.groups()[2::2]))
     sizes = [int(tag[4:]) for tag in tags if re.fullmatch(r"bins\d+", tag)]
-    bins = sizes[0] if sizes else _COARSE_BINS if "coarse" in tags else STEPS
+    usual_bins = _COARSE_BINS if "coarse" in tags else STEPS
+    bins = sizes[0] if sizes else usual_bins
     if not all(1 <= place <= bins for place in position):
         return None
     return Cubelet("_".join(axes) + (f" ({', '.join(tags)})" if tags else ""), axes, position, bins)
@@ -189,7 +191,8 @@ def axis_labels(axes: Sequence[str]) -> list[str]:
 def box_title(title: str) -> str:
     """A title such as `BBI_SBP_DBP (coarse)`, with its signals in words."""
     code, space, rest = title.partition(" ")
-    if not set(signals := code.lower().split("_")) <= LABELS.keys():
+    signals = code.lower().split("_")
+    if not set(signals) <= LABELS.keys():
         return title
     words = ", ".join(LABELS[signal] for signal in dict.fromkeys(signals))
     return words[0].upper() + words[1:] + space + rest

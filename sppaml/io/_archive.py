@@ -64,7 +64,8 @@ def check_total(contents: Iterable[bytes]) -> None:
     """Refuse packed files that exceed the limit together. Other faults show when each is read."""
     total = 0
     for size in _unpacked_sizes(contents):
-        _limits.check_unpacked(total := total + size)
+        total = total + size
+        _limits.check_unpacked(total)
 
 
 def _unpacked_sizes(contents: Iterable[bytes], nested: bool = False) -> Iterator[int]:

@@ -33,11 +33,12 @@ def arff_table(text: str) -> Table:
     for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
         if not line or line[0] == "%":
             continue
+        attribute = None if in_data else _ATTRIBUTE.fullmatch(line)
         if in_data:
             rows.append(_row(line, defaults, number))
             numbers.append(number)
             _limits.check(len(rows) * len(names), _limits.WORKBOOK_CELLS, "cells")
-        elif attribute := _ATTRIBUTE.fullmatch(line):
+        elif attribute:
             kind, *values = _tokens(attribute[2]) or [""]
             if kind.casefold() not in ("{", "numeric", "real", "integer", "string", "date"):
                 raise SppamlError(

@@ -58,11 +58,13 @@ def recording_from_table(
             "The systolic pressure lies below the diastolic.",
             "Name the columns with --column sbp=N and dbp=N.",
         )
-    if "resp" in columns and (breaths := _units.breath_seconds(columns["resp"], options)):
+    breaths = _units.breath_seconds(columns["resp"], options) if "resp" in columns else None
+    if breaths:
         take("resp", *breaths)
     if "bbi" in beats and "time" not in columns and not options.leaves_out("time"):
         unused = (column for index, column in table.unnamed_numbers() if index not in roles.values())
-        if found := next(filter(None, (_unnamed_times(one, beats["bbi"], options) for one in unused)), None):
+        found = next(filter(None, (_unnamed_times(one, beats["bbi"], options) for one in unused)), None)
+        if found:
             columns["time"] = found
     if "time" in columns:
         if "bbi" in beats:
@@ -81,7 +83,8 @@ def recording_from_table(
             if column.unit in MMHG_IN and index not in roles.values() and may_be_arterial(table.names[index])
         ]
     for signal in beats.keys() - {"time"}:
-        if (marks := table.named(f"corrected_{signal}")) is not None:
+        marks = table.named(f"corrected_{signal}")
+        if marks is not None:
             beats[f"corrected_{signal}"] = table.numbers(marks)[: len(beats[signal])]
     recording = recording_from_beats(beats, notes)
     if "time" not in roles:
@@ -153,8 +156,9 @@ def _times_matching_intervals(column: Column, bbi: Floats, options: ReadOptions)
     scales = {
         name: _units.seconds_in(name, options) for name in ([unit] if unit else [*counted, *SECONDS_IN])
     }
-    if not unit and (scale := _units.calendar_scale(values)):
-        scales["calendar time"] = scale
+    calendar_scale = None if unit else _units.calendar_scale(values)
+    if calendar_scale:
+        scales["calendar time"] = calendar_scale
     for candidate, scale in scales.items():
         if (
             0.6 < step * scale * 1000 / _units.positive_median(bbi) < 1.7

@@ -73,20 +73,22 @@ def to_numbers(cells: list[str], decimal: str) -> tuple[Floats, str]:
     digits, unit = [], ""
     for row, cell in enumerate(cells):
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("’", "'").removeprefix("'")
-        if negative := _ACCOUNTANTS_NEGATIVE.fullmatch(cell):
+        negative = _ACCOUNTANTS_NEGATIVE.fullmatch(cell)
+        if negative:
             cell = f"-{negative[1] or negative[2]}"
         if is_missing(cell) or cell.casefold().lstrip("+-") in ("inf", "infinity", "∞"):
             digits.append("nan")
         elif _NUMBER.fullmatch(cell):
             digits.append(cell)
-        elif len(cell) < 60 and (found := _WITH_UNIT.fullmatch(cell)):
+        else:
+            found = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 else None
+            if not found:
+                raise TextInNumbers(row)
             typed = found[2] and ("%" if found[2] == "%" else unit_named(found[2]))
             if typed == "" or (typed and unit and typed != unit):
                 raise TextInNumbers(row)
             unit = typed or unit
             digits.append(re.sub(r"(?<=\d)[' ](?=\d{3}(?!\d))", "", found[1]))
-        else:
-            raise TextInNumbers(row)
     decimal = sheet_mark(digits, decimal)
     values = np.empty(len(digits))
     for row, cell in enumerate(digits):
@@ -101,12 +103,14 @@ def clock_seconds(cells: list[str]) -> Floats:
     """Seconds since the first clock time. Without dates, a step back by half a day or more is midnight."""
     seconds, ahead, dates = np.full(len(cells), np.nan), np.zeros(len(cells)), []
     for row, cell in enumerate(cells):
-        if found := _CLOCK.fullmatch(cell):
+        found = _CLOCK.fullmatch(cell)
+        if found:
             hours = int(found["h"] or 0) + 24 * int(found["days"] or 0)
             if found["half"]:
                 hours = hours % 12 + 12 * (found["half"].casefold() == "pm")
             seconds[row] = hours * 3600 + int(found["m"]) * 60 + float(found["s"].replace(",", "."))
-            if zone := found["zone"]:
+            zone = found["zone"]
+            if zone:
                 ahead[row] = 3600 * int(zone) + 60 * int(zone[0] + found["zone_minutes"])
             dates.append(found["date"])
         elif not is_missing(cell):

@@ -150,17 +150,15 @@ def _choose(role: str, channels: Sequence[Channel], options: ReadOptions) -> lis
     if options.leaves_out(role):
         return []
     if role in options.columns:
-        if (index := position(names, options.columns[role])) is None:
+        index = position(names, options.columns[role])
+        if index is None:
             raise SppamlError(
                 f"It has no channel {options.columns[role]!r}.", f"Choose from: {_numbered(channels)}."
             )
         return [channels[index]]
     taken = {position(names, options.columns[other]) for other in WAVEFORM_ROLES if other in options.columns}
-    ranked = [
-        (meaning.rank, channel)
-        for index, channel in enumerate(channels)
-        if index not in taken and (meaning := _meaning(channel)).role == role
-    ]
+    meanings = [(_meaning(channel), channel) for index, channel in enumerate(channels) if index not in taken]
+    ranked = [(meaning.rank, channel) for meaning, channel in meanings if meaning.role == role]
     if role == "pressure" and all(rank >= 3 for rank, _ in ranked):
         unknown = [one for index, one in enumerate(channels) if index not in taken and _is_arterial(one)]
         ranked += [(2, unknown[0])] if len(unknown) == 1 else []

@@ -117,12 +117,13 @@ def list_cohort(
             entries, stray = folder_entries(source, need_groups)
             if stray:
                 announce(f"Ignored, as they are not recordings: {listed(stray, 10)}")
-        elif format_of(source := single_recording(source)) is plain:
-            entries, rows = _table_entries(source, labelled=need_groups)
         else:
-            raise SppamlError(
-                "The file is one recording, not a cohort.", "Give a sheet with 'file' and 'group'."
-            )
+            source = single_recording(source)
+            if format_of(source) is not plain:
+                raise SppamlError(
+                    "The file is one recording, not a cohort.", "Give a sheet with 'file' and 'group'."
+                )
+            entries, rows = _table_entries(source, labelled=need_groups)
         groups = unify_spelling([entry.group or "all" for entry in entries])
         subjects = unify_spelling([entry.subject or entry.name for entry in entries])
         entries = [
@@ -193,7 +194,8 @@ def _unlabelled_entries(source: Source) -> list[Entry]:
     if source.is_folder:
         files = recordings_under(source)[0]
         return [file_entry(source)] if len(files) == 1 and files[0].members else list(map(file_entry, files))
-    if (unpacked := recordings_in_archive(source)) is not None:
+    unpacked = recordings_in_archive(source)
+    if unpacked is not None:
         if len(unpacked) > 1:
             return [file_entry(file) for file in unpacked]
         return _unlabelled_entries(single_recording(source))
@@ -215,10 +217,14 @@ def _table_entries(source: Source, labelled: bool, scored: bool = False) -> tupl
     table, options = source.table, source.options
     if source.guessed_encoding:
         announce(f"{source.name} was read as {source.guessed_encoding}; if that is wrong, give --encoding.")
-    if is_long_table(table, options):
-        entries = long_entries(source, rows := Rows(source, labelled, scored))
-    elif (file := table.find("file", options)) is None or is_feature_table(source, file):
-        entries = feature_entries(source, rows := Rows(source, labelled, scored, feature_file_column(source)))
+    is_long = is_long_table(table, options)
+    file = None if is_long else table.find("file", options)
+    if is_long:
+        rows = Rows(source, labelled, scored)
+        entries = long_entries(source, rows)
+    elif file is None or is_feature_table(source, file):
+        rows = Rows(source, labelled, scored, feature_file_column(source))
+        entries = feature_entries(source, rows)
         announce(f"{source.name} is read as a feature table; no recordings are opened.")
     elif source.upload is not None:
         raise SppamlError(
@@ -226,7 +232,8 @@ def _table_entries(source: Source, labelled: bool, scored: bool = False) -> tupl
             "Unpack it." if source.archive else "Upload the recordings themselves.",
         )
     else:
-        entries = sheet_entries(source, rows := Rows(source, labelled, scored, file), file)
+        rows = Rows(source, labelled, scored, file)
+        entries = sheet_entries(source, rows, file)
     # A score carries the notes on its own cells.
     for message in [] if scored else [*rows.warnings, *rows.notes]:
         warn(f"{source.name}: {message}")
@@ -254,7 +261,8 @@ def _read_all(
         announce(f"Skipped {error}")
     kept = [entry for entry, result in zip(entries, results, strict=True) if isinstance(result, Recording)]
     recordings = [result for result in results if isinstance(result, Recording)]
-    if edited := edits_note(recordings):
+    edited = edits_note(recordings)
+    if edited:
         print(edited, file=sys.stderr)
     return kept, recordings, tuple(map(str, errors))
 

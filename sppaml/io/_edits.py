@@ -54,7 +54,8 @@ class EditFile:
                     )
                 return entry["edits"]
         # With other options on both sides, these may be other columns of a wide table.
-        if other := next((entry for entry in entries if not (entry["reading"] and self.reading)), None):
+        other = next((entry for entry in entries if not (entry["reading"] and self.reading)), None)
+        if other:
             raise SppamlError(
                 f"The edits in {name} were made with {other['reading'] or 'no reading options'}.",
                 "Read the file in that way, or remove the edits.",
@@ -89,7 +90,8 @@ class EditFile:
     def _entries(self) -> list[dict[str, Any]]:
         name = self.file.path.name
         # The edits may have been packed with their recording.
-        if (file := self.file.sibling(name) or self.beside.sibling(self.beside.path.name + SUFFIX)) is None:
+        file = self.file.sibling(name) or self.beside.sibling(self.beside.path.name + SUFFIX)
+        if file is None:
             return []
         try:
             stored = json.loads(replace(file, options=replace(file.options, encoding=None)).text)

@@ -50,7 +50,8 @@ def _rows(data: bytes, wanted: str | int | None) -> list[list[str]]:
     if wanted is not None:
         numbers = {str(index + 1): index for index in range(len(book.sheet_names))}
         known = numbers | {name.strip().casefold(): index for index, name in enumerate(book.sheet_names)}
-        if (key := str(wanted).strip().casefold()) not in known:
+        key = str(wanted).strip().casefold()
+        if key not in known:
             raise SppamlError(
                 f"It has no sheet {wanted!r}.", f"Give a sheet's name, or a number from 1 to {len(numbers)}."
             )
@@ -61,7 +62,8 @@ def _rows(data: bytes, wanted: str | int | None) -> list[list[str]]:
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
     ]
     if len(visible) > 1:
-        heads = {index: head for index in visible if (head := cells(index, HEAD_LINES))}
+        heads = {index: cells(index, HEAD_LINES) for index in visible}
+        heads = {index: head for index, head in heads.items() if head}
         visible = [index for index, head in heads.items() if max(map(header_score, head)) > 1] or list(heads)
     if len(visible) > 1:
         raise SppamlError(

@@ -30,9 +30,10 @@ def single_recording(source: Source) -> Source:
     if source.is_folder:
         files = group_files([file for file in folders_and_files(source)[1] if not _is_document(file.path)])
         found = [file for file in files if file.members] or files
-    elif (unpacked := recordings_in_archive(source)) is None:
-        return source
     else:
+        unpacked = recordings_in_archive(source)
+        if unpacked is None:
+            return source
         found = unpacked
     if len(found) != 1:
         kind, step = ("a folder", "use it") if source.is_folder else ("an archive", "unpack it to use it")
@@ -50,7 +51,8 @@ def recordings_in_archive(source: Source) -> list[Source] | None:
         and source.sibling(source.path.name)
         and source.first_bytes.startswith(ZIP_SIGNATURE)
     )
-    if not is_zip or source.archive or (files := unzip(source.read())) is None:
+    files = unzip(source.read()) if is_zip and not source.archive else None
+    if files is None:
         return None
     check_total(files.values())
     wanted = [path for path in files if not (_is_document(path) or any(map(is_system_file, path.parts)))]

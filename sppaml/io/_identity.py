@@ -58,19 +58,18 @@ def repeated_ids(
 ) -> RepeatedIds | None:
     """The likeliest column of ids among those that are not `used`, judged by its values in any language."""
     keys = np.unique([label_key(group) for group in groups], return_inverse=True)[1]
-    candidates = {
-        index: ids
-        for index, name in enumerate(table.names)
-        if index not in used
-        and not (is_site_name(name) or _MEASURE.search(name.casefold()))
-        and (ids := _possible_ids(table, index))
-    }
-    found = [
-        RepeatedIds(certain, len(set(ids)), index)
-        for index, ids in candidates.items()
-        if (certain := _judge(ids, keys, files, len(candidates), column_meaning(table.names[index]).role))
-        is not None
-    ]
+    candidates = {}
+    for index, name in enumerate(table.names):
+        if index in used or is_site_name(name) or _MEASURE.search(name.casefold()):
+            continue
+        ids = _possible_ids(table, index)
+        if ids:
+            candidates[index] = ids
+    found = []
+    for index, ids in candidates.items():
+        certain = _judge(ids, keys, files, len(candidates), column_meaning(table.names[index]).role)
+        if certain is not None:
+            found.append(RepeatedIds(certain, len(set(ids)), index))
     return max(found, key=lambda one: (one.certain, one.count, -one.column), default=None)
 
 

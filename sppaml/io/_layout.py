@@ -29,7 +29,8 @@ _RATE = re.compile(
 
 def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] | None = ()) -> Table:
     """The table in `text`. Columns of files, subjects and groups stay text, as do `labels` (None for all)."""
-    if (hint := _HINT.match(text)) and hint[1] in ",;\t|":
+    hint = _HINT.match(text)
+    if hint and hint[1] in ",;\t|":
         text = "\n" * hint[0].count("\n") + text[hint.end() :]
         # A spreadsheet may have saved it again with another delimiter.
         delimiter = hint[1] if hint[1] in text[:2000] else delimiter
@@ -51,7 +52,8 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] |
         # This is how a table of one column writes a missing value.
         body = body.replace('""\n', "NaN\n")
     as_text = {index for index, name in enumerate(names) if column_meaning(name).role in LABEL_ROLES}
-    as_text |= {index for label in labels or () if (index := position(names, label)) is not None}
+    labelled = [position(names, label) for label in labels or ()]
+    as_text |= {index for index in labelled if index is not None}
     as_text |= set(range(width) if labels is None else ())
     decimal = decimal_mark([cell for row in rows[first : first + 30] for cell in row[:_HEAD_COLUMNS]])
     # One spare column absorbs a trailing delimiter or comment that only some rows have.
@@ -72,7 +74,8 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] |
 
 
 def _stated_rate(line: str) -> float | None:
-    if found := _RATE.search(line[:200]):
+    found = _RATE.search(line[:200])
+    if found:
         return float(found[2].replace(",", ".")) * (1000 if found[1] or found[3] else 1)
     return None
 

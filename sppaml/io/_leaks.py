@@ -36,14 +36,16 @@ def copies(entries: Sequence[Entry], recordings: Sequence[Recording]) -> list[st
     how: dict[tuple[int, int], str] = {}
     owners: dict[str, int] = {}
     for number, recording in enumerate(recordings):
-        if content := _distinctive_content(recording):
+        content = _distinctive_content(recording)
+        if content:
             how[owners.setdefault(content, number), number] = "the same data"
     for pair in find_copies(recordings):
         how.setdefault(pair, "the same beats, shifted, cut or rounded")
+    pairs = [(entries[first], entries[second], what) for (first, second), what in how.items()]
     return [
         f"{one.name} ({one.subject}) and {other.name} ({other.subject}) hold {what}."
-        for (first, second), what in how.items()
-        if (one := entries[first]).subject != (other := entries[second]).subject
+        for one, other, what in pairs
+        if one.subject != other.subject
     ]
 
 
@@ -57,6 +59,7 @@ def _distinctive_content(recording: Recording) -> str | None:
 
 
 def refuse(problems: list[str], remedy: str) -> None:
-    if problems := list(dict.fromkeys(problems)):
+    problems = list(dict.fromkeys(problems))
+    if problems:
         more = f" {len(problems) - 20} more are like these." if len(problems) > 20 else ""
         raise SppamlError(" ".join(problems[:20]) + more, remedy)

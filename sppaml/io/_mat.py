@@ -85,7 +85,8 @@ def _level5(data: bytes, order: str) -> _Named:
     for kind, content in _elements(memoryview(data)[128:], order):
         if kind == _COMPRESSED:
             _, size = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(content, 8))
-            _limits.check_unpacked(unpacked := unpacked + size)
+            unpacked = unpacked + size
+            _limits.check_unpacked(unpacked)
             kind, content = next(
                 _elements(memoryview(zlib.decompressobj().decompress(content, 8 + size)), order)
             )

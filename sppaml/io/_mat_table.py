@@ -23,7 +23,8 @@ _Columns = list[tuple[str, NDArray[Any]]]
 def mat_table(variables: Variables, options: ReadOptions) -> Table:
     """Vectors of one length are the columns. So are a matrix's, named by `labels` where that fits."""
     variables = dict(variables)
-    if len(names := variables.pop("column_names", ())) == len(variables) > 0:
+    names = variables.pop("column_names", ())
+    if len(names) == len(variables) > 0:
         return _table(
             [(str(name), values.ravel()) for name, values in zip(names, variables.values(), strict=True)]
         )
@@ -107,13 +108,11 @@ def _table(columns: _Columns) -> Table:
 def _rate(variables: Variables) -> float | None:
     scalars = {folded(name): values.item() for name, values in variables.items() if values.size == 1}
     # BIOPAC's export gives the interval between samples.
-    if isinstance(step := scalars.get("isi"), int | float) and step > 0:
+    step = scalars.get("isi")
+    if isinstance(step, int | float) and step > 0:
         return 1 / step / SECONDS_IN.get(unit_named(str(scalars.get("isiunits"))), 0.001)
-    return next(
-        (
-            float(rate)
-            for name in _RATE_NAMES
-            if isinstance(rate := scalars.get(name), int | float) and rate > 0
-        ),
-        None,
-    )
+    for name in _RATE_NAMES:
+        rate = scalars.get(name)
+        if isinstance(rate, int | float) and rate > 0:
+            return float(rate)
+    return None

@@ -144,7 +144,8 @@ def unit_named(text: str) -> str:
 
 def split_unit(name: str) -> tuple[str, str]:
     """Split a name into its bare form and the unit given in brackets or as its last word."""
-    if inside := _BRACKETS.findall(name):
+    inside = _BRACKETS.findall(name)
+    if inside:
         return _BRACKETS.sub(" ", name), next(filter(None, map(unit_named, inside)), "")
     last = re.fullmatch(r"(.*[^\W_])[\s_/]+([^\W_]{1,12})", name)
     return (last[1], unit_named(last[2])) if last and unit_named(last[2]) else (name, "")

@@ -112,9 +112,11 @@ def parse_units(texts: Iterable[str]) -> dict[str, str]:
 def parse_seconds(text: str, unit: str = "s") -> float:
     """Seconds from `90`, `1.5 min` or `0:01:30`."""
     text = text.strip().replace(",", ".")
-    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", text):
+    clock = re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", text)
+    if clock:
         return float(clock[1]) * 3600 + float(clock[2]) * 60 + float(clock[3])
-    if plain := re.fullmatch(r"(\d+\.?\d*(?:[eE][+-]?\d+)?)\s*([a-zA-Z]*)", text):
+    plain = re.fullmatch(r"(\d+\.?\d*(?:[eE][+-]?\d+)?)\s*([a-zA-Z]*)", text)
+    if plain:
         unit = unit_named(plain[2]) if plain[2] else unit
         if unit in SECONDS_IN:
             return float(plain[1]) * SECONDS_IN[unit]
@@ -142,6 +144,7 @@ def option_flags(options: ReadOptions) -> list[str]:
     flags = [f"--column={role}={name}" for role, name in options.columns.items()]
     flags += [f"--unit={role}={unit}" for role, unit in options.units.items()]
     for name in ("rate", "encoding", "sheet", "start", "end", "pressure_delay"):
-        if (value := getattr(options, name)) is not None:
+        value = getattr(options, name)
+        if value is not None:
             flags.append(f"--{name.replace('_', '-')}={value}")
     return [*flags, "--skip-bad"] if options.skip_bad else flags

@@ -85,7 +85,8 @@ def format_of(source: Source) -> ModuleType:
         return module or plain
     module = next((module for module in (*BEAT_TEXT, *SAMPLED_TEXT) if module.matches(source)), plain)
     # A beat can take two lines.
-    if (lines := source.text.count("\n")) > 2 * _limits.BEATS and module not in SAMPLED_TEXT:
+    lines = source.text.count("\n")
+    if lines > 2 * _limits.BEATS and module not in SAMPLED_TEXT:
         rows, options = source.first_rows(), source.options
         if module is not plain or not (
             rows.find("subject", options) is not None or plain.holds_samples(rows, options)
@@ -105,7 +106,8 @@ def with_edits(inspection: Inspection) -> Recording:
 
 def inspect_source(source: Source) -> Inspection:
     with naming(source.name):
-        module = format_of(source := single_recording(source))
+        source = single_recording(source)
+        module = format_of(source)
         recording = read_cropped(lambda: module.read(source), source.name, source.options)
         files = module.beat_files(source) if hasattr(module, "beat_files") else [source]
     is_text = module in (bids, nova_folder) or not (module in BINARY or source.is_data_file)

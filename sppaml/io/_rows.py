@@ -98,7 +98,8 @@ class Rows:
                 return
         others = {*used, self.group, self.subject, self._exclude, self._file}
         groups, files = (labels_in(self.table, index, "", False) for index in (self.group, self._file))
-        if not (found := repeated_ids(self.table, groups, files, others)):
+        found = repeated_ids(self.table, groups, files, others)
+        if not found:
             return
         name, rows = self.table.names[found.column] or str(found.column + 1), len(self.table)
         if found.certain:

@@ -41,11 +41,11 @@ def sheet_entries(source: Source, rows: Rows, file_column: int) -> list[Entry]:
     table, options = source.table, source.options
     flag = table.find("simulated", options)
     labels = (file_column, rows.group, rows.subject, flag)
-    settings = {
-        setting: index
-        for index, name in enumerate(table.names)
-        if index not in labels and (setting := _SETTING_OF.get(folded(split_unit(name)[0])))
-    }
+    settings = {}
+    for index, name in enumerate(table.names):
+        setting = _SETTING_OF.get(folded(split_unit(name)[0]))
+        if setting and index not in labels:
+            settings[setting] = index
     if "respiration" in settings and table.values(settings["respiration"]).dtype != object:
         del settings["respiration"]  # Numbers are a clinical value, not files.
     used = {file_column, flag, *settings.values()}
@@ -103,7 +103,8 @@ def locate(folder: Path, written: str) -> Path:
     # For another computer's absolute path, take the longest suffix that exists relative to the sheet.
     foreign = re.match(r"[A-Za-z]:/|/", slashed)
     for first in range(1, len(parts)) if foreign else [0]:
-        if found := _find_ignoring_case(folder, parts[first:]):
+        found = _find_ignoring_case(folder, parts[first:])
+        if found:
             return found
     return folder / slashed
 

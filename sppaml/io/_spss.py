@@ -24,7 +24,8 @@ def spss_table(data: bytes, label_columns: Collection[str]) -> Table:
     import pyreadstat
 
     _, described = pyreadstat.read_sav(io.BytesIO(data), metadataonly=True)
-    _limits.check(width := len(described.column_names), _limits.COLUMNS, "columns")
+    width = len(described.column_names)
+    _limits.check(width, _limits.COLUMNS, "columns")
     _limits.check((described.number_rows or 0) * width, _limits.WORKBOOK_CELLS, "cells")
     most = _limits.WORKBOOK_CELLS // width + 1
     frame, described = pyreadstat.read_sav(io.BytesIO(data), row_limit=most)

@@ -131,13 +131,15 @@ def _refuse_stray_text(table: Table, features: list[SheetRow]) -> None:
     """Refuse a numeric feature with a mistyped cell, and a misnamed column of paths."""
     for index, name in enumerate(table.names):
         if name in features[0] and table.columns[index].dtype == object and index not in table.nominal:
-            texts = [(row, cell) for row in features if isinstance(cell := row[name], str)]
+            cells = [(row, row[name]) for row in features]
+            texts = [(row, cell) for row, cell in cells if isinstance(cell, str)]
             if texts and all(_PATH.search(cell) for _, cell in texts):
                 raise SppamlError(
                     f"Column {index + 1} lists files, but is not named 'file'.",
                     f"Rename it, or give --column file={index + 1}.",
                 )
-            if faults := [row.notes[name] for row, _ in texts if name in row.notes]:
+            faults = [row.notes[name] for row, _ in texts if name in row.notes]
+            if faults:
                 raise SppamlError(faults[0])
 
 

@@ -207,7 +207,8 @@ def read_rows(
             low_memory=False,
         )
     except (ValueError, OverflowError) as error:
-        if found := re.search(r"fields in line (\d+)", str(error)):
+        found = re.search(r"fields in line (\d+)", str(error))
+        if found:
             raise too_many_cells(first_line + int(found[1]) - 2) from None
         raise SppamlError(
             "Its rows cannot be parsed; a quotation mark may be left open.",

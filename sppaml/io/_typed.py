@@ -45,9 +45,11 @@ def yes_or_no(text: str) -> float | None:
 def typed_number(text: str, decimal: str = ".") -> Typed | None:
     """None for text that is no number. `decimal` settles cells such as 7,300."""
     text = unicodedata.normalize("NFKC", text).strip()
-    if (answer := yes_or_no(text)) is not None:
+    answer = yes_or_no(text)
+    if answer is not None:
         return Typed(answer)
-    if weeks := _GESTATION.fullmatch(text.casefold()):
+    weeks = _GESTATION.fullmatch(text.casefold())
+    if weeks:
         return Typed(int(weeks[1]) + int(weeks[2] or weeks[3] or weeks[4] or 0) / 7)
     limit = _LIMIT.fullmatch(text)
     try:
@@ -74,7 +76,8 @@ def typed_column(
         return plain.tolist(), {} if plain.dtype == object else _missing_codes(plain)
     cells, shown = table.text(index), sheet_mark(table.text(index), table.decimal)
     readings = {cell: typed_number(cell, shown or ".") for cell in set(cells)}
-    filled = [readings[cell] for cell in cells if (one := readings[cell]) is None or one.value == one.value]
+    # None stands for text, and a value of NaN for an empty cell.
+    filled = [one for one in map(readings.__getitem__, cells) if one is None or not np.isnan(one.value)]
     if 2 * filled.count(None) > len(filled):
         return plain.tolist(), {}
     units = Counter(one.unit for one in filled if one and one.unit)
@@ -87,7 +90,8 @@ def typed_column(
         elif reading is None or (reading.unit and reading.unit != units.most_common(1)[0][0]):
             reading, note = None, "is not a number like the others; correct it, or leave it empty"
         values.append(cell if reading is None else reading.value)
-        if note := note or (reading.note if reading else ""):
+        note = note or (reading.note if reading else "")
+        if note:
             notes[row] = f"{cell[:30]!r} {note}"
     numbers = np.array([np.nan if isinstance(value, str) else value for value in values])
     return values, notes | _missing_codes(numbers)
@@ -106,7 +110,8 @@ def _settle(cell: str, own: str, delimiter: str, shown: str) -> tuple[Typed | No
 
 def _missing_codes(values: Floats) -> dict[int, str]:
     """Notes on values such as 999 that lie far from all others. They stay as they are."""
-    if not (coded := np.isin(values, _MISSING_CODES)).any():
+    coded = np.isin(values, _MISSING_CODES)
+    if not coded.any():
         return {}
     others = values[~coded & ~np.isnan(values)]
     if len(others) < 2:

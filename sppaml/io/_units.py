@@ -43,7 +43,8 @@ def intervals_ms(column: Column, options: ReadOptions) -> tuple[Floats, str]:
     values = _fix_thousands_separators(values)
     median = positive_median(values)
     unit = options.units.get("bbi") or (stated if stated in ("s", "ms", "samples", "bpm") else "")
-    if not unit and not (unit := interval_unit(median)):
+    unit = unit or interval_unit(median)
+    if not unit:
         if 30 <= median <= 230:
             raise heart_rate_error(f"The values of {title}, around {median:.0f}, look like")
         raise SppamlError(
@@ -79,7 +80,9 @@ def pressure_mmhg(role: str, column: Column, options: ReadOptions) -> tuple[Floa
     median = positive_median(values)
     unit = options.units.get(role) or (stated if stated in MMHG_IN else "")
     unit = unit or ("kPa" if median < (33 if role == "sbp" else 20) else "mmHg")
-    lowest = 1 if role in options.units else 25 if role == "sbp" or unit == "kPa" else 10
+    lowest = 25 if role == "sbp" or unit == "kPa" else 10
+    if role in options.units:
+        lowest = 1
     if not lowest <= median * MMHG_IN[unit] <= 300:
         raise SppamlError(
             f"The values of {title} are not blood pressures in {stated or 'mmHg or kPa'}.",
@@ -103,7 +106,11 @@ def breath_seconds(column: Column, options: ReadOptions) -> tuple[Floats, str] |
                 f"The values of {title}, around {median:.0f}, may be breaths/min or seconds per breath.",
                 "Give --unit resp=bpm or --unit resp=s, or leave it out with --column resp=none.",
             )
-        if not (unit := "s" if 1 <= median <= 10.5 else "ms" if held and 1000 <= median <= 20000 else ""):
+        if 1 <= median <= 10.5:
+            unit = "s"
+        elif held and 1000 <= median <= 20000:
+            unit = "ms"
+        else:
             return None
     return (60 / np.where(values > 0, values, np.nan) if unit == "bpm" else values * SECONDS_IN[unit]), unit
 

@@ -109,7 +109,8 @@ def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
                 sheet.write_string(row, column, str(cell))
                 widest = max(widest, len(str(cell)))
         sheet.set_column(column, column, min(widest + 1, 70))
-    if note := frame.attrs.get("note"):
+    note = frame.attrs.get("note")
+    if note:
         sheet.write_string(len(frame) + 2, 0, note)
 
 

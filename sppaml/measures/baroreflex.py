@@ -53,7 +53,8 @@ def transfer_entropy(cause: Floats, effect: Floats) -> float:
         return np.nan
     own, other = sliding_window_view(effect, _ORDER + 1), sliding_window_view(cause[:-1], _ORDER)
     rows = np.column_stack([own[:, :-1], other, own[:, -1]])
-    if len(rows := rows[~np.isnan(rows.sum(axis=1))]) < _BEATS_PER_WEIGHT * rows.shape[1]:
+    rows = rows[~np.isnan(rows.sum(axis=1))]
+    if len(rows) < _BEATS_PER_WEIGHT * rows.shape[1]:
         return np.nan
     covariance = np.cov((rows - rows[0]).T)
 

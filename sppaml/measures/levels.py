@@ -47,7 +47,8 @@ def cubelet_levels(boxes: Floats, thresholds: Sequence[float] = THRESHOLDS) -> I
     [2, 0, 0, 0]
     """
     check_thresholds(thresholds)
-    if not (boxes := np.asarray(boxes, dtype=float)).ndim:
+    boxes = np.asarray(boxes, dtype=float)
+    if not boxes.ndim:
         raise SppamlError("A box must be an array of percentages; got one number.")
     multiples = boxes * (boxes > 0).sum(axis=-1, keepdims=True) / 100
     # A cubelet exactly on a threshold lies below it, whichever way its percentage was rounded.

@@ -38,7 +38,8 @@ def soft_box(positions: Sequence[Floats], nodes: int) -> Floats:
     of each axis.
     """
     weights = _soft_counts(np.array(positions), nodes)
-    return 100 * weights / total if (total := weights.sum()) else np.full(len(weights), np.nan)
+    total = weights.sum()
+    return 100 * weights / total if total else np.full(len(weights), np.nan)
 
 
 @compiled()

@@ -81,10 +81,13 @@ def word_variations(x: Floats) -> dict[str, float]:
     """
     counts = np.zeros(3)
     for part in np.array_split(x, max(round(len(x) / _WORD_WINDOW), 1)):
-        if len(part) > 2 and (span := np.fmax.reduce(part) - (low := np.fmin.reduce(part))) > 0:
-            steps = np.abs(
-                np.sign(np.diff(np.minimum((part - low) * _WORD_LEVELS // span, _WORD_LEVELS - 1)))
-            )
+        if len(part) < 3:
+            continue
+        low = np.fmin.reduce(part)
+        span = np.fmax.reduce(part) - low
+        if span > 0:
+            levels = np.minimum((part - low) * _WORD_LEVELS // span, _WORD_LEVELS - 1)
+            steps = np.abs(np.sign(np.diff(levels)))
             changes = steps[1:] + steps[:-1]
             counts += np.bincount(changes[~np.isnan(changes)].astype(int), minlength=3)
     return {f"words_{number}v": 100 * ratio(count, counts.sum()) for number, count in enumerate(counts)}

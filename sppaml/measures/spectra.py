@@ -36,7 +36,8 @@ def band_spectra(time: Floats, x: Floats) -> tuple[dict[str, float], dict[str, f
 
 def spectral_density(time: Floats, x: Floats) -> tuple[Floats, Floats] | None:
     """The frequencies, and the power per Hz that `band_spectra` sums; None without enough unbroken signal."""
-    if not (found := list(_stretch_spectra(time, x))):
+    found = list(_stretch_spectra(time, x))
+    if not found:
         return None
     lengths, powers = zip(*found, strict=True)
     return np.linspace(0, RATE / 2, _FFT_SIZE // 2 + 1), np.average(powers, 0, lengths) * _FFT_SIZE / RATE
@@ -46,7 +47,8 @@ def cross_spectra(time: Floats, cause: Floats, effect: Floats) -> dict[str, dict
     """For LF and HF: the mean squared `coherence`, and the mean `gain` where that exceeds 0.5."""
     known, parts = ~np.isnan(cause + effect), []
     for pair in zip(*(stretches(time[known], x[known]) for x in (cause, effect)), strict=True):
-        if len(grid := even_times(pair[0].time[0], pair[0].time[-1])) >= _CROSS_SEGMENT:
+        grid = even_times(pair[0].time[0], pair[0].time[-1])
+        if len(grid) >= _CROSS_SEGMENT:
             parts.append([_transforms(one.at(grid), _CROSS_SEGMENT, _CROSS_SEGMENT) for one in pair])
     found = {measure: dict.fromkeys(("lf", "hf"), np.nan) for measure in ("coherence", "gain")}
     if sum(len(part[0]) for part in parts) < _MIN_CROSS_SEGMENTS:
@@ -65,7 +67,8 @@ def detrended(time: Floats, x: Floats, smoothness: float) -> Floats:
     """The series about its mean, less its smoothness-priors trend at 4 Hz (Tarvainen et al. 2002)."""
     known, trend = ~np.isnan(x), np.full(len(x), np.nan)
     for stretch in stretches(time[known], x[known]):
-        if len(grid := even_times(stretch.time[0], stretch.time[-1])) > 3:
+        grid = even_times(stretch.time[0], stretch.time[-1])
+        if len(grid) > 3:
             own = (time >= stretch.time[0]) & (time <= stretch.time[-1])
             trend[own] = np.interp(time[own], grid, smooth_trend(stretch.at(grid), smoothness))
     return x - trend + mean_of(x)
@@ -84,7 +87,8 @@ def _stretch_spectra(time: Floats, x: Floats) -> Iterator[tuple[float, Floats]]:
     """The length and the power per bin of each unbroken stretch that suffices for some band."""
     known = ~np.isnan(x)
     for stretch in stretches(time[known], x[known]):
-        if (length := stretch.time[-1] - stretch.time[0]) >= BANDS["hf"][2]:
+        length = stretch.time[-1] - stretch.time[0]
+        if length >= BANDS["hf"][2]:
             samples = stretch.at(even_times(stretch.time[0], stretch.time[-1]))
             yield length, np.mean(np.abs(_transforms(samples, _SEGMENT, _FFT_SIZE)) ** 2, axis=0)
 

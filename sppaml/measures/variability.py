@@ -45,7 +45,8 @@ def triangular_index(x: Floats) -> float:
 
 def premature_share(intervals: Floats) -> float:
     """The percentage of uncleaned intervals under 80 % of the median of the 11 around them."""
-    if len(known := intervals[intervals > 0]) < _NEIGHBOURS:
+    known = intervals[intervals > 0]
+    if len(known) < _NEIGHBOURS:
         return np.nan
     return 100 * float(np.mean(known < _PREMATURE * running_percentile(known, _NEIGHBOURS)))
 

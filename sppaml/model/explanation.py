@@ -39,7 +39,8 @@ class Explanation:
 
 def explain(model: Model, data: FeatureMatrix) -> Explanation | None:
     """A contribution is what changes when the training mean takes a feature's place."""
-    if not (families := [block.family for block in model._recipe.blocks]):
+    families = [block.family for block in model._recipe.blocks]
+    if not families:
         return None
     scorer, targets = model._scorer, list(target_classes(len(model.classes)))
     everything, names = scorer.inputs(data.joined(families)[0]), scorer.input_names(model._columns)

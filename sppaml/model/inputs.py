@@ -41,7 +41,8 @@ def with_clinical(
         replace(one, clinical={**empty, **one.clinical, **given}) if values else one for one in recordings
     ]
     for one in completed if model._recipe.signals else ():
-        if absent := [name for name in needed if name not in one.clinical]:
+        absent = [name for name in needed if name not in one.clinical]
+        if absent:
             raise SppamlError(
                 f"The model needs the clinical {'values' if absent[1:] else 'value'} {', '.join(absent)}.",
                 "Send each with the recording; one that is not known may be empty.",

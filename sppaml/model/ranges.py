@@ -57,9 +57,8 @@ class TrainingRanges:
         """Refuse a handful of beats, unless training had no more, as for the shape of a pulse."""
         fewest = min(_MIN_BEATS, int(_MIN_BEATS * self.minutes[0])) if self.minutes else 0
         counts = [int(one.beats[list(one.signals)].count().max()) if one.signals else 0 for one in recordings]
-        if short := [
-            (one.name, count) for one, count in zip(recordings, counts, strict=True) if count < fewest
-        ]:
+        short = [(one.name, count) for one, count in zip(recordings, counts, strict=True) if count < fewest]
+        if short:
             also = f" These are as short: {listed(name for name, _ in short[1:])}." if short[1:] else ""
             raise SppamlError(
                 f"It has {counted(short[0][1], 'beat')}, too few for a score.{also}",
@@ -75,12 +74,17 @@ class TrainingRanges:
             way = "shorter" if minutes < self.minutes[0] else "longer"
             found.append(f"At {minutes:.1f} minutes, the recording is far {way} than those in training.")
         for signal, (low, high) in self.means.items():
-            if (share := _unusable_share(cleaned, signal)) > self.unusable:
+            share = _unusable_share(cleaned, signal)
+            if share > self.unusable:
                 found.append(f"{share:.0%} of the {signal} values were corrected or are missing.")
-            if signal in cleaned.signals and not low <= (mean := np.nanmean(cleaned.values(signal))) <= high:
+            if signal not in cleaned.signals:
+                continue
+            mean = np.nanmean(cleaned.values(signal))
+            if not low <= mean <= high:
                 found.append(f"The mean {signal}, {mean:.4g} {UNITS[signal]}, is outside the training range.")
         for name, (low, high) in self.clinical.items():
-            if (value := clinical_number(cleaned, name)) < low or value > high:
+            value = clinical_number(cleaned, name)
+            if value < low or value > high:
                 found.append(f"The value of {name}, {value:g}, is far outside the training range.")
         return found + (self._feature_warnings(features) if len(features) else [])
 
@@ -155,7 +159,8 @@ def _clinical_ranges(recordings: Sequence[Recording], names: Sequence[str]) -> d
     for name in names if len(names) <= _MAX_CLINICAL else ():
         values = pd.Series([clinical_number(recording, name) for recording in recordings]).dropna()
         low, high = values.quantile([0.05, 0.95])
-        if reach := (high - low if high > low else np.ptp(values) if len(values) else 0):
+        reach = high - low if high > low else values.max() - values.min()
+        if reach > 0:
             ranges[name] = [float(f"{bound:.6g}") for bound in (low - reach, high + reach)]
     return ranges
 

@@ -173,13 +173,16 @@ def _read_model(place: Path, source: str | Path, trusted: list[str]) -> Model:
 
 def _assemble(folder: Path, trusted: list[str]) -> Model:
     manifest = json.loads(_read(folder / MANIFEST))
-    if (version := manifest["format_version"]) > FORMAT_VERSION:
+    version = manifest["format_version"]
+    if version > FORMAT_VERSION:
         raise SppamlError(
             f"The model has the newer format {version}; this sppaml reads up to {FORMAT_VERSION}.",
             "Upgrade sppaml.",
         )
     has_estimator = manifest.get("has_estimator")
-    names = _FORMAT1_FILES if version == 1 else (_ARRAYS, _ESTIMATOR) if has_estimator else (_ARRAYS,)
+    names = [_ARRAYS, _ESTIMATOR] if has_estimator else [_ARRAYS]
+    if version == 1:
+        names = list(_FORMAT1_FILES)
     files = [_read(folder / name) for name in names]
     if manifest.pop("checksum") != _checksum(manifest, *files):
         raise SppamlError("The model is damaged: its files differ from those that were saved.", _RESTORE)

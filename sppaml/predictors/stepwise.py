@@ -72,7 +72,11 @@ class DecisionTree:
 
 
 def passes(column: Floats, relation: int, value: float) -> np.ndarray:
-    return column <= value if relation < 0 else column > value if relation else column == value
+    if relation < 0:
+        return column <= value
+    if relation > 0:
+        return column > value
+    return column == value
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ def add_fallback_fonts(figure: Figure) -> None:
     texts = figure.findobj(Text)
     own = font_manager.get_font(font_manager.findfont(_OWN))
     letters = {letter for text in texts for letter in text.get_text() if letter.isprintable()}
-    if lacking := frozenset(letter for letter in letters if not own.get_char_index(ord(letter))):
+    lacking = frozenset(letter for letter in letters if not own.get_char_index(ord(letter)))
+    if lacking:
         for text in texts:
             text.set_fontfamily([_OWN, *_families_for(lacking)])
 
@@ -32,7 +33,8 @@ def _families_for(letters: frozenset[str]) -> list[str]:
     for path in sorted(font_manager.findSystemFonts(), key=lambda path: ("bold" in path.casefold(), path)):
         with suppress(OSError, RuntimeError, NotImplementedError):
             font = FT2Font(path)
-            if font.scalable and (held := {letter for letter in left if font.get_char_index(ord(letter))}):
+            held = {letter for letter in left if font.get_char_index(ord(letter))}
+            if font.scalable and held:
                 font_manager.fontManager.addfont(path)
                 families.append(font.family_name)
                 left -= held

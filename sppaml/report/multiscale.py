@@ -37,7 +37,8 @@ def _strips(features: Sequence[Feature], values: Floats) -> list[_Strip]:
     """The flat boxes, and one signal's cubic box summed over its second change."""
     boxes: Mapping[str, dict[int, list[int]]] = defaultdict(dict)
     for column, feature in enumerate(features):
-        if (node := feature.node) and len(node.signals) < 3:
+        node = feature.node
+        if node and len(node.signals) < 3:
             boxes[node.box].setdefault(node.scale, []).append(column)
     strips = []
     for title, by_scale in boxes.items():

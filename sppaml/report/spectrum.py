@@ -18,7 +18,8 @@ def spectrum_figure(recording: Recording, signal: str) -> Figure:
     axes.set(
         xlim=(0, _HIGHEST), xlabel="frequency (Hz)", ylabel=f"{LABELS[signal]} ({UNITS[signal]}² per Hz)"
     )
-    if (found := spectral_density(*series)) is None:
+    found = spectral_density(*series)
+    if found is None:
         axes.text(
             0.5, 0.5, f"It takes {BANDS['hf'][2]} s of unbroken beats.", ha="center", transform=axes.transAxes
         )

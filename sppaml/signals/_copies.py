@@ -46,7 +46,8 @@ def _candidates(series: dict[int, Floats], errors: dict[int, float]) -> dict[tup
     """Per pair of series, the offsets at which landmarks of the two look alike."""
     from scipy.spatial import KDTree
 
-    places = {number: found for number, values in series.items() if len(found := _landmarks(values))}
+    landmarks = {number: _landmarks(values) for number, values in series.items()}
+    places = {number: found for number, found in landmarks.items() if len(found)}
     if len(places) < 2:
         return {}
     owners = np.repeat(list(places), list(map(len, places.values())))

@@ -31,7 +31,8 @@ def pulse_delay(beats: Floats, upstrokes: Floats, at_least: float | None = None)
     """
     interval, earliest = np.median(np.diff(beats)), max(_SHORTEST, (at_least or 0) - 0.02)
     following = np.append(upstrokes, np.inf)[np.searchsorted(upstrokes, beats + earliest)] - beats
-    if not len(following := following[following < earliest + 1.5 * interval]):
+    following = following[following < earliest + 1.5 * interval]
+    if not len(following):
         return None
     first = float(np.quantile(following, 0.5, method="lower"))
     some = beats[:: 1 + len(beats) // _MAX_BEATS]

@@ -92,7 +92,7 @@ def median_intervals(times: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Candidates:
+class PeakCandidates:
     """Peaks of an envelope. `height` is 0 at the local noise floor and 1 for a typical beat nearby."""
 
     sample: Ints
@@ -101,7 +101,7 @@ class Candidates:
     snr: Floats
 
 
-def find_candidates(envelope: Floats, rate: float, refractory: float, min_contrast: float) -> Candidates:
+def find_candidates(envelope: Floats, rate: float, refractory: float, min_contrast: float) -> PeakCandidates:
     """The envelope's peaks, except where nothing stands out of the noise, as when a lead is off."""
     size = min(round(_BLOCK_SECONDS * rate), len(envelope))
     blocks = envelope[: len(envelope) // size * size].reshape(-1, size)
@@ -117,10 +117,12 @@ def find_candidates(envelope: Floats, rate: float, refractory: float, min_contra
     block = np.minimum(peaks // size, len(blocks) - 1)
     peaks, block = peaks[alive[block]], block[alive[block]]
     height = (envelope[peaks] - floor[block]) / (level - floor)[block]
-    return Candidates(peaks, peaks / rate, height, envelope[peaks] / np.maximum(floor, 1e-3 * level)[block])
+    return PeakCandidates(
+        peaks, peaks / rate, height, envelope[peaks] / np.maximum(floor, 1e-3 * level)[block]
+    )
 
 
-def select_beats(candidates: Candidates, threshold: float, echo_seconds: float) -> Ints:
+def select_beats(candidates: PeakCandidates, threshold: float, echo_seconds: float) -> Ints:
     """Indices of the candidates that are beats: the high ones, then a search back where a beat is missing.
 
     A much lower candidate within `echo_seconds` of a beat is its T wave or its dicrotic wave.
@@ -152,7 +154,7 @@ def select_beats(candidates: Candidates, threshold: float, echo_seconds: float) 
     return beats
 
 
-def add_highest(candidates: Candidates, beats: Ints, extra: Ints) -> Ints:
+def add_highest(candidates: PeakCandidates, beats: Ints, extra: Ints) -> Ints:
     """`beats`, plus the highest of the `extra` candidates in each interval between them."""
     extra = extra[np.argsort(-candidates.height[extra], kind="stable")]
     chosen = np.zeros(len(candidates.height), dtype=bool)

@@ -35,12 +35,11 @@ class RPeaks:
 def best_lead(leads: Mapping[str, Waveform]) -> tuple[RPeaks, str, str] | None:
     """R peaks of the lead with the clearest complexes and steadiest rhythm, its name, and a note on it."""
     names = [name for name in leads if not _FETAL.search(name)] or list(leads)
-    found = {
-        name: peaks
-        for name in names
-        if (peaks := find_r_peaks(leads[name], bool(_ABDOMINAL.search(name))))
-        and peaks.quality > _MIN_QUALITY
-    }
+    found = {}
+    for name in names:
+        peaks = find_r_peaks(leads[name], bool(_ABDOMINAL.search(name)))
+        if peaks and peaks.quality > _MIN_QUALITY:
+            found[name] = peaks
     if not found:
         return None
     best = max(found, key=lambda name: found[name].quality)
@@ -107,7 +106,7 @@ def _detect(lead: Waveform, values: Floats, absent: Mask, highest: float, abdomi
     return RPeaks(lead.start + samples / lead.rate, broken, inverted, float(quality))
 
 
-def _with_small_beats(candidates: detection.Candidates, beats: Ints) -> Ints:
+def _with_small_beats(candidates: detection.PeakCandidates, beats: Ints) -> Ints:
     """Add clear peaks too far from any beat to be its T or P wave; in bigeminy, search back misses them."""
     is_clear = (candidates.height > 0.17) & (candidates.snr > 6)
     is_clear[beats] = False

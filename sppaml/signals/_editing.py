@@ -116,10 +116,15 @@ class _Beats:
     def recording(self) -> Recording:
         signals = self._original.signals
         beats = pd.DataFrame({name: self._columns[name] for name in ("time", *signals)}, dtype=float)
-        if len(beats) < 2 or not (left := [signal for signal in signals if beats[signal].notna().any()]):
+        left = [signal for signal in signals if beats[signal].notna().any()]
+        if len(beats) < 2 or not left:
             raise SppamlError("The edits leave no beats.", "Undo the last one, or exclude the recording.")
         corrected, accepted = (
-            {signal: np.array(mask) for signal in left if any(mask := self._columns[kind, signal])}
+            {
+                signal: np.array(self._columns[kind, signal])
+                for signal in left
+                if any(self._columns[kind, signal])
+            }
             for kind in ("corrected", "accepted")
         )
         gaps = np.array([False, *self._gap[1:]])
@@ -132,7 +137,8 @@ class _Beats:
         return row if row is not None and abs(self._time[row] - time) <= SAME_BEAT else None
 
     def add(self, time: float) -> None:
-        if (row := self.find(time)) is not None:
+        row = self.find(time)
+        if row is not None:
             return self.move(row, time)
         row = bisect_left(self._time, time)
         since = 1000 * (time - self._time[row - 1]) if row else np.inf
@@ -140,7 +146,9 @@ class _Beats:
         whole = self._bbi[row - 1] if row else np.nan
         for name, values in self._columns.items():
             held = name == "resp" and since < 1000 * LONGEST_INTERVAL
-            values.insert(row, values[row - 1] if held else np.nan if isinstance(name, str) else False)
+            # The columns that are not signals are marks.
+            empty = np.nan if isinstance(name, str) else False
+            values.insert(row, values[row - 1] if held else empty)
         self._time[row], self._gap[row] = time, False
         if since + 1000 * SAME_BEAT < whole:
             self._set_interval(row - 1, since)

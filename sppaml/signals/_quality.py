@@ -101,7 +101,8 @@ def flat_signals(recording: Recording) -> list[str]:
     flat = []
     for signal in (signal for signal in recording.signals if signal != "resp"):
         values = recording.values(signal)
-        if len(values := values[~np.isnan(values)]) >= _MIN_BEATS:
+        values = values[~np.isnan(values)]
+        if len(values) >= _MIN_BEATS:
             low, middle, high = np.quantile(values, [0.05, 0.5, 0.95])
             starts, stops = true_runs(np.diff(values) == 0)
             held = np.sum(stops - starts, where=stops - starts >= _FLAT_RUN) / len(values)
@@ -116,7 +117,8 @@ def is_irregular(recording: Recording) -> bool:
     Breathing changes the intervals too, but they return after a few beats.
     """
     intervals = recording.values("bbi") if "bbi" in recording.signals else np.zeros(0)
-    if len(intervals := intervals[intervals > 0]) < _MIN_BEATS:
+    intervals = intervals[intervals > 0]
+    if len(intervals) < _MIN_BEATS:
         return False
     changes = [np.median(np.abs(intervals[lag:] - intervals[:-lag])) for lag in range(1, _LAGS + 1)]
     usual = np.median(intervals)

@@ -68,10 +68,12 @@ def detect_beats(
     lead, lead_name, lead_note = best_lead(ecg) or (None, "", "")
     pulses = find_pulses(pressure) if pressure else None
     notes = []
-    if pressure and not pulses and pressure.unit != "mmHg" and (pulses := find_pulses(integrated(pressure))):
-        notes.append(
-            "pressure: pulses show only in its integral; for a piezo sensor, use the option integrate"
-        )
+    if pressure and not pulses and pressure.unit != "mmHg":
+        pulses = find_pulses(integrated(pressure))
+        if pulses:
+            notes.append(
+                "pressure: pulses show only in its integral; for a piezo sensor, use the option integrate"
+            )
     # An ECG that was off for most of the time must not cost the beats that the pressure has.
     if lead and len(lead.time) >= (len(pulses.time) / 3 if pulses else 0):
         time, broken, rate = lead.time, lead.broken, max(one.rate for one in ecg.values())

@@ -55,7 +55,8 @@ class PulseAnalysis:
         types, aix = self.table["type"], self.table["aix"].dropna()
         counts = ", ".join(f"{kind} {(types == kind).sum()}" for kind in PULSE_TYPES)
         median = f"; median AIx {aix.median():.1f} %" if len(aix) else ""
-        if len(alike := self.table["correlation"].dropna()):
+        alike = self.table["correlation"].dropna()
+        if len(alike):
             median += f"; consecutive r {alike.median():.3f}"
         return f"{len(types):,} of {self.found:,} pulses accepted ({counts}){median}"
 

@@ -17,12 +17,15 @@ def association_p(scores: Floats, labels: Ints, strata: Ints | None = None) -> f
     size = groups.shape[1] * scores.shape[1]
     total, covariance = np.zeros(size), np.zeros((size, size))
     for stratum in np.unique(strata):
-        if (count := np.count_nonzero(rows := strata == stratum)) > 1:
+        rows = strata == stratum
+        count = np.count_nonzero(rows)
+        if count > 1:
             left, right = (part[rows] - part[rows].mean(axis=0) for part in (groups, scores))
             total += (left.T @ right).ravel()
             covariance += np.kron(left.T @ left, right.T @ right) / (count - 1)
     variances, axes = np.linalg.eigh(covariance)
-    if not (free := variances > max(1e-9 * variances.max(), 1e-12)).any():
+    free = variances > max(1e-9 * variances.max(), 1e-12)
+    if not free.any():
         return np.nan
     return float(stats.chi2.sf(np.sum((total @ axes[:, free]) ** 2 / variances[free]), free.sum()))
 

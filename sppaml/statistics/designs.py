@@ -101,7 +101,8 @@ def _paired_rank_tests(X: Floats, labels: Ints, persons: Ints, wanted: Mask) -> 
         table[persons, labels] = X[:, column]
         for place, (first, second) in enumerate(pairs):
             differences = table[:, second] - table[:, first]
-            if len(differences := differences[np.abs(differences) > 0]) > 1:
+            differences = differences[np.abs(differences) > 0]
+            if len(differences) > 1:
                 signed = stats.wilcoxon(
                     differences, method="auto" if _is_untied(differences) else "asymptotic"
                 )

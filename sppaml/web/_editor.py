@@ -208,7 +208,8 @@ class Editor:
         return edit._replace(time=round(float(edit.time), 6), to=edit.to and round(float(edit.to), 6))
 
     def _snapped(self, time: float) -> float:
-        if self._traces is None or (ecg := self._traces.ecg) is None:
+        ecg = self._traces.ecg if self._traces else None
+        if self._traces is None or ecg is None:
             return time
         first = max(0, round((time - _SNAP - ecg.start) * ecg.rate))
         part = ecg.values[first : first + round(2 * _SNAP * ecg.rate) + 1] * (
@@ -218,7 +219,8 @@ class Editor:
             return time
         # An ectopic beat may point the other way.
         part = -part if np.median(part) - part.min() > 4 * (part.max() - np.median(part)) else part
-        if not 0 < (top := int(part.argmax())) < len(part) - 1:
+        top = int(part.argmax())
+        if not 0 < top < len(part) - 1:
             return time
         return ecg.start + (first + top + vertex(*part[top - 1 : top + 2, None])[0]) / ecg.rate
 

@@ -155,17 +155,7 @@ class Exploration:
     def doubts(self) -> list[str]:
         """For each recording, what makes it a poor one; empty if nothing does."""
         table = quality_table(self._cohort, {})
-        return [
-            flags
-            or (
-                f"{100 * corrected:.0f} % corrected"
-                if corrected > _POOR
-                else f"{100 * missing:.0f} % missing"
-                if missing > 4 * _POOR
-                else ""
-            )
-            for flags, corrected, missing in table[["flags", "corrected", "missing"]].itertuples(index=False)
-        ]
+        return [_doubt(*row) for row in table[["flags", "corrected", "missing"]].itertuples(index=False)]
 
     def levels(self, state: ViewState) -> Levels:
         if not self.box_names:
@@ -222,7 +212,8 @@ class Exploration:
         return replace(self._cohort, recordings=CleanBeats().transform(self._cohort.recordings))
 
     def _open_editor(self, row: int) -> Editor:
-        if not (self.is_editable(row) and (inspect := self._entries[row].inspect)):
+        inspect = self._entries[row].inspect if self.is_editable(row) else None
+        if not inspect:
             raise SppamlError(f"Recording {row + 1} has no beats to edit.", "Choose another.")
         with naming(self._entries[row].name):
             return Editor(inspect())
@@ -234,7 +225,8 @@ class Exploration:
 
     def _make_multiscale(self, clean: bool) -> tuple[Block, pd.DataFrame]:
         recordings = (self._cleaned if clean else self._cohort).recordings
-        return (block := plan_block("multiscale", recordings)), block.table(recordings)
+        block = plan_block("multiscale", recordings)
+        return block, block.table(recordings)
 
     @staticmethod
     def _multiscale_of_subject(recording: Recording) -> Figure:
@@ -262,12 +254,21 @@ class Exploration:
     def _bland_altman(self, state: ViewState) -> Figure:
         agreements = self.agreements(state.pairing)
         names = agreements.statistics["index"].tolist()
-        if (index := state.index or names[0]) not in names:
+        index = state.index or names[0]
+        if index not in names:
             raise unknown_name("index", index, names)
         pair = agreements.first[index], agreements.second[index]
         return bland_altman_figure(
             *pair, agreements.names, agreements.glossary(index), agreements.cohort.simulated
         )
+
+
+def _doubt(flags: str, corrected: float, missing: float) -> str:
+    if flags:
+        return flags
+    if corrected > _POOR:
+        return f"{100 * corrected:.0f} % corrected"
+    return f"{100 * missing:.0f} % missing" if missing > 4 * _POOR else ""
 
 
 def levels_archive(boxes: Boxes, state: ViewState) -> bytes:

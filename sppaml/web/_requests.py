@@ -181,7 +181,8 @@ def _recording(item: Any, name: str) -> Beats:
     if "beats" not in item:
         columns = {key: values for key, values in item.items() if isinstance(values, list)}
         item = {key: value for key, value in item.items() if key not in columns} | {"beats": columns}
-    if _are_rows(rows := item["beats"]):
+    rows = item["beats"]
+    if _are_rows(rows):
         item = item | {"beats": {key: [row.get(key) for row in rows] for key in _columns(rows)}}
     return Beats.model_validate(item if "file" in item else {"name": name} | item)
 

@@ -48,7 +48,8 @@ class _OpenCohorts:
         return {"key": key}
 
     def __getitem__(self, key: str) -> Exploration:
-        if found := self._first.get(key) or self._later.get(key):
+        found = self._first.get(key) or self._later.get(key)
+        if found:
             return found
         raise Refusal(404, "That cohort is no longer open.", "Open it again.")
 

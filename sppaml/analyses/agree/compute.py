@@ -230,7 +230,8 @@ def _statistics(
             "Choose other features or columns, or add subjects.",
             source,
         )
-    if dropped := first.columns[~usable].tolist():
+    dropped = first.columns[~usable].tolist()
+    if dropped:
         notes.append(
             f"Left out as constant or missing: {len(dropped):,} of the indices ({glossary.listed(dropped)})."
         )
@@ -273,7 +274,8 @@ def _subject_tests(
             first, second = (pd.concat([tables[row] for row in side]) for side in own)
             for measure in first.columns.intersection(second.columns):
                 wanted = f"_{measure}_".casefold() in compared
-                if wanted and (test := compare_samples(first[measure], second[measure])):
+                test = compare_samples(first[measure], second[measure]) if wanted else None
+                if test:
                     rows.append(
                         {"subject": subject, "measure": measure + title, "sample": sample} | asdict(test)
                     )

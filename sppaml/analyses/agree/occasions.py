@@ -56,7 +56,8 @@ def find_occasions(cohort: Cohort, between: str | None, levels: Sequence[str]) -
     values = _as_text(sheet[column])
     chosen = _levels(column, values, levels, cohort.source)
     met = values.where(values.isin(chosen)).groupby(cohort.subjects).nunique()
-    if (complete := int((met == len(chosen)).sum())) < MIN_PAIRS:
+    complete = int((met == len(chosen)).sum())
+    if complete < MIN_PAIRS:
         raise SppamlError(
             f"{complete} subject(s) have {column} {' and '.join(map(repr, chosen))}; {MIN_PAIRS} must.",
             "Check --between and --levels, and that a subject has the same name on every row.",
@@ -64,7 +65,8 @@ def find_occasions(cohort: Cohort, between: str | None, levels: Sequence[str]) -
         )
     rows = np.flatnonzero(values.isin(chosen) & np.isin(cohort.subjects, met.index[met > 1]))
     notes = []
-    if unpaired := met.index[met < 2].tolist():
+    unpaired = met.index[met < 2].tolist()
+    if unpaired:
         notes.append(f"Left out for lack of a pair: {len(unpaired)} of the subjects ({listed(unpaired)}).")
     named = dict.fromkeys([column, *(name for name in sheet if name.casefold().startswith(USUAL_NAMES))])
     factors = sheet[list(named)].apply(_as_text).iloc[rows].reset_index(drop=True)

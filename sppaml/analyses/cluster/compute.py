@@ -125,7 +125,8 @@ def compute(study: Study, settings: ClusterSettings) -> Clustering:
     )
     values = _usable(values, notes, cohort.source, glossary)
     Z, unit = standardise(values.to_numpy()), "pulses" if settings.per_pulse else "subjects"
-    if (distinct := len(np.unique(Z, axis=0))) <= max(settings.clusters):
+    distinct = len(np.unique(Z, axis=0))
+    if distinct <= max(settings.clusters):
         raise SppamlError(
             f"{max(settings.clusters)} clusters need more than the {distinct} different {unit} here.",
             "Ask for fewer with --clusters, or add subjects or indices.",
@@ -150,7 +151,8 @@ def _subject_rows(study: Study, settings: ClusterSettings) -> _Rows:
         study.cohort, settings.features, settings.feature_options, settings.indices
     )
     values = pd.DataFrame(study.subject_means(table.to_numpy(dtype=float)), columns=table.columns)
-    if empty := study.subject_table()["subject"][values.isna().all(axis=1)].tolist():
+    empty = study.subject_table()["subject"][values.isna().all(axis=1)].tolist()
+    if empty:
         notes.append(f"Without any value, and so placed at the mean: {listed(empty)}.")
     notes += study.notes()
     return values, np.arange(len(values)), families_text(families), notes, glossary
@@ -182,13 +184,15 @@ def _usable(values: pd.DataFrame, notes: list[str], source: str, glossary: Gloss
             "Choose other features, or check that the recordings are long enough for these.",
             source,
         )
-    if dropped := values.columns[~useful].tolist():
+    dropped = values.columns[~useful].tolist()
+    if dropped:
         notes.append(
             f"Left out as constant or mostly missing: {len(dropped):,} of the indices "
             f"({glossary.listed(dropped)})."
         )
     values = values.loc[:, useful]
-    if missing := values.isna().to_numpy().mean():
+    missing = values.isna().to_numpy().mean()
+    if missing:
         notes.append(f"{100 * missing:.2g} % of the values are missing, and count as their index's mean.")
     return values
 

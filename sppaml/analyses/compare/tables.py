@@ -27,14 +27,16 @@ def paper_tables(
         for test in tests
         for row in groups[test["index"]]
     )
-    if not is_two and (passed := [row for one in tests if one["p"] < 0.05 for row in pairs[one["index"]]]):
+    passed = [row for one in tests if one["p"] < 0.05 for row in pairs[one["index"]]]
+    if passed and not is_two:
         tables["Pairs of groups"] = pd.DataFrame(
             {"Index": named(row["index"]), "Groups": f"{row['second']} − {row['first']}"}
             | {"Difference (95 % CI)": _difference(row), "Test": row["test"]}
             | {"p": p_text(row["p"]), "Holm": p_text(row["p_holm"])}
             for row in passed
         )
-    if len(correlations := counted_rows(comparison.correlations).head(_CORRELATIONS)):
+    correlations = counted_rows(comparison.correlations).head(_CORRELATIONS)
+    if len(correlations):
         tables["Correlations"] = pd.DataFrame(
             [
                 [named(row["index"]), row["clinical"], row["group"], row["n"]]

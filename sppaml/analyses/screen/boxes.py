@@ -85,7 +85,8 @@ def box_features(cohort: Cohort, settings: ScreenSettings) -> BoxFeatures:
             "Check that the files hold what you expect.",
             cohort.source,
         )
-    if incomplete := np.isnan(joined).any(axis=1).sum():
+    incomplete = np.isnan(joined).any(axis=1).sum()
+    if incomplete:
         notes.append(
             f"{incomplete} of {len(joined)} recordings lack some indices. Tests leave them out; LDA gives "
             "them the median, which can mislead if one group lacks more than the other."

@@ -62,7 +62,8 @@ class Span(Settings):
     def sample(self, most: int) -> list[Any]:
         """Up to `most` values, spread from the lowest to the highest."""
         values = np.linspace(self.low, self.high, most)
-        if step := self.step or self.whole:
+        step = self.step or self.whole
+        if step:
             values = np.unique(self.low + step * ((values - self.low) / step).round())
         return values.astype(int if self.whole else float).tolist()
 

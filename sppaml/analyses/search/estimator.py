@@ -20,7 +20,7 @@ from sppaml.evaluation.splitters import number_subjects
 from sppaml.model.recipe import Recipe
 from sppaml.recording import as_recordings
 
-from .settings import StudySettings
+from .settings import TrialSettings
 from .space import Space
 from .store import quiet_optuna
 from .studies import SearchStudy, run_studies
@@ -89,7 +89,7 @@ class SegmentationSearch(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: Iterable[Any], y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Search on the recordings `X` and their classes `y`. `groups` names each one's subject."""
-        settings = StudySettings.parse({key: getattr(self, key) for key in StudySettings.model_fields})
+        settings = TrialSettings.parse({key: getattr(self, key) for key in TrialSettings.model_fields})
         recordings = as_recordings(X)
         check_consistent_length(recordings, y, groups)
         check_classification_targets(y)

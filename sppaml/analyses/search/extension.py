@@ -35,7 +35,8 @@ def extended_default(
 
     columns = pd.Index(np.concatenate([table.columns for table in tables.values()]))
     places = columns.get_indexer(np.concatenate([block.columns for block, _ in default]))
-    blend = (pipeline := classifier_pipeline("blend", [block for block, _ in default]))[-1]
+    pipeline = classifier_pipeline("blend", [block for block, _ in default])
+    blend = pipeline[-1]
     views: list[tuple[Any, ...]] = [
         (kind, places[own]) for kind, own in blend.views or [("standard", slice(None))]
     ]

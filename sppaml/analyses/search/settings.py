@@ -25,7 +25,7 @@ def _is_classifier(name: str) -> bool:
     return name in CLASSIFIERS
 
 
-class StudySettings(Settings):
+class TrialSettings(Settings):
     """What the command and the estimator share."""
 
     features: Names = option([], "Families to try. [default: the segmentations, added to the default model]")
@@ -57,7 +57,7 @@ class StudySettings(Settings):
         return self.trials or (None if self.timeout else _DEFAULT_TRIALS)
 
 
-class SearchSettings(StudySettings, ModelSettings):
+class SearchSettings(TrialSettings, ModelSettings):
     """The options of `sppaml search`, and the `[search]` table of an experiment file."""
 
     resumes = True

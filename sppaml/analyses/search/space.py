@@ -19,7 +19,7 @@ from sppaml.recording import SIGNALS, Recording
 from sppaml.training.candidates import DEFAULT_CLASSIFIERS
 
 from .dimensions import Choices, Dimension, Span, label_of, read_dimension
-from .settings import StudySettings
+from .settings import TrialSettings
 
 # The one classifier that selects no features and takes no resampling.
 BLEND = "blend"
@@ -103,14 +103,15 @@ class Space:
     """
 
     def __init__(
-        self, settings: StudySettings, recordings: Sequence[Recording], narrow: bool = False
+        self, settings: TrialSettings, recordings: Sequence[Recording], narrow: bool = False
     ) -> None:
         allowed, why_not = default_families(recordings)
         picking = narrow or not settings.extends_default
         # Stored studies hold their space, and a picking one has never had the multiscale boxes by default.
         offered_families = [name for name in _SEGMENTATIONS if not (picking and name == "multiscale")]
         possible = [name for name in offered_families if name in allowed] or allowed[:1]
-        if not (families := settings.features or possible):
+        families = settings.features or possible
+        if not families:
             raise SppamlError(
                 f"There is nothing to search. {' '.join(list(why_not.values())[:1])}",
                 "Use recordings that have a signal in common.",
@@ -237,7 +238,8 @@ class Space:
         classifier = min(self._values("classifier"), key=lambda name: (name == BLEND, name == "vote"))
         for family in self._values("family"):
             for axes in self._values("axes") if family in _LEVELS else [None]:
-                for name in check(base := {"family": family, "axes": axes, "classifier": classifier}):
+                base = {"family": family, "axes": axes, "classifier": classifier}
+                for name in check(base):
                     if name not in ("family", "axes") and name not in used:
                         for value in self._values(name):
                             used.update(own for own in check(base | {name: value}) if "." in own)

@@ -118,7 +118,8 @@ class Store:
             if _IDENTITY not in study.user_attrs:
                 study.set_user_attr(_IDENTITY, self._identity)
             # Another search can have taken the name since `claim`.
-            if (found := study.user_attrs[_IDENTITY]) != self._identity:
+            found = study.user_attrs[_IDENTITY]
+            if found != self._identity:
                 raise self._refusal(found)
             self._studies[name] = study
         return self._studies[name]

@@ -150,11 +150,13 @@ def run_studies(
     """Until each study has `trials`, the stored ones included, or `timeout` seconds have passed."""
     for study in studies:
         _catch_up(study, store, trials)
-    if stored := sum(len(study.trials) for study in studies):
+    stored = sum(len(study.trials) for study in studies)
+    if stored:
         announce(f"Resuming from {stored:,} stored trials.")
     progress = _run(studies, workers, store, trials, timeout)
     if trials and not timeout:
-        if missing := trials * len(studies) - stored:
+        missing = trials * len(studies) - stored
+        if missing:
             collect(progress, missing, "Trials")
         return
     noticed = time.monotonic()

@@ -109,7 +109,8 @@ def _size(block: Block, data: FeatureMatrix) -> int:
 
 def _without_empty_columns(block: Block, data: FeatureMatrix) -> FeatureMatrix:
     values, names = data.joined([block.family])
-    if not (kept := nonzero_columns(values)).any():
+    kept = nonzero_columns(values)
+    if not kept.any():
         raise SppamlError("Every feature is empty or zero.", "Choose a wider box or a shorter window.")
     if block.learner is not None:
         return data

@@ -27,7 +27,8 @@ def read(source: Source) -> Recording:
     beats = {role: table.numbers(index) for role, index in roles.items()}
     time = beats.pop("time")
     pressures = [beats[role] for role in ("sbp", "dbp") if role in beats]
-    if (mean := table.named("Mean Pressure")) is not None:
+    mean = table.named("Mean Pressure")
+    if mean is not None:
         pressures.append(table.numbers(mean))
     # While the cuff calibrates, the last beat's pressures are written again, unflagged.
     repeated = np.append(False, np.all(np.diff(pressures) == 0, axis=0) & (pressures[0][1:] > 0))

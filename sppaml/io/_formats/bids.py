@@ -44,7 +44,8 @@ def read(source: Source) -> Recording:
         rate, names = float(described["SamplingFrequency"]), [str(name) for name in described["Columns"]]
         units = [str(described.get(name, {}).get("Units", "")) for name in names]
     _limits.check(len(names), _limits.CHANNELS, "channels")
-    if len((table := source.table).names) != len(names) or not _limits.is_rate(rate):
+    table = source.table
+    if len(table.names) != len(names) or not _limits.is_rate(rate):
         raise SppamlError(
             "Its JSON file does not fit it in Columns or SamplingFrequency.", "Correct that file."
         )

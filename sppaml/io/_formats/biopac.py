@@ -25,7 +25,8 @@ class _BoundedFile(BytesIO):
 
     def seek(self, offset: int, whence: int = 0, /) -> int:
         reached = super().seek(offset, whence)
-        self._visits[place := min(reached, self._size)] += 1
+        place = min(reached, self._size)
+        self._visits[place] += 1
         if self._visits[place] > _MAX_VISITS or len(self._visits) > _limits.BEATS:
             raise RuntimeError("too many headers")
         return reached

@@ -54,7 +54,8 @@ def companions(source: Source, paths: Sequence[Path]) -> set[Path]:
 
 
 def read(source: Source) -> Recording:
-    if sampled := _SAMPLED.search(source.head, 0, _HEAD_CHARACTERS):
+    sampled = _SAMPLED.search(source.head, 0, _HEAD_CHARACTERS)
+    if sampled:
         if not sampled[1].startswith("6"):
             raise SppamlError("It is an Empatica E4 file without heartbeats.", "Give its IBI.csv or BVP.csv.")
         channel = Channel("BVP", "", _PULSE_RATE, partial(_rows_after(source, sampled.end()).numbers, 0))

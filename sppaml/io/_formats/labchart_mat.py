@@ -35,7 +35,8 @@ def read(source: Source) -> Recording:
             if len(rates) > 1 or len(units) > 1:
                 raise SppamlError("Its blocks differ in their rates or units.", "Export one block at a time.")
             unit = variables["unittext"][int(min(units)) - 1] if min(units) > 0 else ""
-            load = partial(_samples, variables, int(index), rate := float(min(rates)))
+            rate = float(min(rates))
+            load = partial(_samples, variables, int(index), rate)
             channels.append(Channel(variables["titles"][index], unit, rate, load))
     return recording_from_channels(channels, source.options, kind_with_blocks(_KIND, filled.shape[1]))
 

@@ -38,7 +38,8 @@ def read(source: Source) -> Recording:
     if "bbi" in roles:
         series["bbi"] = time, intervals_ms(table.column(roles["bbi"]), options)[0]
     notes = ["Finapres NOVA beat export", *(f"{role}: {table.title(roles[role])}" for role in series)]
-    if (calibrating := table.named("PhysioCalActive")) is not None:
+    calibrating = table.named("PhysioCalActive")
+    if calibrating is not None:
         series["calibrating"] = time, table.numbers(calibrating)
     return joined_beats(series, notes)[0]
 

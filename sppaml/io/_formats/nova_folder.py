@@ -72,7 +72,8 @@ def read(source: Source) -> Recording:
     )
     waveforms = {}
     for kept, role in (("pulse", "pressure"), ("respiration", "respiration")):
-        if names := [name for name in sampled if channel_meaning(name).role == role]:
+        names = [name for name in sampled if channel_meaning(name).role == role]
+        if names:
             name = min(names, key=lambda name: channel_meaning(name).rank)
             channel = _channel(name, files[name])
             signal = waveform(replace(channel, start=channel.start - zero), ReadOptions())
@@ -92,9 +93,8 @@ def _channel_files(source: Source) -> tuple[dict[str, Source], dict[str, str], l
     options = source.options
     files = {_channel_name(file): file for file in map(source.with_path, source.members or [source.path])}
     _limits.check(len(files), _limits.CHANNELS, "channels")
-    chosen = {
-        role: name for role in ("bbi", "sbp", "dbp") if (name := _beat_channel(role, list(files), options))
-    }
+    channels = {role: _beat_channel(role, list(files), options) for role in ("bbi", "sbp", "dbp")}
+    chosen = {role: name for role, name in channels.items() if name}
     sampled = [name for name in files if channel_meaning(name).role or name in options.columns.values()]
     return files, {} if options.columns.keys() & {"ecg", "pressure"} else chosen, sampled
 
@@ -105,7 +105,8 @@ def _channel_name(file: Source) -> str:
 
 def _beat_channel(role: str, names: list[str], options: ReadOptions) -> str | None:
     if role in options.columns and not options.leaves_out(role):
-        if (index := position(names, options.columns[role])) is None:
+        index = position(names, options.columns[role])
+        if index is None:
             raise SppamlError(
                 f"It has no channel {options.columns[role]!r}.", f"Choose from: {', '.join(names)}."
             )

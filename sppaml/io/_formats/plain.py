@@ -24,7 +24,8 @@ _ASK_COLUMNS = "Say what they hold, such as --column bbi=2 --column sbp=3, or --
 
 def read(source: Source) -> Recording:
     table, options = source.table, source.options
-    if (subject := table.find("subject", options)) is not None and len(set(table.text(subject)) - {""}) > 1:
+    subject = table.find("subject", options)
+    if subject is not None and len(set(table.text(subject)) - {""}) > 1:
         raise SppamlError("It lists several subjects, not a single recording.", "Give it as a cohort.")
     return read_table_rows(table, options)
 
@@ -33,7 +34,9 @@ def read_table_rows(table: Table, options: ReadOptions) -> Recording:
     recording = _read(table, options)
     # The separator, the encoding and a workbook say nothing of the device.
     is_list = sum(not table.is_empty(index) for index in range(min(len(table.names), 9))) == 1
-    kind = "waveform table" if recording.rate else "interval list" if is_list else "beat table"
+    kind = "interval list" if is_list else "beat table"
+    if recording.rate:
+        kind = "waveform table"
     return replace(recording, simulated=bool(simulated_rows(table, options).any()), format=kind)
 
 
@@ -52,10 +55,12 @@ def table_channels(table: Table, options: ReadOptions, min_rate: float = MIN_RAT
     """Every column as a channel, at the rate that the time column or the options give."""
     _limits.check(len(table.names), _limits.CHANNELS, "channels")
     rate, start, fill_gaps = options.rate or table.rate, 0.0, None
-    if (index := table.find("time", options)) is not None and not table.is_empty(index):
+    index = table.find("time", options)
+    if index is not None and not table.is_empty(index):
         column = table.column(index)
         per_unit, fill_gaps = on_grid(column.values)
-        if scale := _time_scale(column, per_unit, min_rate, options, rate):
+        scale = _time_scale(column, per_unit, min_rate, options, rate)
+        if scale:
             rate, start = per_unit / scale, float(np.nanmin(column.values)) * scale
     elif not options.leaves_out("time"):
         for _, column in table.unnamed_numbers():
@@ -160,17 +165,16 @@ def _holds_waveforms(table: Table, options: ReadOptions) -> bool:
 def _read_waveforms(table: Table, options: ReadOptions) -> Recording:
     # Channels are selected by number from here on, since those with unknown names lose them.
     chosen = [role for role in WAVEFORM_ROLES if role in options.columns]
-    numbers = {role: index + 1 for role in chosen if (index := table.find(role, options)) is not None}
+    places = {role: table.find(role, options) for role in chosen}
+    numbers = {role: index + 1 for role, index in places.items() if index is not None}
     by_number = replace(options, columns={**options.columns, **numbers})
     return recording_from_channels(table_channels(table, options), by_number, "table of waveforms")
 
 
 def _numeric_columns(table: Table) -> dict[int, Floats]:
-    return {
-        index: values
-        for index in range(min(len(table.names), _limits.CHANNELS))
-        if not table.is_empty(index) and (values := _numbers_or_none(table, index)) is not None
-    }
+    filled = [index for index in range(min(len(table.names), _limits.CHANNELS)) if not table.is_empty(index)]
+    columns = {index: _numbers_or_none(table, index) for index in filled}
+    return {index: values for index, values in columns.items() if values is not None}
 
 
 def _numbers_or_none(table: Table, index: int) -> Floats | None:
@@ -227,8 +231,12 @@ def _roles_by_values(columns: dict[int, Floats]) -> dict[str, int]:
             role = "time"
         elif _units.interval_unit(median) and not is_waveform(values):
             role = "bbi"
+        elif 35 <= median <= 230:
+            role = "pressures"
+        elif 2.5 < median <= 10:
+            role = "resp"
         else:
-            role = "pressures" if 35 <= median <= 230 else "resp" if 2.5 < median <= 10 else "unknown"
+            role = "unknown"
         roles[role].append(index)
     pressures = sorted(roles.pop("pressures"), key=lambda index: -medians[index])
     certain = len(roles["bbi"]) == 1 and not roles["unknown"] and max(map(len, roles.values())) == 1

@@ -34,7 +34,9 @@ def read(source: Source) -> Recording:
         f"bbi: {table.title(index)}, in {unit}",
         "time: summed from the intervals; the phone's stamps show only the gaps",
     ]
-    if (blocker := table.named("blocker")) is not None and (blocked := table.numbers(blocker) == 1).any():
+    blocker = table.named("blocker")
+    blocked = np.zeros(len(bbi), dtype=bool) if blocker is None else table.numbers(blocker) == 1
+    if blocked.any():
         bbi = np.where(blocked, np.nan, bbi)
         notes.append(f"bbi left out on {blocked.sum()} beats that the sensor marks as invalid")
     return recording_from_beats({"time": time, "bbi": bbi}, notes)

@@ -55,7 +55,8 @@ def read(source: Source) -> Recording:
     parts, annotations = _parts(header), _annotations(source, header)
     if annotations:
         return _annotated_beats(header, annotations)
-    if missing := [name for name, part in parts.items() if not header.sibling(part.path.name)]:
+    missing = [name for name, part in parts.items() if not header.sibling(part.path.name)]
+    if missing:
         raise SppamlError(f"Its file {missing[0]} is missing.", "Keep all files of a WFDB record together.")
     stored = sum(part.size for part in parts.values())
     _limits.check(stored, _limits.FILE_BYTES, "bytes")
@@ -67,9 +68,8 @@ def read(source: Source) -> Recording:
 
 def beat_files(source: Source) -> list[Source]:
     header = _header_of(source) or source
-    return (
-        [annotations] if (annotations := _annotations(source, header)) else [header, *_signal_files(header)]
-    )
+    annotations = _annotations(source, header)
+    return [annotations] if annotations else [header, *_signal_files(header)]
 
 
 def _signal_files(header: Source) -> list[Source]:
@@ -84,7 +84,8 @@ def _annotations(source: Source, header: Source) -> Source | None:
     if parts:
         return None
     for suffix in _ANNOTATORS:
-        if beside := header.sibling(header.path.stem + suffix):
+        beside = header.sibling(header.path.stem + suffix)
+        if beside:
             return beside
     raise SppamlError("It is a WFDB header without signals or annotations.", "Give those files with it.")
 
@@ -105,8 +106,10 @@ def _header_of(source: Source) -> Source | None:
         return None
     if not source.sibling(path.name):
         return source.sibling(f"{path.name}.hea")
-    if path.suffix in (".dat", ".mat", *_ANNOTATORS) and (header := source.sibling(f"{path.stem}.hea")):
-        return header
+    if path.suffix in (".dat", ".mat", *_ANNOTATORS):
+        header = source.sibling(f"{path.stem}.hea")
+        if header:
+            return header
     first, second = [*_lines(source.first_bytes), "", ""][:2]
     return source if _RECORD_LINE.fullmatch(first) and _SIGNAL_LINE.fullmatch(second) else None
 
@@ -164,7 +167,8 @@ def _plain_header(lines: list[str]) -> list[str]:
     """The header in the forms that wfdb reads rightly: it takes 2.5e2 for 2.5, and a gain of 0 for 200."""
     rows = [line.split(None, 3) for line in lines]
     for number, row in enumerate(rows):
-        if len(row) > 2 and (found := _NUMBER.match(row[2])):
+        found = _NUMBER.match(row[2]) if len(row) > 2 else None
+        if found:
             rest = row[2][found.end() :]
             if number and not float(found[0]):
                 row[2] = f"200{rest.partition('/')[0]}/counts"
