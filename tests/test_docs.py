@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -52,3 +53,32 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+def test_a_training_takes_the_steps_that_the_architecture_lists(cli, small_cohort):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    walk = page.partition("## One `train`")[2].partition("\n\n`search`")[0]
+    steps = re.findall(r"`(?:\w+\.)?(\w+)` in `([\w/]+\.py)`", walk)
+    called = {}
+
+    def note(frame, event, argument):
+        file = frame.f_code.co_filename.replace("\\", "/").rpartition("/sppaml/")[2]
+        called.setdefault((frame.f_code.co_name, file))
+
+    sys.setprofile(note)
+    try:
+        cli(
+            "train",
+            small_cohort,
+            "--positive",
+            "PE",
+            "--features",
+            "means",
+            "--classifiers",
+            "lda",
+            "--jobs",
+            1,
+        )
+    finally:
+        sys.setprofile(None)
+    assert len(steps) == 10 and [step for step in called if step in steps] == steps
