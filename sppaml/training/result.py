@@ -52,7 +52,7 @@ class Training:
     def study(self) -> Study:
         return self.candidates.study
 
-    # The name under which programs may have found it in `Outcome.training`.
+    # Released programs reach it as `Outcome.training.contrast`.
     contrast = study
 
     @property
