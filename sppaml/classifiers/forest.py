@@ -26,6 +26,17 @@ class Forest(ScoringClassifier):
         As in `RandomForestClassifier`.
     balanced : bool
         Equal class weights in every tree.
+    random_state : int, optional
+        Seeds the bootstrap samples and the columns that each node draws.
+
+    Attributes
+    ----------
+    roots_ : ndarray of shape (n_estimators,)
+        The first node of each tree.
+    feature_, threshold_, left_, right_ : ndarray of shape (nodes,)
+        Each node's split, and its children.
+    shares_ : ndarray of shape (nodes, classes)
+        The classes' shares. A row's score is their mean over the leaves that it reaches.
     """
 
     n_estimators: int = 100

@@ -17,7 +17,10 @@ class ShrinkageLDA(ScoringClassifier):
 
     scikit-learn's own estimates one covariance per class and averages them by the priors, so that with
     equal priors a class of five would count as much as one of a hundred. This one pools all subjects,
-    and copes with constant columns.
+    and copes with constant columns. With the pooled covariance S and the class means m::
+
+        C = (1 - shrinkage) * S + shrinkage * diag(S)
+        scores = softmax(x @ inv(C) @ m - m @ inv(C) @ m / 2 + log(priors))
 
     Parameters
     ----------
@@ -25,6 +28,11 @@ class ShrinkageLDA(ScoringClassifier):
         From 0 (plain LDA) to 1 (independent features); by default Ledoit and Wolf's estimate.
     balanced : bool
         Equal priors, rather than the class frequencies.
+
+    Attributes
+    ----------
+    coef_, intercept_ : ndarray of shape (classes, features), (classes,)
+        The linear discriminant of each class.
     """
 
     shrinkage: float | None = None

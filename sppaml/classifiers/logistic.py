@@ -19,7 +19,18 @@ def ridge_logistic(C: float, **options: Any) -> LogisticRegression:
 
 @dataclass(eq=False, repr=False)
 class Logistic(ScoringClassifier):
-    """Logistic regression whose ridge penalty is 1 / `C` in every version of scikit-learn."""
+    """Logistic regression whose ridge penalty is 1 / `C` in every version of scikit-learn.
+
+    Parameters
+    ----------
+    C, class_weight, max_iter
+        As in `LogisticRegression`.
+
+    Attributes
+    ----------
+    coef_, intercept_ : ndarray
+        As in `LogisticRegression`.
+    """
 
     C: float = 0.3
     class_weight: Any = None
