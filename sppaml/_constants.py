@@ -1,5 +1,6 @@
 """Names and choices that the command line needs before any heavy library has loaded."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 SIGNALS = ("bbi", "sbp", "dbp", "resp")
@@ -29,6 +30,8 @@ PAPER_CONTRASTS = {
     "X": (["PREG"], ["CH", "PIH", "PE"]),
 }
 
+# The groups of the sheet that make up each class.
+ClassGroups = Sequence[Sequence[str]]
 Scheme = Literal["rebalanced", "loo", "kfold", "lpo"]
 Selection = Literal["anova", "gain-ratio", "best-index", "best-pair", "none"]
 Balance = Literal["weights", "smote", "undersample", "none"]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from sppaml._constants import FigureFormat, Scheme
+from sppaml._constants import ClassGroups, FigureFormat, Scheme
 from sppaml._text import comma_list
 from sppaml.errors import SppamlError, check_known, match_name
 
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 # A list of names, also written as one text with commas.
 Names = Annotated[list[str], BeforeValidator(lambda v: comma_list(v) if isinstance(v, str) else v)]
-ClassGroups = Sequence[Sequence[str]]
 # The settings that say who and what is analysed.
 _STUDY_SETTINGS = {
     "within_subject",

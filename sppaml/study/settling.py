@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sppaml._constants import ClassGroups
 from sppaml._parallel import run_threads
 from sppaml._progress import announce
 from sppaml._text import counted
@@ -13,7 +14,7 @@ from sppaml.errors import SppamlError
 from sppaml.recording import Cohort, Exclusion, Recording
 from sppaml.study import columns
 from sppaml.study.quality import corrected_share
-from sppaml.study.study import ClassGroups, Study
+from sppaml.study.study import Study
 
 
 def settle_study(

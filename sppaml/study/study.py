@@ -10,15 +10,13 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Floats, Ints, mean_by
+from sppaml._constants import ClassGroups
 from sppaml.errors import SppamlError, naming
 from sppaml.recording import Cohort, Recording, check_one_group_each, digest, fingerprint
 from sppaml.signals._cleaning import clean_all
 from sppaml.signals._clock import Harmonisation
 from sppaml.study.confounding import Characteristic, compare_characteristics, findings_among
 from sppaml.study.quality import quality_table
-
-# The groups of the sheet that make up each class.
-ClassGroups = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
