@@ -23,6 +23,11 @@ def duration_text(seconds: float) -> str:
     return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.1f} hours"
 
 
+def printable(text: str) -> str:
+    """The text with a space for each control character, which could steer a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def comma_list(text: str | None) -> list[str]:
     return [part.strip() for part in (text or "").split(",") if part.strip()]
 

@@ -57,6 +57,26 @@ class Waveform:
             )
 
 
+class Marker(NamedTuple):
+    """A marker, comment or annotation of a file.
+
+    Attributes
+    ----------
+    time : float
+        In seconds, on the clock of the beats' `time`.
+    text : str
+        As it was typed, so it can name a patient.
+
+    Examples
+    --------
+    >>> Recording([800, 820, 790], markers=(Marker(0.8, "stands up"),)).markers[0].text
+    'stands up'
+    """
+
+    time: float
+    text: str
+
+
 class Traces(NamedTuple):
     """What a recording's beats were found in. It is kept only while they are edited.
 
@@ -129,6 +149,9 @@ class Recording:
         Per signal, true where an edit keeps the value from being cleaned.
     edits : mapping of str to int
         The number of manual edits that were applied, by action.
+    markers : tuple of Marker
+        All markers and comments of the file, in order of time, also those outside the part that was kept.
+        They never reach a saved model, a report or a tracked run.
 
     Examples
     --------
@@ -149,6 +172,7 @@ class Recording:
     accepted: Mapping[str, Mask] = field(default_factory=dict)
     edits: Mapping[str, int] = field(default_factory=dict)
     _traces: Traces | None = None
+    markers: tuple[Marker, ...] = ()
     _columns: dict[str, Floats] = field(init=False)
 
     def __post_init__(self) -> None:

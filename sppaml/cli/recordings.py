@@ -1,18 +1,21 @@
 """The commands that write tables and recordings: `beats`, `pulses`, `features` and `simulate`."""
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sppaml._text import comma_list
+from sppaml._text import comma_list, counted
 from sppaml.analyses.settings import AnalysisSettings
 from sppaml.cli._groups import Computing, Reading
 from sppaml.cli._options import (
+    AsJson,
     Overwrite,
     Seed,
     parse_options,
+    print_json,
 )
 from sppaml.errors import SppamlError
 
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 
     from sppaml.recording import Recording
 
+_LISTED_MARKERS = 100
 _Clean = Annotated[bool, typer.Option(help="Correct ectopic beats and artefacts first.")]
 _OutFile = Annotated[
     Path | None, typer.Option("--out", "-o", help="Write a .csv, .xlsx, .arff, .mat or .sav file instead.")
@@ -32,9 +36,10 @@ def beats(
     reading: Reading,
     out: _OutFile = None,
     clean: _Clean = True,
+    as_json: AsJson = False,
 ) -> None:
-    """Print a recording's beats as CSV, and say on stderr how it was read and how good it is."""
-    from sppaml.io import read_recording
+    """Print a recording's beats as CSV; on stderr, how it was read, its markers and how good it is."""
+    from sppaml.io import read_recording, write_table
     from sppaml.io._write import beat_table, refuse_overwriting
     from sppaml.signals import clean_recording, quality
 
@@ -42,7 +47,14 @@ def beats(
     recording = read_recording(file, reading)
     if clean:
         recording = clean_recording(recording)
-    _emit(beat_table(recording), out, recording, quality(recording).summary())
+    table = beat_table(recording)
+    if as_json:
+        if out:
+            write_table(table, out)
+        print_json(_beats_json(recording, table))
+    else:
+        summary = "\n".join([*_marker_lines(recording), quality(recording).summary()])
+        _emit(table, out, recording, summary)
 
 
 def pulses(
@@ -121,6 +133,27 @@ def _sizes(text: str) -> dict[str, int]:
         return {name: int(size) for name, size in (part.split("=") for part in comma_list(text))}
     except ValueError:
         raise SppamlError(f"--groups is {text!r}.", "Write it as in PE=19,PREG=66.") from None
+
+
+def _marker_lines(recording: "Recording") -> list[str]:
+    markers = recording.markers
+    lines = [f"marker at {time:.3f} s: {text}" for time, text in markers[:_LISTED_MARKERS]]
+    if len(markers) > _LISTED_MARKERS:
+        lines.append(f"{counted(len(markers) - _LISTED_MARKERS, 'more marker')}; --json lists them all")
+    return lines
+
+
+def _beats_json(recording: "Recording", table: "pd.DataFrame") -> dict[str, Any]:
+    from sppaml.signals import quality
+
+    with_nulls = table.astype(object).where(table.notna(), None)
+    return {
+        "file": recording.name,
+        "simulated": recording.simulated,
+        "quality": asdict(quality(recording)),
+        "markers": [marker._asdict() for marker in recording.markers],
+        "beats": with_nulls.to_dict("list"),
+    }
 
 
 def _emit(table: "pd.DataFrame", out: Path | None, recording: "Recording", summary: str) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sppaml.errors import SppamlError
 from sppaml.io._beats import beat_columns, recording_from_beats
+from sppaml.io._markers import column_events, with_markers
 from sppaml.io._source import Source
 from sppaml.recording import Recording
 
@@ -37,4 +38,5 @@ def read(source: Source) -> Recording:
     notes = ["BeatScope Easy export", *(f"{role}: {table.title(roles[role])}" for role in beats)]
     if repeated.any():
         notes.append(f"pressures left out on {repeated.sum()} beats that repeat the one before (calibration)")
-    return recording_from_beats({"time": np.round(time - np.fmin.reduce(time), 6), **beats}, notes)
+    recording = recording_from_beats({"time": np.round(time - np.fmin.reduce(time), 6), **beats}, notes)
+    return with_markers(recording, column_events(table, "Markers", recording.values("time")))

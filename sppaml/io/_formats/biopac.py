@@ -4,10 +4,12 @@ import logging
 from collections import Counter
 from functools import partial
 from io import BytesIO
+from typing import Any
 
 from sppaml._arrays import Floats
 from sppaml.io import _limits
 from sppaml.io._channels import Channel, recording_from_channels
+from sppaml.io._markers import with_markers
 from sppaml.io._source import Source, library_errors
 from sppaml.recording import Recording
 
@@ -46,7 +48,8 @@ def read(source: Source) -> Recording:
     logging.getLogger("bioread").disabled = True
     data = source.read()
     with library_errors(_KIND):
-        described = bioread.read_headers(_BoundedFile(data)).channels
+        headers = bioread.read_headers(_BoundedFile(data))
+        described = headers.channels
         _limits.check(len(described), _limits.CHANNELS, "channels")
         longest = max(channel.point_count for channel in described)
         _limits.check(longest, _limits.SAMPLES, "samples in a channel")
@@ -55,7 +58,14 @@ def read(source: Source) -> Recording:
             Channel(channel.name, channel.units, channel.samples_per_second, partial(_samples, data, index))
             for index, channel in enumerate(described)
         ]
-    return recording_from_channels(channels, source.options, _KIND)
+        events = [(marker.time_index, _label(marker)) for marker in headers.event_markers or ()]
+    return with_markers(recording_from_channels(channels, source.options, _KIND), events)
+
+
+def _label(marker: Any) -> str:
+    """A marker that was set by a key has no text, and goes by its type, such as Flag."""
+    kind = marker.type if marker.type_code else "Marker"
+    return marker.text.strip() or kind
 
 
 def _samples(data: bytes, index: int) -> Floats:

@@ -1,6 +1,7 @@
 """LabChart's text export: one or more blocks, each with a header of `Key=` lines."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +12,7 @@ from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._cells import decimal_mark
 from sppaml.io._channels import Channel, recording_from_channels
+from sppaml.io._markers import Events, with_markers
 from sppaml.io._options import parse_seconds
 from sppaml.io._source import Source
 from sppaml.io._table import Table, read_rows, split_line
@@ -18,6 +20,8 @@ from sppaml.recording import Recording
 
 _HEADER = re.compile(r"Interval=.*(?:\n[A-Za-z]+=.*)*\n?")
 _COMMENT = re.compile(r"\t?#.*")
+# Each comment opens with its channel's number, or with a star for all channels. A row can have several.
+_COMMENT_OPENING = re.compile(r"(?:^\t?#|\s#(?=[*\d]+ ))(?:[*\d]+(?: |$))?")
 # Blocks are separate runs: a gap between them keeps their beats from counting as consecutive.
 _SECONDS_BETWEEN_BLOCKS = 5
 
@@ -28,6 +32,7 @@ class _Block:
     names: list[str]
     units: list[str]
     table: Table
+    comments: Events
 
 
 def matches(source: Source) -> bool:
@@ -55,9 +60,20 @@ def read(source: Source) -> Recording:
         Channel(name, unit, first.rate, partial(_samples, blocks, index - len(first.names)))
         for index, (name, unit) in enumerate(zip(first.names, first.units, strict=True))
     ]
-    return recording_from_channels(
-        channels, source.options, kind_with_blocks("LabChart text export", len(blocks))
-    )
+    kind = kind_with_blocks("LabChart text export", len(blocks))
+    starts = block_starts([len(block.table) / block.rate for block in blocks])
+    events = [
+        (start + second, comment)
+        for start, block in zip(starts, blocks, strict=True)
+        for second, comment in block.comments
+    ]
+    return with_markers(recording_from_channels(channels, source.options, kind), events)
+
+
+def block_starts(seconds: Sequence[float] | Floats) -> Floats:
+    """When each block starts, once blocks of these lengths are joined."""
+    with_gaps = np.add(seconds, _SECONDS_BETWEEN_BLOCKS)
+    return np.cumsum(with_gaps) - with_gaps
 
 
 def kind_with_blocks(kind: str, blocks: int) -> str:
@@ -79,7 +95,10 @@ def _block(header: str, body: str, first_line: int) -> _Block:
         rate = 1 / parse_seconds(fields["Interval="][0])
     except (SppamlError, LookupError, ZeroDivisionError):
         rate = 0
-    body = _COMMENT.sub("", body) if "#" in body else body
+    comments = []
+    if "#" in body:
+        comments = _comments(body, first_line)
+        body = _COMMENT.sub("", body)
     rows = [line.rstrip().split("\t") for line in body[:20_000].split("\n")[:20]]
     # The time and the date may precede the channels.
     width = max(map(len, rows))
@@ -93,7 +112,21 @@ def _block(header: str, body: str, first_line: int) -> _Block:
         )
     ]
     decimal = decimal_mark([cell for row in rows for cell in row])
-    return _Block(float(f"{rate:.7g}"), names, units, read_rows(body, "\t", width + 1, first_line, decimal))
+    table = read_rows(body, "\t", width + 1, first_line, decimal)
+    rate = float(f"{rate:.7g}")
+    # The beats' clock counts the rows, whatever a time column says.
+    timed = [(int(np.searchsorted(table.lines, line)) / rate, comment) for line, comment in comments]
+    return _Block(rate, names, units, table, timed)
+
+
+def _comments(body: str, first_line: int) -> list[tuple[int, str]]:
+    """Each comment with the number of its line."""
+    comments, line, place = [], first_line, 0
+    for found in _COMMENT.finditer(body):
+        line += body.count("\n", place, found.start())
+        place = found.start()
+        comments += [(line, comment) for comment in _COMMENT_OPENING.split(found[0])[1:]]
+    return comments
 
 
 def _samples(blocks: list[_Block], from_end: int) -> Floats:

@@ -8,7 +8,8 @@ from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._channels import Channel, recording_from_channels
-from sppaml.io._formats.labchart import joined_blocks, kind_with_blocks
+from sppaml.io._formats.labchart import block_starts, joined_blocks, kind_with_blocks
+from sppaml.io._markers import Events, with_markers, without_damaged_markers
 from sppaml.io._mat import Variables, is_mat
 from sppaml.io._source import Source, library_errors
 from sppaml.recording import Recording
@@ -38,13 +39,37 @@ def read(source: Source) -> Recording:
             rate = float(min(rates))
             load = partial(_samples, variables, int(index), rate)
             channels.append(Channel(variables["titles"][index], unit, rate, load))
-    return recording_from_channels(channels, source.options, kind_with_blocks(_KIND, filled.shape[1]))
+    recording = recording_from_channels(channels, source.options, kind_with_blocks(_KIND, filled.shape[1]))
+    try:
+        return with_markers(recording, _comments(variables))
+    except (LookupError, ValueError, TypeError, OverflowError):
+        return without_damaged_markers(recording)
+
+
+def _block_seconds(variables: Variables) -> Floats:
+    """The length of each block, which is that of its longest channel."""
+    starts, ends = variables["datastart"], variables["dataend"]
+    return np.where(starts > 0, (ends - starts + 1) / variables["samplerate"], 0).max(axis=0)
+
+
+def _comments(variables: Variables) -> Events:
+    """Each row of `com` has a channel, a block, the ticks into that block, a type and a row of `comtext`."""
+    if "com" not in variables:
+        return []
+    starts = block_starts(_block_seconds(variables))
+    # Without a rate of their own, ticks are samples of the fastest channel.
+    tick_rates = variables.get("tickrate", variables["samplerate"].max(axis=0)).ravel()
+    events = []
+    for _, block, ticks, _, text in variables["com"]:
+        time = starts[int(block) - 1] + ticks / tick_rates[int(block) - 1]
+        events.append((time, str(variables["comtext"][int(text) - 1])))
+    return events
 
 
 def _samples(variables: Variables, channel: int, rate: float) -> Floats:
     with library_errors(_KIND):
         data, starts, ends = variables["data"].ravel(), variables["datastart"], variables["dataend"]
-        seconds = np.where(starts > 0, (ends - starts + 1) / variables["samplerate"], 0).max(axis=0)
+        seconds = _block_seconds(variables)
         _limits.check_sparsity(seconds.sum() * rate, len(data), "samples")
         _limits.check(seconds.sum() * rate, _limits.SAMPLES, "samples in a channel")
         blocks = []

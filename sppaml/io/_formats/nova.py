@@ -9,6 +9,7 @@ from sppaml._arrays import Floats, nearest
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._beats import beat_columns, recording_from_beats
+from sppaml.io._markers import column_events, with_markers
 from sppaml.io._source import Source
 from sppaml.io._units import intervals_ms
 from sppaml.recording import Recording
@@ -41,7 +42,8 @@ def read(source: Source) -> Recording:
     calibrating = table.named("PhysioCalActive")
     if calibrating is not None:
         series["calibrating"] = time, table.numbers(calibrating)
-    return joined_beats(series, notes)[0]
+    recording, zero = joined_beats(series, notes)
+    return with_markers(recording, column_events(table, "Marker", time - zero))
 
 
 def joined_beats(series: Mapping[str, Series], notes: list[str]) -> tuple[Recording, float]:

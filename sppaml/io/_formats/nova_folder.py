@@ -9,12 +9,14 @@ import numpy as np
 
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
+from sppaml.io._cells import TextInNumbers, is_value, to_numbers
 from sppaml.io._channels import Channel, calibrated, on_grid, recording_from_channels, waveform
 from sppaml.io._formats.nova import Series, joined_beats
+from sppaml.io._markers import Events, column_events, with_markers, without_damaged_markers
 from sppaml.io._names import channel_meaning, column_meaning, folded, split_unit
 from sppaml.io._options import ReadOptions
 from sppaml.io._source import Source
-from sppaml.io._table import position
+from sppaml.io._table import position, split_line
 from sppaml.recording import Recording
 from sppaml.signals._breathing import breath_lengths
 
@@ -61,7 +63,8 @@ def read(source: Source) -> Recording:
     options = source.options
     files, chosen, sampled = _channel_files(source)
     if not chosen:
-        return recording_from_channels([_channel(name, files[name]) for name in sampled], options, _KIND)
+        recording = recording_from_channels([_channel(name, files[name]) for name in sampled], options, _KIND)
+        return _with_markers(recording, files[sampled[0]], zero=0.0)
     series = {role: _series(files[name]) for role, name in chosen.items()}
     for name, file in files.items():
         if folded(name) == "physiocalactive":
@@ -85,7 +88,34 @@ def read(source: Source) -> Recording:
         recording = replace(
             recording, beats=beats, notes=(*recording.notes, "resp: from the respiration waveform")
         )
-    return replace(recording, waveforms=waveforms)
+    first = files[next(iter(chosen.values()))]
+    return _with_markers(replace(recording, waveforms=waveforms), first, zero)
+
+
+def _with_markers(recording: Recording, channel: Source, zero: float) -> Recording:
+    """Add the list of markers beside a channel's file, or else those in its own column."""
+    session = _FILE_NAME.sub(r"\1", channel.path.name)
+    lists = [channel.sibling(f"{session} {name}") for name in ("Markers.csv", "markers.csv", "MARKERS.CSV")]
+    listed = next(filter(None, lists), None)
+    try:
+        events = _listed_markers(listed) if listed and listed.size else []
+        if not events and len(_series(channel)[0]):
+            events = column_events(channel.table, "Marker", channel.table.numbers(0))
+    except (SppamlError, TextInNumbers):
+        return without_damaged_markers(recording)
+    return with_markers(recording, [(time - zero, text) for time, text in events])
+
+
+def _listed_markers(file: Source) -> Events:
+    """The rows of a time and a label."""
+    header = re.search(r'^\W*Time ?(?:\(\w+\))?"? ?([;\t,|])', file.text, re.MULTILINE | re.IGNORECASE)
+    delimiter = header[1] if header else ";"
+    rows = [split_line(line, delimiter) for line in file.text.split("\n")]
+    rows = [row for row in rows if is_value(row[0])]
+    times, _ = to_numbers([row[0] for row in rows], "")
+    # A label may hold the delimiter without being quoted.
+    labels = [delimiter.join(row[1:]).strip(delimiter) for row in rows]
+    return list(zip(times.tolist(), labels, strict=True))
 
 
 def _channel_files(source: Source) -> tuple[dict[str, Source], dict[str, str], list[str]]:

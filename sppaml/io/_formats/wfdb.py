@@ -15,6 +15,8 @@ from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._beats import recording_from_beats
 from sppaml.io._channels import Channel, recording_from_channels
+from sppaml.io._formats.wfdb_annotations import NUMBER, Annotations, parse_annotations
+from sppaml.io._markers import with_markers, without_damaged_markers
 from sppaml.io._source import Source, library_errors, without_warnings
 from sppaml.recording import Recording
 
@@ -24,10 +26,6 @@ _RECORD_LINE = re.compile(r"[-\w]+(/\d+)?[ \t]+(\d+)([ \t]+[\d./()\-]+.*)?", re.
 _SIGNAL_LINE = re.compile(r"\S+\.(dat|mat)[ \t]+\d+\S*[ \t].*")
 _FILE_NAME = re.compile(r"[-\w]+(\.\w+)?", re.ASCII)
 _ANNOTATORS = (".atr", ".qrs", ".ecg", ".wqrs", ".gqrs", ".sqrs", ".xqrs", ".qrsc", ".ann", ".ari")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
-# The annotation codes of NLRaVFJASEj/Q, B, ?, e, n, f and r.
-_BEAT_CODES = {*range(1, 14), 25, 30, 34, 35, 38, 41}
-_SKIP, _AUX = 59, 63
 _DEFAULT_RATE = "250"
 
 
@@ -54,7 +52,7 @@ def read(source: Source) -> Recording:
     header = _header_of(source) or source
     parts, annotations = _parts(header), _annotations(source, header)
     if annotations:
-        return _annotated_beats(header, annotations)
+        return _with_markers(_annotated_beats(header, annotations), header)
     missing = [name for name, part in parts.items() if not header.sibling(part.path.name)]
     if missing:
         raise SppamlError(f"Its file {missing[0]} is missing.", "Keep all files of a WFDB record together.")
@@ -63,7 +61,7 @@ def read(source: Source) -> Recording:
     with _on_disk(header, parts) as record:
         with library_errors(_KIND):
             channels = _channels(_library().rdheader(record, rd_segments=True), record, stored)
-        return recording_from_channels(channels, source.options, _KIND)
+        return _with_markers(recording_from_channels(channels, source.options, _KIND), header)
 
 
 def beat_files(source: Source) -> list[Source]:
@@ -167,7 +165,7 @@ def _plain_header(lines: list[str]) -> list[str]:
     """The header in the forms that wfdb reads rightly: it takes 2.5e2 for 2.5, and a gain of 0 for 200."""
     rows = [line.split(None, 3) for line in lines]
     for number, row in enumerate(rows):
-        found = _NUMBER.match(row[2]) if len(row) > 2 else None
+        found = NUMBER.match(row[2]) if len(row) > 2 else None
         if found:
             rest = row[2][found.end() :]
             if number and not float(found[0]):
@@ -214,38 +212,26 @@ def _samples(record: str, index: int) -> Floats:
         )
 
 
-def _annotated_beats(header: Source, annotations: Source) -> Recording:
-    suffix = annotations.path.suffix
-    _limits.check(annotations.size, 16 * _limits.BEATS, "bytes of annotations")
-    samples, resolution = _beat_samples(annotations.read())
-    stated = _NUMBER.match(resolution or [*_lines(header.read())[0].split(), _DEFAULT_RATE][2])
-    if not (stated and float(stated[0]) > 0):
-        raise SppamlError("Its sampling rate is not a positive number.", "Copy or export the record again.")
-    time = np.unique(samples) / float(stated[0])
-    notes = [_KIND, f"bbi: between the beats that its {suffix} file marks"]
+def _annotated_beats(header: Source, file: Source) -> Recording:
+    time = _read_annotations(header, file).beats
+    notes = [_KIND, f"bbi: between the beats that its {file.path.suffix} file marks"]
     return recording_from_beats({"time": time[:-1], "bbi": np.diff(time) * 1000}, notes)
 
 
-def _beat_samples(data: bytes) -> tuple[list[int], str]:
-    """The beats' sample numbers, and their rate if the file has its own. wfdb hangs on an unknown note."""
-    words = np.frombuffer(data, "<u2", len(data) // 2).tolist()
-    samples, resolution, sample, place = [], "", 0, 0
-    while place < len(words) and words[place]:
-        code, value = divmod(words[place], 1024)
-        place += 1
-        if code == _SKIP:
-            sample += int.from_bytes(
-                data[2 * place + 2 : 2 * place + 4] + data[2 * place : 2 * place + 2], "little", signed=True
-            )
-            place += 2
-        elif code == _AUX:
-            note = data[2 * place : 2 * place + value].decode("latin-1")
-            resolution = resolution or note.partition("## time resolution: ")[2]
-            place += (value + 1) // 2
-        elif code < _SKIP:
-            sample += value
-            # Rhythm changes, noise and comments are marked too.
-            samples += [sample] if code in _BEAT_CODES else []
-    if place > len(words):
-        raise SppamlError(f"It is a damaged or incomplete {_KIND}.", "Copy or export it again.")
-    return samples, resolution
+def _with_markers(recording: Recording, header: Source) -> Recording:
+    """Add the notes, and the annotations that are not beats, of all the record's annotation files."""
+    events, signals = [], _parts(header)
+    for suffix in _ANNOTATORS:
+        file = header.sibling(header.path.stem + suffix)
+        if file and file.path.name not in signals:
+            try:
+                events += _read_annotations(header, file).events
+            except SppamlError:
+                return without_damaged_markers(recording)
+    return with_markers(recording, events)
+
+
+def _read_annotations(header: Source, file: Source) -> Annotations:
+    _limits.check(file.size, 16 * _limits.BEATS, "bytes of annotations")
+    record_rate = [*_lines(header.read())[0].split(), _DEFAULT_RATE][2]
+    return parse_annotations(file.read(), record_rate)
