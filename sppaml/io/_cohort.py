@@ -1,7 +1,7 @@
 """Reading many recordings: a labelled cohort, files to score, or an upload."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -12,14 +12,15 @@ import numpy as np
 from sppaml._parallel import run_threads
 from sppaml._progress import announce, warn
 from sppaml._text import counted, listed
-from sppaml.errors import SppamlError, naming
+from sppaml.errors import SppamlError, match_name, naming
 from sppaml.io import _leaks
 from sppaml.io._archive import check_total
 from sppaml.io._entry import Entry, label_key, unify_spelling
 from sppaml.io._folder import file_entry, folder_entries
 from sppaml.io._formats import plain
 from sppaml.io._grouping import group_files, recordings_in_archive, recordings_under, single_recording
-from sppaml.io._options import ReadOptions
+from sppaml.io._joining import join_recordings
+from sppaml.io._options import ReadOptions, for_any_file
 from sppaml.io._read import format_of, read_source
 from sppaml.io._rows import Rows
 from sppaml.io._sheet import sheet_entries
@@ -32,7 +33,7 @@ from sppaml.io._subject_tables import (
     long_entries,
     may_be_recording,
 )
-from sppaml.recording import Cohort, Recording
+from sppaml.recording import Cohort, Exclusion, Recording
 from sppaml.signals._editing import edits_note
 
 
@@ -44,6 +45,7 @@ class Listing:
     source: str
     options: ReadOptions
     rows: Rows | None = None
+    excluded: tuple[Exclusion, ...] = ()
 
     @property
     def group_names(self) -> list[str]:
@@ -60,7 +62,7 @@ class Listing:
             if refuse_copies:
                 _leaks.refuse(copies, _leaks.COPY_REMEDY)
         labels = np.array([[entry.group, entry.subject] for entry in entries])
-        cohort = Cohort(recordings, labels[:, 0], labels[:, 1], self.source, skipped)
+        cohort = Cohort(recordings, labels[:, 0], labels[:, 1], self.source, skipped, self.excluded)
         warnings = [f"{copy} {_leaks.COPY_REMEDY}" for copy in copies]
         if self.rows:
             spelling = {label_key(group): group for group in self.group_names}
@@ -68,7 +70,7 @@ class Listing:
                 one._replace(group=spelling.get(label_key(one.group), one.group))
                 for one in self.rows.excluded
             )
-            cohort = replace(cohort, excluded=tuple(excluded), notes=tuple(self.rows.notes))
+            cohort = replace(cohort, excluded=(*excluded, *self.excluded), notes=tuple(self.rows.notes))
             warnings += self.rows.warnings
         return replace(cohort, warnings=tuple(warnings)), entries
 
@@ -84,7 +86,7 @@ def load_cohort(
     Parameters
     ----------
     path : str or path
-        A cohort sheet, a folder of group folders, a long table of beats or a table of features.
+        A cohort sheet, a folder of group folders, a long table of beats or a table of subjects.
     options : ReadOptions, optional
         Every unreadable recording is named in one error, or left out with its `skip_bad`.
     need_groups : bool
@@ -110,10 +112,16 @@ def list_cohort(
     options: ReadOptions | None = None,
     need_groups: bool = True,
     within_subject: bool = False,
+    clusters: Collection[str] = (),
 ) -> Listing:
+    """`load_cohort` up to the reading. The columns named in `clusters` do not name the subjects."""
     source, rows = source_at(path, options), None
     with naming(source.name):
+        if source.path.suffix.casefold() == ".toml":
+            raise SppamlError("It is an experiment file.", "Give the cohort that it names, or run it.")
         if source.is_folder:
+            if source.options.recordings:
+                raise SppamlError("It is a folder.", "With --recordings, give the list of the subjects here.")
             entries, stray = folder_entries(source, need_groups)
             if stray:
                 announce(f"Ignored, as they are not recordings: {listed(stray, 10)}")
@@ -123,17 +131,34 @@ def list_cohort(
                 raise SppamlError(
                     "The file is one recording, not a cohort.", "Give a sheet with 'file' and 'group'."
                 )
-            entries, rows = _table_entries(source, labelled=need_groups)
+            entries, rows = _table_entries(source, labelled=need_groups, clusters=clusters)
         groups = unify_spelling([entry.group or "all" for entry in entries])
         subjects = unify_spelling([entry.subject or entry.name for entry in entries])
         entries = [
             replace(entry, group=group, subject=subject)
             for entry, group, subject in zip(entries, groups, subjects, strict=True)
         ]
+        entries, excluded = _without_excluded(entries, source.options.exclude)
         _leaks.check_listing(entries, one_group_each=need_groups and not within_subject)
     if rows and rows.excluded:
         announce(f"Left out by the sheet: {counted(len(rows.excluded), 'row')}.")
-    return Listing(entries, source.name, source.options, rows)
+    return Listing(entries, source.name, source.options, rows, excluded)
+
+
+def _without_excluded(
+    entries: list[Entry], reasons: Mapping[str, str]
+) -> tuple[list[Entry], tuple[Exclusion, ...]]:
+    """The entries of the other subjects, and the exclusions of those who have a reason."""
+    subjects = [entry.subject for entry in entries]
+    reason_of = {match_name("subject to exclude", name, subjects): why for name, why in reasons.items()}
+    kept = [entry for entry in entries if entry.subject not in reason_of]
+    if not kept:
+        raise SppamlError("Every subject is excluded.", "Exclude fewer.")
+    return kept, tuple(
+        Exclusion(entry.subject, entry.group, entry.name, reason_of[entry.subject] or "excluded")
+        for entry in entries
+        if entry.subject in reason_of
+    )
 
 
 def read_recordings(paths: Iterable[str | Path], options: ReadOptions | None = None) -> list[Recording]:
@@ -142,7 +167,7 @@ def read_recordings(paths: Iterable[str | Path], options: ReadOptions | None = N
     Parameters
     ----------
     paths : iterable of str or path
-        Files, folders, archives, sheets, long tables and feature tables.
+        Files, folders, archives, sheets, long tables and tables of subjects.
     options : ReadOptions, optional
         For files that can be read in more than one way.
 
@@ -174,7 +199,8 @@ def uploaded(files: Mapping[str, bytes], options: ReadOptions) -> list[Source]:
     if len(files) > 1:
         check_total(files.values())
     wanted = [name for name, path in paths.items() if not is_system_file(path.name)] or list(paths)
-    return [Source(paths[name], name, options, upload) for name in wanted]
+    # An upload never reaches into a folder of this computer.
+    return [Source(paths[name], name, for_any_file(options), upload) for name in wanted]
 
 
 def read_unlabelled(sources: Sequence[Source], options: ReadOptions) -> tuple[list[Entry], list[Recording]]:
@@ -204,7 +230,11 @@ def _unlabelled_entries(source: Source) -> list[Entry]:
     table, options = source.table, source.options
     subject = table.find("subject", options)
     rows_are_subjects = subject is not None and len(set(table.text(subject))) > 1
-    if rows_are_subjects or (table.find("file", options) is not None and not is_long_table(table, options)):
+    if (
+        options.recordings
+        or rows_are_subjects
+        or (table.find("file", options) is not None and not is_long_table(table, options))
+    ):
         return _table_entries(source, labelled=False, scored=True)[0]
     if options.leaves_out("file") or not may_be_recording(table, options):
         return feature_entries(source, Rows(source, False, True, feature_file_column(source)))
@@ -213,29 +243,38 @@ def _unlabelled_entries(source: Source) -> list[Entry]:
     return [replace(file_entry(source.copy()), read=lambda: recording)]
 
 
-def _table_entries(source: Source, labelled: bool, scored: bool = False) -> tuple[list[Entry], Rows]:
+def _table_entries(
+    source: Source, labelled: bool, scored: bool = False, clusters: Collection[str] = ()
+) -> tuple[list[Entry], Rows]:
     table, options = source.table, source.options
     if source.guessed_encoding:
         announce(f"{source.name} was read as {source.guessed_encoding}; if that is wrong, give --encoding.")
     is_long = is_long_table(table, options)
     file = None if is_long else table.find("file", options)
-    if is_long:
+    if options.recordings:
+        join = join_recordings(source)
+        rows = Rows(source, labelled, scored, join.file, join, clusters)
+        entries = sheet_entries(source, rows, join.file)
+    elif is_long:
         rows = Rows(source, labelled, scored)
         entries = long_entries(source, rows)
     elif file is None or is_feature_table(source, file):
-        rows = Rows(source, labelled, scored, feature_file_column(source))
+        rows = Rows(source, labelled, scored, feature_file_column(source), clusters=clusters)
         entries = feature_entries(source, rows)
-        announce(f"{source.name} is read as a feature table; no recordings are opened.")
+        announce(
+            f"{source.name} is read as a table of subjects, without recordings. If they have recordings, "
+            "give that folder with --recordings."
+        )
     elif source.upload is not None:
         raise SppamlError(
             "The file is a sheet that names other files.",
             "Unpack it." if source.archive else "Upload the recordings themselves.",
         )
     else:
-        rows = Rows(source, labelled, scored, file)
+        rows = Rows(source, labelled, scored, file, clusters=clusters)
         entries = sheet_entries(source, rows, file)
-    # A score carries the notes on its own cells.
-    for message in [] if scored else [*rows.warnings, *rows.notes]:
+    # A score carries the notes on its own cells, but none says who did not get one.
+    for message in [] if scored and not options.recordings else [*rows.warnings, *rows.notes]:
         warn(f"{source.name}: {message}")
     return entries, rows
 

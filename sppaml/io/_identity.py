@@ -23,6 +23,10 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}.*")
 _MEASURE = re.compile(
     r"(^|[\W_])(age|alter|edad|idade|eta|weeks?|ssw|ga|gest\w*|bmi|weight|height|[sd]bp|years?|months?)([\W_]|$)"
 )
+_CLUSTER = re.compile(
+    r"famil|fam(id|n[or]|$)|twin|sib(ling|ship)|household|pedigree|cluster|pair|matched|litter|zwilling"
+    r"|geschwister|haushalt|paar|gemel|herman|hogar|pareja|jumea|fratrie|tweeling|gezin|rodzin|семь"
+)
 
 
 class RepeatedIds(NamedTuple):
@@ -31,6 +35,15 @@ class RepeatedIds(NamedTuple):
     certain: bool
     count: int  # type: ignore[assignment]
     column: int
+
+
+def is_cluster_name(name: str) -> bool:
+    """Whether a column is named for families, twins or matched pairs."""
+    return bool(_CLUSTER.search(folded(name)))
+
+
+def is_measure_name(name: str) -> bool:
+    return bool(_MEASURE.search(name.casefold()))
 
 
 def is_redcap(table: Table) -> bool:
@@ -60,7 +73,7 @@ def repeated_ids(
     keys = np.unique([label_key(group) for group in groups], return_inverse=True)[1]
     candidates = {}
     for index, name in enumerate(table.names):
-        if index in used or is_site_name(name) or _MEASURE.search(name.casefold()):
+        if index in used or is_site_name(name) or is_measure_name(name) or is_cluster_name(name):
             continue
         ids = _possible_ids(table, index)
         if ids:

@@ -4,7 +4,8 @@ import codecs
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from sppaml.errors import SppamlError, check_known, unknown_name
 from sppaml.io import _limits
@@ -46,6 +47,10 @@ class ReadOptions:
         Leave unreadable recordings out of a cohort, and list them in `Cohort.skipped`.
     pressure_delay : float, optional
         Seconds by which a pressure waveform lags the ECG, at least. By default the delay is found.
+    recordings : str or path, optional
+        A folder whose recordings are joined to a list of subjects, by the IDs in the files' names.
+    exclude : dict of str to str
+        The subjects to leave out of a cohort, each with the reason.
 
     Examples
     --------
@@ -63,6 +68,8 @@ class ReadOptions:
     end: float | None = None
     skip_bad: bool = False
     pressure_delay: float | None = None
+    recordings: str | Path | None = None
+    exclude: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_known("kind of column", self.columns, _ROLES)
@@ -92,6 +99,11 @@ class ReadOptions:
     def leaves_out(self, role: str) -> bool:
         """Whether `columns` gives "none" for this `role`."""
         return str(self.columns.get(role, "")).casefold() == "none"
+
+
+def for_any_file(options: ReadOptions) -> ReadOptions:
+    """Without the options that belong to one cohort."""
+    return replace(options, recordings=None, exclude={})
 
 
 def parse_columns(columns: Iterable[str], channels: Iterable[str]) -> dict[str, str | int]:
@@ -143,7 +155,7 @@ def option_flags(options: ReadOptions) -> list[str]:
     """The options as the command line takes them."""
     flags = [f"--column={role}={name}" for role, name in options.columns.items()]
     flags += [f"--unit={role}={unit}" for role, unit in options.units.items()]
-    for name in ("rate", "encoding", "sheet", "start", "end", "pressure_delay"):
+    for name in ("rate", "encoding", "sheet", "start", "end", "pressure_delay", "recordings"):
         value = getattr(options, name)
         if value is not None:
             flags.append(f"--{name.replace('_', '-')}={value}")

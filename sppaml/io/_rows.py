@@ -1,6 +1,7 @@
 """The rows of a sheet, a long table or a feature table: who they are, who takes part, and their values."""
 
-from collections.abc import Collection
+import itertools
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,10 +15,11 @@ from sppaml.errors import SppamlError
 from sppaml.io._cells import decimal_mark, is_missing
 from sppaml.io._entry import group_column, label_key, labels_in
 from sppaml.io._identity import event_column, is_redcap, repeated_ids, subject_column
+from sppaml.io._joining import NO_FILE, Join
 from sppaml.io._names import RECORD_IDS_RANK, column_meaning
 from sppaml.io._source import Source
-from sppaml.io._table import duplicate_name
-from sppaml.io._typed import typed_column, yes_or_no
+from sppaml.io._table import position
+from sppaml.io._typed import means_included, pressure_pairs, typed_column, yes_or_no
 from sppaml.recording import Exclusion, SheetRow
 
 _MAX_NOTES = 20
@@ -25,6 +27,8 @@ _MAX_NOTES = 20
 
 class Rows:
     """The rows of a table that take part. Those that are `scored` all do, whatever `exclude` says.
+
+    A `join` replaces the source's table. The columns named in `clusters` are never taken for the subjects.
 
     Attributes
     ----------
@@ -37,11 +41,24 @@ class Rows:
         How doubtful cells and the subjects were read; what could make an estimate too good.
     """
 
-    def __init__(self, source: Source, labelled: bool, scored: bool, file: int | None = None) -> None:
-        self._source, self._whole, self._file = source, source.table, file
+    def __init__(
+        self,
+        source: Source,
+        labelled: bool,
+        scored: bool,
+        file: int | None = None,
+        join: Join | None = None,
+        clusters: Collection[str] = (),
+    ) -> None:
+        self._source, self._file, self._join = source, file, join
+        self._whole = join.table if join else source.table
         self.labelled, self.options, self._scored = labelled, source.options, scored
+        self._clusters = {position(self._whole.names, name) for name in clusters}
         self.group = group_column(self._whole, self.options, labelled)
-        self.subject = self._named_subject = subject_column(self._whole, self.options)
+        self._named_subject = subject_column(self._whole, self.options)
+        if join and self._named_subject is None:
+            self._named_subject = join.subject
+        self.subject = self._named_subject
         self._exclude = self._whole.find("exclude", self.options)
         self.excluded: list[Exclusion] = []
         self.notes: list[str] = []
@@ -83,10 +100,18 @@ class Rows:
         reasons = {}
         for row, cell in enumerate(self.table.text(self._exclude)):
             answer = {"0": 0.0, "1": 1.0, "x": 1.0}.get(cell.casefold().removesuffix(".0"), yes_or_no(cell))
-            if not (is_missing(cell) or answer == 0):
+            if not (is_missing(cell) or answer == 0 or means_included(cell)):
                 reasons[row] = "marked in the sheet" if answer else cell
-        self._leave_out(reasons)
-        self._keep(np.delete(self._kept, list(reasons)))
+        self._drop(reasons)
+
+    def drop_unmatched(self) -> None:
+        """Leave out the rows for which a join found no file, and note all that did not match."""
+        if self._join is None:
+            return
+        unmatched = self._join.unmatched
+        lines = self.table.lines.tolist()
+        self._drop({row: unmatched[line] for row, line in enumerate(lines) if line in unmatched})
+        self.notes += self._join.notes([one.subject for one in self.excluded if one.reason == NO_FILE])
 
     def find_subjects(self, used: Collection[int | None]) -> None:
         """Where no column joins any rows, look for one whose values repeat like ids."""
@@ -96,7 +121,7 @@ class Rows:
             names = self.table.text(self.subject)
             if column_meaning(self.table.names[self.subject]).rank == 0 or len(set(names)) < len(names):
                 return
-        others = {*used, self.group, self.subject, self._exclude, self._file}
+        others = {*used, self.group, self.subject, self._exclude, self._file, *self._clusters}
         groups, files = (labels_in(self.table, index, "", False) for index in (self.group, self._file))
         found = repeated_ids(self.table, groups, files, others)
         if not found:
@@ -128,21 +153,18 @@ class Rows:
         columns = [
             index for index, name in enumerate(whole.names) if name and index not in (*used, self.group)
         ]
-        names: set[str] = set()
-        for index in (index for index in columns if index != self._plain_subject):
-            name, verbatim = whole.names[index], whole.values(index)
-            if name in names:
-                raise duplicate_name(index)
-            names.add(name)
+        columns = [index for index in columns if index != self._plain_subject]
+        for index, name in zip(columns, self._distinct_names(columns), strict=True):
+            verbatim = whole.values(index)
             sources = self._donors[index][self._kept] if index in self._donors else self._kept
             chosen = [_constant_row(verbatim, sources[rows]) for rows in parts] if parts else sources.tolist()
             cells = verbatim.tolist()
-            values, doubts = ([], {}) if index in labels else typed_column(whole, index, self._row_mark)
+            typed, doubts = ({}, {}) if index in labels else self._typed(index, name)
             for one, source in zip(found, chosen, strict=True):
                 if source is not None:
                     one.verbatim[name] = cells[source]
-                    if values:
-                        one[name] = values[source]
+                    for key, values in typed.items():
+                        one[key] = values[source]
                     if source in doubts:
                         one.notes[name] = f"Line {whole.lines[source]}, column {name!r}: {doubts[source]}."
                         notes[source, index] = one.notes[name]
@@ -150,6 +172,30 @@ class Rows:
         if len(notes) > _MAX_NOTES:
             self.notes.append(f"{len(notes) - _MAX_NOTES} more cells are doubtful.")
         return found
+
+    def _distinct_names(self, columns: list[int]) -> list[str]:
+        """Their names, of which a repeated one gets a number."""
+        names: list[str] = []
+        for index in columns:
+            name = self._whole.names[index]
+            if name in names:
+                numbered = (f"{name}_{number}" for number in itertools.count(2))
+                new = next(one for one in numbered if one not in (*names, *self._whole.names))
+                self.notes.append(f"Column {index + 1} is a second {name!r}, so it is called {new!r}.")
+                name = new
+            names.append(name)
+        return names
+
+    def _typed(self, index: int, name: str) -> tuple[dict[str, list[Any]], dict[int, str]]:
+        """By name, the values that a column gives; and by row, a note on each doubtful cell."""
+        values, doubts = typed_column(self._whole, index, self._row_mark)
+        is_text = self._whole.columns[index].dtype == object
+        pairs = pressure_pairs(self._whole.text(index)) if is_text else None
+        if pairs is None:
+            return {name: values}, doubts
+        systolic, diastolic = pairs[0].T.tolist()
+        self.notes.append(f"The column {name!r} is read as {name}_systolic and {name}_diastolic.")
+        return {name: values, f"{name}_systolic": systolic, f"{name}_diastolic": diastolic}, pairs[1]
 
     @cached_property
     def _plain_subject(self) -> int | None:
@@ -185,7 +231,11 @@ class Rows:
         ]
         self._kept, self.table = rows, replace(self._whole, columns=columns, lines=self._whole.lines[rows])
 
-    def _leave_out(self, reasons: dict[int, str]) -> None:
+    def _drop(self, reasons: Mapping[int, str]) -> None:
+        self._leave_out(reasons)
+        self._keep(np.delete(self._kept, list(reasons)))
+
+    def _leave_out(self, reasons: Mapping[int, str]) -> None:
         subjects, groups, files = (
             self.labels(index, "", needed=False) for index in (self.subject, self.group, self._file)
         )

@@ -38,7 +38,7 @@ _SETTING_OF = {name: setting for setting, names in _SETTING_NAMES.items() for na
 
 
 def sheet_entries(source: Source, rows: Rows, file_column: int) -> list[Entry]:
-    table, options = source.table, source.options
+    table, options = rows.table, source.options
     flag = table.find("simulated", options)
     labels = (file_column, rows.group, rows.subject, flag)
     settings = {}
@@ -51,6 +51,7 @@ def sheet_entries(source: Source, rows: Rows, file_column: int) -> list[Entry]:
     used = {file_column, flag, *settings.values()}
     rows.fill_from_enrolment(settings.values())
     rows.apply_exclusions()
+    rows.drop_unmatched()
     rows.find_subjects(used)
     table, clinical = rows.table, rows.clinical(used)
     files, groups = rows.labels(file_column, "file", needed=True), rows.labels(rows.group, "group")

@@ -31,6 +31,11 @@ _DISTINCTIVE_NAME = re.compile(
 )
 
 
+def is_feature_name(name: str) -> bool:
+    """Whether a column is named like a feature that sppaml computes from signals."""
+    return bool(_FEATURE_NAME.search(name)) and not name.casefold().startswith("clinical:")
+
+
 def _signal_columns(table: Table, options: ReadOptions) -> set[int | None]:
     """The columns that may hold beats or waveforms."""
     chosen = {
@@ -112,7 +117,7 @@ def feature_entries(source: Source, rows: Rows) -> list[Entry]:
     if not features[0]:
         raise SppamlError(
             "It has no column 'file', no beats and no features.",
-            "Add a column 'file' with each recording's path, or name it with --column file=NAME.",
+            "Give the folder of the files with --recordings, or add a column 'file' with each one's path.",
         )
     _refuse_stray_text(rows.table, features)
     groups, subjects = rows.labels(rows.group, "group"), rows.labels(rows.subject, "subject")
@@ -162,5 +167,5 @@ def _inspect_part(source: Source, table: Table, rows: list[int], name: str, key:
 
 def _feature_row(name: str, values: dict[str, Any], simulated: bool) -> Recording:
     return Recording(
-        pd.DataFrame(), name, clinical=values, notes=("a row of a feature table",), simulated=simulated
+        pd.DataFrame(), name, clinical=values, notes=("a row of a table of subjects",), simulated=simulated
     )

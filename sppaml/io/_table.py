@@ -3,9 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +35,8 @@ class Column(NamedTuple):
 class Table:
     """Columns of floats or of text, with their names ("" for none) and units, and line numbers.
 
-    `rate` is the sampling rate in Hz, where the file states one.
+    `rate` is the sampling rate in Hz, where the file states one. `readings` holds, by column, the clinical
+    values of an SPSS variable with value labels.
     """
 
     names: list[str]
@@ -46,6 +47,7 @@ class Table:
     nominal: tuple[int, ...] = ()
     delimiter: str = ","
     rate: float | None = None
+    readings: Mapping[int, NDArray[Any]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -57,7 +59,9 @@ class Table:
         return cls(list(names), [""] * len(names), list(values), 1 + np.arange(len(values[0])))
 
     def rows(self, chosen: NDArray[Any]) -> "Table":
-        return replace(self, columns=[column[chosen] for column in self.columns], lines=self.lines[chosen])
+        columns = [column[chosen] for column in self.columns]
+        readings = {index: column[chosen] for index, column in self.readings.items()}
+        return replace(self, columns=columns, lines=self.lines[chosen], readings=readings)
 
     def title(self, index: int) -> str:
         """How messages refer to a column. An unknown name is not shown: it may be a patient's."""

@@ -3,13 +3,14 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sppaml._arrays import Floats
-from sppaml.io._cells import TextInNumbers, is_ambiguous, sheet_mark, to_numbers
+from sppaml.io._cells import TextInNumbers, is_ambiguous, is_missing, sheet_mark, to_numbers
 from sppaml.io._names import folded
 from sppaml.io._table import Table
 
@@ -27,6 +28,9 @@ _GESTATION = re.compile(
     r"|\+ ?([0-6])(?:/7|d)?|(?<= )([0-6])/7)"
 )
 _LIMIT = re.compile(r"([<>≤≥])=? ?(.+)")
+_RANGE = re.compile(r"\d+([.,]\d+)? ?(-|–|to|bis) ?\d+([.,]\d+)?\D*|\d+ ?\+")
+_PRESSURE_PAIR = re.compile(r"(\d{2,3}) ?/ ?(\d{2,3}) ?(?:mmhg)?", re.IGNORECASE)
+_INCLUDED = re.compile(r"in[ck]lu.*|eingeschlossen|einschluss|keep|notexcluded|ok")
 _MISSING_CODES = (99, 99.9, 888, 999, 999.9, 8888, 9999, 99999, -1, -9, -88, -99, -999, -9999)
 
 
@@ -40,6 +44,33 @@ class Typed(NamedTuple):
 
 def yes_or_no(text: str) -> float | None:
     return _ANSWERS.get(folded(text))
+
+
+def means_included(text: str) -> bool:
+    """Whether a cell of the column `exclude` says the opposite."""
+    return bool(_INCLUDED.fullmatch(folded(text)))
+
+
+def pressure_pairs(cells: Sequence[str]) -> tuple[Floats, dict[int, str]] | None:
+    """Of a column such as 120/80, the two pressures in each row, and a note on each other cell."""
+    pairs, notes = np.full((len(cells), 2), np.nan), {}
+    for row, cell in enumerate(cells):
+        found = _PRESSURE_PAIR.fullmatch(cell)
+        if found and int(found[1]) > int(found[2]):
+            pairs[row] = int(found[1]), int(found[2])
+        elif not is_missing(cell):
+            notes[row] = f"{cell[:30]!r} is not a pair of pressures like the others, and counts as missing"
+    return (pairs, notes) if np.isfinite(pairs[:, 0]).sum() > len(notes) else None
+
+
+def _are_bands(cells: Sequence[str]) -> bool:
+    """Whether cells such as <20 are categories. A limit of detection stands among measured numbers."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    limits = sum(bool(_LIMIT.fullmatch(cell)) for cell in filled)
+    ranges = sum(bool(_RANGE.fullmatch(cell)) for cell in filled)
+    if ranges:
+        return 2 * (limits + ranges) > len(filled)
+    return limits == len(filled) and len({cell[0] in "<≤" for cell in filled}) == 2
 
 
 def typed_number(text: str, decimal: str = ".") -> Typed | None:
@@ -71,6 +102,9 @@ def typed_column(
     A column that is mostly text stays text. In any other, a cell that cannot be read keeps its text.
     `row_mark` gives the decimal mark that a row's own cells show, if any.
     """
+    if index in table.readings:
+        table = replace(table, columns=[table.readings[index]])
+        index = 0
     plain = table.values(index)
     if table.columns[index].dtype != object or index in table.nominal:
         return plain.tolist(), {} if plain.dtype == object else _missing_codes(plain)
@@ -78,7 +112,7 @@ def typed_column(
     readings = {cell: typed_number(cell, shown or ".") for cell in set(cells)}
     # None stands for text, and a value of NaN for an empty cell.
     filled = [one for one in map(readings.__getitem__, cells) if one is None or not np.isnan(one.value)]
-    if 2 * filled.count(None) > len(filled):
+    if 2 * filled.count(None) > len(filled) or _are_bands(cells):
         return plain.tolist(), {}
     units = Counter(one.unit for one in filled if one and one.unit)
     values: list[Any] = []
