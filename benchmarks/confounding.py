@@ -1,6 +1,6 @@
 """Is "confounded" said when it should be, and do the corrections leave chance? Real beats, made-up labels.
 
-Name some of `verdicts`, `harmonised`, `adjusted`, `designs` and `time` to run just those; all take 25 min.
+Name some of `verdicts`, `harmonised`, `pressures`, `adjusted`, `designs` and `time` to run just those.
 """
 
 import sys
@@ -52,6 +52,15 @@ def cut(recording):
     return replace(recording, beats=recording.beats[: len(recording.beats) // 4])
 
 
+def rounded_pressures(recording):
+    return replace(recording, beats=recording.beats.round({"sbp": 0, "dbp": 0}))
+
+
+def shifted_pressures(recording):
+    beats = recording.beats
+    return replace(recording, beats=beats.assign(sbp=beats["sbp"].shift(), dbp=beats["dbp"].shift()))
+
+
 def mixture():
     """60 recordings of four cohorts, which differ in length, clock, format and signals."""
     parts = [real(name) for name in ("psychosis", "heart_failure", "stroke", "fibrillation")]
@@ -63,6 +72,7 @@ def verdicts():
     alike = {
         "psychosis": psychosis,
         "pregnancy": real("pregnancy/stage.csv"),
+        "stroke": real("stroke"),
         "four cohorts mixed": mixture(),
     }
     studies = [(f"{name}, recorded alike", cohort, None) for name, cohort in alike.items()]
@@ -70,6 +80,8 @@ def verdicts():
     studies += [("psychosis, cases on 500 Hz", psychosis, partial(on_clock, rate=500))]
     studies += [("heart failure, cases on 100 Hz", failure, partial(on_clock, rate=100))]
     studies += [("psychosis, cases cut to a quarter", psychosis, cut)]
+    studies += [("stroke, cases in whole mmHg", alike["stroke"], rounded_pressures)]
+    studies += [("stroke, cases paired a beat later", alike["stroke"], shifted_pressures)]
     for name, cohort, change in studies:
         draws = (labelled(cohort, shuffled(cohort, seed), change) for seed in range(DRAWS))
         count = sum(bool(SETTINGS.study(draw).confounders) for draw in draws)
@@ -115,6 +127,20 @@ def default_on(candidates, study, settings):
     data = replace(candidates.data, subjects=study.subjects, labels=study.labels)
     plan = settings.plan(study)
     return nested_cross_validate(candidates.configurations, data, study.classes, plan).estimates()[0]
+
+
+def pressures():
+    cohort = real("stroke")
+    for name, change in {
+        "in whole mmHg": rounded_pressures,
+        "paired a beat later": shifted_pressures,
+    }.items():
+        for harmonise in (False, True):
+            settings = TrainSettings(positive=["case"], harmonise=harmonise, cv="kfold", repeats=1)
+            studies = (settings.study(labelled(cohort, shuffled(cohort, seed), change)) for seed in range(20))
+            found = [with_limits(estimate_default(study, settings.plan(study))) for study in studies]
+            target = {"at_least": 17} if harmonise else {}
+            summarise(f"stroke, cases {name}{', harmonised' * harmonise}", found, **target)
 
 
 def adjusted():
@@ -175,7 +201,7 @@ def time():
 
 
 def main():
-    studies = {study.__name__: study for study in (verdicts, harmonised, adjusted, designs, time)}
+    studies = {study.__name__: study for study in (verdicts, harmonised, pressures, adjusted, designs, time)}
     with computing(jobs=1, progress=False):
         for name in sys.argv[1:] or studies:
             studies[name]()

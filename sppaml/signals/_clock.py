@@ -1,4 +1,4 @@
-"""The clock on which a device timed the beats, and the harmonisation of clocks and lengths."""
+"""The clock on which a device timed the beats, and the harmonisation of how recordings were made."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from sppaml._arrays import Floats
 from sppaml.recording import Recording, Waveform
+from sppaml.signals import _pairing
 
 # In ms. A finer clock is reported as this one, since files are commonly rounded to it.
 FINEST_CLOCK = 1.0
@@ -77,14 +78,27 @@ def _agreement(intervals: Floats, step: float) -> float:
 
 @dataclass(frozen=True)
 class Harmonisation:
-    """A common length in `seconds`, and a common clock with a `step` in ms. It can be applied twice."""
+    """A common length, clock, resolution of the pressures and pairing of them with the beats.
+
+    Attributes
+    ----------
+    seconds : float
+        The length.
+    step, pressure_step : float
+        Of the clock in ms, and of the pressures in mmHg; 0 leaves the pressures as they are.
+    lag : int or None
+        Where the `pattern` of each recording's cross-correlations is moved to; None moves nothing.
+    """
 
     seconds: float
     step: float
+    pressure_step: float = 0.0
+    lag: int | None = None
+    pattern: Sequence[float] = ()
 
     @classmethod
     def of(cls, recordings: Sequence[Recording], spared: int = 0) -> "Harmonisation":
-        """The shortest length and the coarsest clock, but for the `spared` most extreme recordings."""
+        """The shortest length and the coarsest steps, but for the `spared` most extreme recordings."""
         lengths = np.sort([recording.duration for recording in recordings])
         # Beats that were found between a waveform's samples lie on no clock, yet are no better than its rate.
         own = [np.fmax(clock_step(one), 1000 / (one.rate or np.inf)) for one in recordings]
@@ -92,20 +106,40 @@ class Harmonisation:
         finer = steps[steps < steps[0]][spared:]
         # Twice the step drowns the difference that a second rounding would leave.
         close = len(finer) and finer[0] > _CLOSE_CLOCK * steps[0]
-        return cls(float(lengths[spared]), float(2 * steps[0] if close else steps[0]))
+        common = cls(float(lengths[spared]), float(2 * steps[0] if close else steps[0]))
+
+        pressure_steps = np.sort(np.nan_to_num(list(map(_pairing.pressure_step, recordings))))[::-1]
+        coarsest = float(pressure_steps[spared])
+        if is_coarser(coarsest, np.min(pressure_steps, where=pressure_steps > 0, initial=np.inf)):
+            common = replace(common, pressure_step=coarsest)
+        lags, pattern = _pairing.clear_lags(recordings)
+        # Some lags are estimated wrongly, so pressures are moved only in a cohort that needs it.
+        if not _pairing.are_paired_alike(lags):
+            common = replace(common, lag=_pairing.usual_lag(lags), pattern=pattern.round(4).tolist())
+        return common
 
     def __str__(self) -> str:
-        return f"the first {self.seconds / 60:.3g} minutes, on a clock of {self.step:.3g} ms"
+        text = f"the first {self.seconds / 60:.3g} minutes, on a clock of {self.step:.3g} ms"
+        if self.pressure_step:
+            text += f", with pressures in steps of {self.pressure_step:.2g} mmHg"
+        if self.lag is not None:
+            text += ", with pressures and beats paired alike"
+        return text
 
     def apply(self, recording: Recording) -> Recording:
-        """The start of an uncleaned recording, with its beat times rounded to the clock."""
+        """The start of an uncleaned recording, with its beat times and pressures rounded and paired."""
         if not recording.signals:
             return recording
+        if self.lag is not None:
+            recording = _pairing.paired_at(recording, self.lag, np.array(self.pattern))
         time = recording.values("time")
         kept = time - time[0] <= self.seconds
         beats = recording.beats
         if "bbi" in recording.signals:
             beats = beats.assign(bbi=self._on_clock(recording))
+        if self.pressure_step and not is_coarser(_pairing.pressure_step(recording), self.pressure_step):
+            pressures = beats.filter(_pairing.PRESSURES)
+            beats = beats.assign(**(pressures / self.pressure_step).round() * self.pressure_step)
         end = time[0] + self.seconds
         return replace(
             replace(recording, beats=beats)._rows(kept),
