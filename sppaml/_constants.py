@@ -1,7 +1,7 @@
 """Names and choices that the command line needs before any heavy library has loaded."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 SIGNALS = ("bbi", "sbp", "dbp", "resp")
 UNITS = {"time": "s", "bbi": "ms", "sbp": "mmHg", "dbp": "mmHg", "resp": "s"}
@@ -38,3 +38,6 @@ Balance = Literal["weights", "smote", "undersample", "none"]
 FigureFormat = Literal["svg", "png"]
 GroupTest = Literal["auto", "anova", "kruskal"]
 ClusterMethod = Literal["kmeans", "em"]
+
+Role = Literal["predictor", "outcome", "identifier", "cluster", "site", "phase", "acquisition", "ignore"]
+ROLES: tuple[Role, ...] = get_args(Role)

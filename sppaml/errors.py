@@ -1,7 +1,7 @@
 """The errors that users see."""
 
 import difflib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 
@@ -63,6 +63,26 @@ def match_name(kind: str, name: str, known: Iterable[str], file: str | PathLike[
         if candidate.casefold().split() == name.casefold().split():
             return candidate
     raise unknown_name(kind, name, names, file)
+
+
+def rejoined(parts: Sequence[str], known: Iterable[str]) -> list[str]:
+    """A list that was split at commas, with each `known` name that has a comma put together again."""
+
+    def key(text: str) -> str:
+        return "".join(text.casefold().split())
+
+    with_comma = {key(name): name for name in known if "," in name}
+    names, start = [], 0
+    while start < len(parts):
+        longer = [
+            stop
+            for stop in range(start + 2, len(parts) + 1)
+            if key(",".join(parts[start:stop])) in with_comma
+        ]
+        stop = max(longer, default=start + 1)
+        names.append(with_comma[key(",".join(parts[start:stop]))] if longer else parts[start])
+        start = stop
+    return names
 
 
 @contextmanager

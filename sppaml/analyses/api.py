@@ -8,6 +8,7 @@ from typing import Any
 from sppaml.analyses.check.settings import CheckSettings
 from sppaml.analyses.compare.settings import CompareSettings
 from sppaml.analyses.evaluate.settings import EvaluateSettings
+from sppaml.analyses.experiment_file import experiment_at
 from sppaml.analyses.runner import Outcome, run_analysis
 from sppaml.analyses.settings import AnalysisSettings
 from sppaml.analyses.train.settings import TrainSettings
@@ -22,7 +23,7 @@ def run_check(cohort: Cohort | str | Path, settings: CheckSettings | None = None
     Parameters
     ----------
     cohort : Cohort, str or path
-        The recordings, or their sheet or folder.
+        The recordings, or their sheet, folder or experiment file.
     settings : CheckSettings, optional
         The options of the command.
 
@@ -45,7 +46,7 @@ def run_compare(cohort: Cohort | str | Path, settings: CompareSettings | None = 
     Parameters
     ----------
     cohort : Cohort, str or path
-        The labelled recordings, or their sheet or folder.
+        The labelled recordings, or their sheet, folder or experiment file.
     settings : CompareSettings, optional
         The options of the command.
 
@@ -71,7 +72,7 @@ def run_train(
     Parameters
     ----------
     cohort : Cohort, str or path
-        The labelled recordings, or their sheet or folder.
+        The labelled recordings, or their sheet, folder or experiment file.
     settings : TrainSettings
         The options of the command.
     pipelines : mapping of str to estimator, optional
@@ -100,7 +101,7 @@ def run_evaluate(cohort: Cohort | str | Path, settings: EvaluateSettings) -> Out
     Parameters
     ----------
     cohort : Cohort, str or path
-        The labelled recordings, or their sheet or folder.
+        The labelled recordings, or their sheet, folder or experiment file.
     settings : EvaluateSettings
         The model, and the options of the command.
 
@@ -127,8 +128,12 @@ def _run(
             f"{type(settings).__name__}.",
             f"Give load_cohort(PATH) and {kind.__name__}(...).",
         )
-    if not isinstance(cohort, Cohort):
-        settings.check_options()
-        read_cohort = settings.open_cohort(Path(cohort), ReadOptions())
-        cohort = read_cohort()
-    return run_analysis(cohort, settings, pipelines)
+    if isinstance(cohort, Cohort):
+        return run_analysis(cohort, settings, pipelines)
+    experiment = experiment_at(Path(cohort), ReadOptions())
+    if experiment.file:
+        given = {name: getattr(settings, name) for name in settings.model_fields_set}
+        settings = type(settings).parse(experiment.values_for(kind, given), experiment.file)
+    settings.check_options()
+    read_cohort = experiment.open_cohort(settings)
+    return run_analysis(read_cohort(), settings, pipelines, experiment)

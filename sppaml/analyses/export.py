@@ -12,6 +12,7 @@ from sppaml.errors import SppamlError
 from sppaml.features import expand_sets, families_in, feature_table
 from sppaml.io import write_table
 from sppaml.recording import Cohort
+from sppaml.study import settle_study
 
 
 def run_features(
@@ -20,6 +21,7 @@ def run_features(
     features: Sequence[str] = (),
     options: Mapping[str, Mapping[str, Any]] | None = None,
     clean: bool = True,
+    roles: Mapping[str, str] | None = None,
 ) -> str:
     """Write one row per recording, and say in one line what was written."""
     inputs = [Path(name) for name in (cohort.source, *(one.name for one in cohort.recordings))]
@@ -30,6 +32,9 @@ def run_features(
         raise SppamlError(
             "It is part of the cohort, and the table would replace it.", "Give another -o.", out
         )
+    each_alone = [[group] for group in cohort.group_names]
+    study = settle_study(cohort, each_alone, within_subject=True, roles=roles)
+    cohort = study.cohort
     sets, left_out = expand_sets(features, cohort.recordings)
     for family, why in left_out.items():
         announce(f"Left out {family}: {why}")

@@ -12,7 +12,7 @@ import pandas as pd
 from filelock import FileLock
 from matplotlib.figure import Figure
 
-from sppaml._atomic import cannot_write, check_writable
+from sppaml._atomic import cannot_write, check_writable, write_text
 from sppaml.analyses.settings import AnalysisSettings, ModelSettings
 from sppaml.errors import SppamlError
 from sppaml.io import write_table
@@ -116,6 +116,19 @@ def save(report: Report, folder: Path, settings: AnalysisSettings, source: str) 
         raise cannot_write(folder, error) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def save_experiment(text: str, folder: Path) -> Path:
+    """As `study.toml`, or under the next free number: the user may have edited an earlier one."""
+    path = folder / "study.toml"
+    for number in itertools.count(2):
+        if not path.exists():
+            write_text(path, text)
+            break
+        if path.read_text(encoding="utf-8", errors="replace") == text:
+            break
+        path = folder / f"study-{number}.toml"
+    return path
 
 
 def _move_beside(draft: Path, folder: Path) -> Path:

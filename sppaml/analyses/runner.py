@@ -13,11 +13,15 @@ import pandas as pd
 from sppaml._parallel import preload_workers
 from sppaml._progress import announce, warn
 from sppaml._text import counted, with_interval
-from sppaml.analyses.output import REPORT, check_output, save
+from sppaml.analyses.experiment_file import Experiment, experiment_text
+from sppaml.analyses.output import REPORT, check_output, save, save_experiment
 from sppaml.analyses.settings import AnalysisSettings, ModelSettings
 from sppaml.errors import SppamlError
 from sppaml.recording import Cohort
 from sppaml.report import Report
+from sppaml.report.sections.columns import add_columns
+from sppaml.study import Study
+from sppaml.study.roles import OWN_FEATURE
 from sppaml.tracking import Run, Tracker
 
 # Importing it loads the feature families and scikit-learn, which the workers of a training all need.
@@ -25,9 +29,15 @@ _WORKER_MODULE = "sppaml.model.pipeline"
 
 
 def run_analysis(
-    cohort: Cohort, settings: AnalysisSettings, pipelines: Mapping[str, Any] | None = None
+    cohort: Cohort,
+    settings: AnalysisSettings,
+    pipelines: Mapping[str, Any] | None = None,
+    origin: Experiment | None = None,
 ) -> "Outcome":
-    """Run the analysis to which `settings` belong. Only `train` takes `pipelines`."""
+    """Run the analysis to which `settings` belong. Only `train` takes `pipelines`.
+
+    With the `origin` of the cohort, a check also writes the study as an experiment file.
+    """
     # Whatever can be refused is refused before the work.
     settings.check_groups(cohort.group_names, cohort.source)
     settings.check_options()
@@ -40,9 +50,18 @@ def run_analysis(
         preload_workers(_WORKER_MODULE)
         tracker = Tracker() if settings.track else None
 
-    result = compute_result(cohort, settings, pipelines)
+    study = settings.study(cohort)
+    result = _compute(study, settings, pipelines)
     report = import_module(f"sppaml.analyses.{settings.analysis()}.report").report(result, settings)
+    add_columns(report, study)
     folder = save(report, folder, settings, cohort.source)
+    if origin and origin.cohort and not origin.file and settings.sets_up_study:
+        roles = {name: found for name, found in study.columns.items() if found != OWN_FEATURE}
+        written = save_experiment(
+            experiment_text(origin.cohort, origin.reading, settings, roles, folder), folder
+        )
+        report.json["experiment"] = str(written)
+        report.summary += f"\n\nThe study, to edit and to give in place of the cohort: {written}"
     run_id = _track(tracker, report.run, folder) if tracker and report.run else None
     return Outcome(result, report, folder, run_id)
 
@@ -51,8 +70,11 @@ def compute_result(
     cohort: Cohort, settings: AnalysisSettings, pipelines: Mapping[str, Any] | None = None
 ) -> Any:
     """Settle the study, and hand it to the analysis. Returns its result in memory, without a report."""
+    return _compute(settings.study(cohort), settings, pipelines)
+
+
+def _compute(study: Study, settings: AnalysisSettings, pipelines: Mapping[str, Any] | None) -> Any:
     compute = import_module(f"sppaml.analyses.{settings.analysis()}.compute").compute
-    study = settings.study(cohort)
     return compute(study, settings) if pipelines is None else compute(study, settings, pipelines)
 
 

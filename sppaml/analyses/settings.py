@@ -4,16 +4,24 @@ Every `settings.py` is imported for `sppaml --help`, so none imports a heavy lib
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
-from sppaml._constants import ClassGroups, FigureFormat, Scheme
+from sppaml._constants import ROLES, ClassGroups, FigureFormat, Scheme
 from sppaml._text import comma_list
-from sppaml.errors import SppamlError, check_known, match_name
+from sppaml.errors import SppamlError, check_known, match_name, rejoined
 
 if TYPE_CHECKING:
     from sppaml.evaluation.nested import Plan
@@ -23,8 +31,13 @@ if TYPE_CHECKING:
 
 # A list of names, also written as one text with commas.
 Names = Annotated[list[str], BeforeValidator(lambda v: comma_list(v) if isinstance(v, str) else v)]
+# A table of texts, also written as a list of NAME=VALUE.
+Assignments = Annotated[
+    dict[str, str], BeforeValidator(lambda v: assignments(v) if isinstance(v, list) else v)
+]
 # The settings that say who and what is analysed.
 _STUDY_SETTINGS = {
+    "roles",
     "within_subject",
     "max_corrected",
     "min_minutes",
@@ -62,12 +75,12 @@ class Settings(BaseModel):
         return values
 
     @classmethod
-    def parse(cls, values: Mapping[str, Any], file: str | Path | None = None) -> Self:
+    def parse(cls, values: Mapping[str, Any], file: str | Path | None = None, table: str = "") -> Self:
         """Settings from plain values, where None leaves the default; all faults in one `SppamlError`."""
         try:
             return cls.model_validate({key: value for key, value in values.items() if value is not None})
         except ValidationError as error:
-            faults = " ".join(_describe(fault) for fault in error.errors())
+            faults = " ".join(_describe(fault, table) for fault in error.errors())
             raise SppamlError(faults, "Correct the setting and run again.", file) from None
 
 
@@ -78,13 +91,28 @@ class AnalysisSettings(Settings):
     refuses_copies: ClassVar[bool] = True
     # If not, it does not matter whether a subject is in several groups.
     compares_groups: ClassVar[bool] = True
+    # Whether its tests need independent subjects, so that the members of a family count as one.
+    averages_clusters: ClassVar[bool] = False
+    # Whether it writes an experiment file with the roles that it found.
+    sets_up_study: ClassVar[bool] = False
     # Whether `--scheduler` is offered.
     distributed: ClassVar[bool] = False
-    cohort_help: ClassVar[str] = "A cohort sheet, a folder of group folders, or one table."
+    cohort_help: ClassVar[str] = "A sheet, a folder of group folders, one table, or an experiment file."
 
+    roles: Assignments = option(
+        {},
+        "A column's role, as birth_weight=outcome: predictor, outcome, identifier, cluster, site, phase, "
+        "acquisition or ignore. Repeatable.",
+        "--role",
+    )
     figures: FigureFormat | None = option(None, "Also save the report's figures: svg or png.")
     out: Path | None = option(None, "The output folder. [default: under models/]")
     seed: int = Field(default=0, ge=0, lt=2**31)
+
+    @field_validator("roles")
+    @classmethod
+    def _known_roles(cls, roles: dict[str, str]) -> dict[str, str]:
+        return {column: match_name("role", role, ROLES) for column, role in roles.items()}
 
     @classmethod
     def analysis(cls) -> str:
@@ -98,11 +126,7 @@ class AnalysisSettings(Settings):
 
     def open_cohort(self, path: Path, reading: "ReadOptions") -> Callable[[], "Cohort"]:
         """List a cohort and check its groups. Returns the function that reads its recordings."""
-        from sppaml.io import list_cohort
-
-        listing = list_cohort(path, reading, self.needs_groups, getattr(self, "within_subject", False))
-        self.check_groups(listing.group_names, listing.source)
-        return partial(listing.read, self.refuses_copies)
+        return open_for_all([self], path, reading)
 
     def check_groups(self, known: Sequence[str], source: str) -> None:
         """Raise `SppamlError` unless the settings fit a cohort with these groups."""
@@ -126,11 +150,12 @@ class AnalysisSettings(Settings):
 
     def _study_options(self) -> dict[str, Any]:
         """The keywords of `settle_study`: the settings of those names that this analysis has."""
-        return {"within_subject": not self.compares_groups} | self.model_dump(include=_STUDY_SETTINGS)
+        of_analysis = {"within_subject": not self.compares_groups, "average_clusters": self.averages_clusters}
+        return of_analysis | self.model_dump(include=_STUDY_SETTINGS)
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
         """The settings that can have no effect here, each with the reason."""
-        reasons = {} if has_signals else dict.fromkeys(("clean", "cleaning"), "on a feature table")
+        reasons = {} if has_signals else dict.fromkeys(("clean", "cleaning"), "on a table of subjects")
         if type(self).model_fields["seed"].description is None:
             reasons["seed"] = "where nothing is random"
         return reasons
@@ -143,6 +168,12 @@ class AnalysisSettings(Settings):
             for name, reason in self.inapplicable(has_signals).items()
             if name in self.model_fields_set
         ]
+
+
+class ExportSettings(AnalysisSettings):
+    """What `sppaml features` needs to open a cohort."""
+
+    within_subject: bool = True
 
 
 class FeatureSettings(AnalysisSettings):
@@ -168,7 +199,7 @@ class CheckedSettings(AnalysisSettings):
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
         of_signals = () if has_signals else ("harmonise", "max_corrected", "min_minutes")
-        return super().inapplicable(has_signals) | dict.fromkeys(of_signals, "on a feature table")
+        return super().inapplicable(has_signals) | dict.fromkeys(of_signals, "on a table of subjects")
 
 
 class DesignSettings(CheckedSettings):
@@ -227,7 +258,7 @@ class ModelSettings(DesignSettings):
             seed=self.seed,
             prevalence=self.prevalence,
             sensitivity=self.sensitivity,
-            persons=study.persons,
+            persons=study.held_together,
             sites=study.site_numbers,
         )
 
@@ -244,13 +275,37 @@ class ModelSettings(DesignSettings):
         return reasons | super().inapplicable(has_signals)
 
 
+def assignments(texts: Sequence[str]) -> dict[str, str]:
+    """Texts such as `age=predictor`. The name may hold any sign."""
+    pairs = [str(text).rpartition("=") for text in texts]
+    for name, _, value in pairs:
+        if not (name.strip() and value.strip()):
+            raise SppamlError(f"{name + value!r} is not COLUMN=ROLE.", "For example: birth_weight=outcome.")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def open_for_all(
+    analyses: Collection[AnalysisSettings], path: Path, reading: "ReadOptions"
+) -> Callable[[], "Cohort"]:
+    """`open_cohort` for several analyses, which then share one reading."""
+    from sppaml.io import list_cohort
+
+    needs_groups = any(settings.needs_groups for settings in analyses)
+    is_paired = any(getattr(settings, "within_subject", False) for settings in analyses)
+    clusters = [name for settings in analyses for name, role in settings.roles.items() if role == "cluster"]
+    listing = list_cohort(path, reading, needs_groups, is_paired, clusters)
+    for settings in analyses:
+        settings.check_groups(listing.group_names, listing.source)
+    return partial(listing.read, any(settings.refuses_copies for settings in analyses))
+
+
 def flag_of(setting: str) -> str:
     return "--" + setting.replace("_", "-")
 
 
 def match_groups(names: Sequence[str], known: Sequence[str], source: str) -> list[str]:
     """The groups in the cohort's own spelling, each once."""
-    return list(dict.fromkeys(match_name("group", name, known, source) for name in names))
+    return list(dict.fromkeys(match_name("group", name, known, source) for name in rejoined(names, known)))
 
 
 def two_classes(
@@ -292,8 +347,8 @@ def family_names(names: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(match_name("feature family", name, FAMILIES) for name in names))
 
 
-def _describe(fault: Mapping[str, Any]) -> str:
-    place = ".".join(str(part) for part in fault["loc"])
+def _describe(fault: Mapping[str, Any], table: str) -> str:
+    place = ".".join(str(part) for part in (table, *fault["loc"]) if part != "")
     own = fault.get("ctx", {}).get("error")
     if isinstance(own, SppamlError):
         return f"In {place}: {own}" if place else str(own)

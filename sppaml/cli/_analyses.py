@@ -10,12 +10,12 @@ import typer
 from pydantic.fields import FieldInfo
 
 from sppaml.analyses import settings_class
-from sppaml.analyses.settings import flag_of
+from sppaml.analyses.settings import assignments, flag_of
 from sppaml.cli._options import AsJson, parse_options, print_outcome
 
 # Validating these loads scikit-learn, so a wrong group is reported first.
 _SLOW_TO_VALIDATE = ("classifiers", "features", "feature_options")
-_LAST_IN_HELP = ("figures", "out", "overwrite", "track", "seed")
+_LAST_IN_HELP = ("roles", "figures", "out", "overwrite", "track", "seed")
 
 
 def analysis_command(name: str) -> Callable[..., None]:
@@ -23,19 +23,24 @@ def analysis_command(name: str) -> Callable[..., None]:
     option_group = "computing" if kind.distributed else "cores"
 
     def command(cohort: Path, reading: Any, as_json: bool, **values: Any) -> None:
+        from sppaml.analyses.experiment_file import experiment_at
+
         computing = values.pop(option_group)
         if "feature_options" in values:
             values["feature_options"] = parse_options(values["feature_options"]) or None
+        values["roles"] = assignments(values["roles"] or []) or None
+        experiment = experiment_at(cohort, reading)
+        values = experiment.values_for(kind, values)
         quick = {key: value for key, value in values.items() if key not in _SLOW_TO_VALIDATE}
-        settings = kind.parse(quick)
+        settings = kind.parse(quick, experiment.file)
         with computing:
-            read_cohort = settings.open_cohort(cohort, reading)
+            read_cohort = experiment.open_cohort(settings)
             if any(values.get(key) is not None for key in _SLOW_TO_VALIDATE):
-                settings = kind.parse(values)
+                settings = kind.parse(values, experiment.file)
 
             from sppaml.analyses.runner import run_analysis
 
-            print_outcome(run_analysis(read_cohort(), settings), as_json)
+            print_outcome(run_analysis(read_cohort(), settings, origin=experiment), as_json)
 
     described = [(key, field) for key, field in kind.model_fields.items() if field.description]
     described.sort(key=lambda entry: entry[0] in _LAST_IN_HELP)

@@ -8,6 +8,8 @@ import functools
 import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -69,6 +71,18 @@ def reading_options(
     )
 
 
+def cohort_options(
+    recordings: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER", help="Join the list to this folder's files, by the IDs in their names."
+        ),
+    ] = None,
+) -> dict[str, Any]:
+    """The reading options that only a command of a whole cohort has."""
+    return {"recordings": recordings}
+
+
 def computing_options(
     jobs: _Jobs = None,
     scheduler: Annotated[
@@ -89,6 +103,7 @@ def core_options(jobs: _Jobs = None, quiet: _Quiet = False) -> Computing:
 
 _GROUPS: dict[str, Callable[..., Any]] = {
     "reading": reading_options,
+    "of_cohort": cohort_options,
     "computing": computing_options,
     "cores": core_options,
 }
@@ -97,11 +112,15 @@ _GROUPS: dict[str, Callable[..., Any]] = {
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(command).parameters
     groups = {name: inspect.signature(group).parameters for name, group in _GROUPS.items() if name in own}
+    if "reading" in own and own.keys() & {"cohort", "files"}:
+        groups["of_cohort"] = inspect.signature(cohort_options).parameters
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         for name, options in groups.items():
             arguments[name] = _GROUPS[name](**{option: arguments.pop(option) for option in options})
+        if "of_cohort" in arguments:
+            arguments["reading"] = replace(arguments["reading"], **arguments.pop("of_cohort"))
         command(**arguments)
 
     parameters = [parameter for name, parameter in own.items() if name not in groups]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sppaml._text import comma_list, counted
-from sppaml.analyses.settings import AnalysisSettings
+from sppaml.analyses.settings import AnalysisSettings, ExportSettings, assignments
 from sppaml.cli._groups import Computing, Reading
 from sppaml.cli._options import (
     AsJson,
@@ -98,16 +98,22 @@ def features(
         list[str] | None, typer.Option(help="A family's option, as sppa3.grid=predefined. Repeatable.")
     ] = None,
     clean: _Clean = True,
+    role: Annotated[
+        list[str] | None, typer.Option(help="A column's role, as birth_weight=outcome. Repeatable.")
+    ] = None,
 ) -> None:
     """Write the feature table: one row per recording."""
+    from sppaml.analyses.experiment_file import experiment_at
     from sppaml.analyses.export import run_features
-    from sppaml.io import load_cohort
 
     options = parse_options(option)
+    experiment = experiment_at(cohort, reading)
+    settings = ExportSettings.parse(
+        {"roles": {**experiment.shared.get("roles", {}), **assignments(role or [])}}
+    )
     with cores:
-        written = run_features(
-            load_cohort(cohort, reading, within_subject=True), out, comma_list(features), options, clean
-        )
+        read_cohort = experiment.open_cohort(settings)
+        written = run_features(read_cohort(), out, comma_list(features), options, clean, settings.roles)
     print(written, file=sys.stderr)
 
 

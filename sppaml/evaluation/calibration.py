@@ -61,14 +61,18 @@ def _regression(is_case: Mask, X: Floats, offset: Floats, weights: Floats) -> tu
     return fitted[-1] / scales[-1], covariance[-1, -1] / scales[-1] ** 2
 
 
-def predictive_values(is_case: Mask, called: Mask, prevalence: float) -> dict[str, Any]:
+def predictive_values(
+    is_case: Mask, called: Mask, prevalence: float, design_effect: float = 1.0
+) -> dict[str, Any]:
     """`ppv` and `npv` with 95 % intervals; None where nobody gets that label.
 
     The intervals come from Jeffreys's distributions of sensitivity and specificity, which hold at 0 and 1.
     """
 
     def rates(hits: Mask) -> tuple[float, Floats]:
-        return hits.mean(), stats.beta.ppf(_QUANTILES, hits.sum() + 0.5, (~hits).sum() + 0.5)
+        return hits.mean(), stats.beta.ppf(
+            _QUANTILES, hits.sum() / design_effect + 0.5, (~hits).sum() / design_effect + 0.5
+        )
 
     found: dict[str, Any] = {}
     for name, given, true, share in (

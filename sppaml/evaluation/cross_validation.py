@@ -184,12 +184,17 @@ def score_folds(
     if all(one.pipeline.steps[0][0] == "select" for one in configurations):
         kept = nonzero_columns(X)
         X = X.compress(kept, axis=1) if kept.any() else X
+    # Pipelines that take their columns by position keep them all; one of zeros gets no weight there.
+    takes_any_columns = configurations[0].pipeline.steps[0][0] in ("select", "impute")
+    is_indicator: Any = takes_any_columns & np.all((X == 0) | (X == 1) | np.isnan(X), axis=0)
     widest = max(map(_kept_count, configurations))
     preprocessing = [_preprocessing(configuration, widest) for configuration in configurations]
     for fold in folds:
         train, test = np.isin(data.subjects, fold.train), np.isin(data.subjects, fold.test)
         y = data.labels[data.subjects[train]]
         whole, results = _Split(X[train], X[test], np.zeros(X.shape[1])), []
+        if is_indicator.any():
+            whole = whole.without_unseen(is_indicator)
         fitted: dict[str, _Split] = {}
         for configuration, steps in zip(configurations, preprocessing, strict=True):
             with _explained(configuration):
@@ -233,6 +238,13 @@ class _Split:
             train, test = np.split(both, [len(self.train)])
             ranks = self.ranks
         return _Split(train, test, ranks, self.seconds + time.thread_time() - start)
+
+    def without_unseen(self, is_indicator: Mask) -> "_Split":
+        """Without the categories that only held-out subjects are in, as if encoded from the others."""
+        unseen = is_indicator & (self.test == 1).any(axis=0) & ~(self.train == 1).any(axis=0)
+        if unseen.all():
+            return self
+        return _Split(self.train[:, ~unseen], self.test[:, ~unseen], self.ranks[~unseen], self.seconds)
 
     def best(self, count: int) -> "_Split":
         if not 0 < count < self.train.shape[1]:

@@ -116,13 +116,14 @@ class Estimate:
     def _class_metrics(self, target: int, values: Placements) -> dict[str, Any]:
         is_case, called = self.labels == target, self.predictions[:, target]
         hits, clears = called[is_case], 1 - called[~is_case]
+        cases, controls = np.array([len(hits), len(clears)]) / values.design_effects
         return {
             "auc": values.auc,
             "auc_ci": list(values.interval(self.variance_factor)),
             "sensitivity": float(hits.mean()),
-            "sensitivity_ci": list(share_interval(float(hits.mean()), len(hits))),
+            "sensitivity_ci": list(share_interval(float(hits.mean()), cases)),
             "specificity": float(clears.mean()),
-            "specificity_ci": list(share_interval(float(clears.mean()), len(clears))),
+            "specificity_ci": list(share_interval(float(clears.mean()), controls)),
             "precision": float(hits.sum() / called.sum()) if called.any() else None,
             "npv": float(clears.sum() / (1 - called).sum()) if (called < 1).any() else None,
         }

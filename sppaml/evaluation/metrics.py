@@ -39,8 +39,8 @@ def target_classes(count: int) -> range:
 class Placements:
     """DeLong's placement values: per case the share of lower controls, per control that of higher cases.
 
-    The mean of either is the AUC, and their spread gives DeLong's variance. Where one person can be in
-    both, `persons` numbers the cases and then the controls, and the variance is Obuchowski's for clusters.
+    The mean of either is the AUC, and their spread gives DeLong's variance. Where subjects are not
+    independent, `persons` numbers the cases and then the controls, and the variance is Obuchowski's.
     """
 
     cases: Floats
@@ -63,16 +63,25 @@ class Placements:
             float(side.var(ddof=1)) / len(side) for side in (self.cases, self.controls) if len(side) > 1
         )
 
+    @property
+    def design_effects(self) -> Floats:
+        """How many cases, and controls, count as one if the members of a cluster are alike (Kish 1965)."""
+        if self.persons is None:
+            return np.ones(2)
+        sizes = [np.bincount(side) for side in np.split(self.persons, [len(self.cases)])]
+        return np.array([max(np.sum(own**2), 1) / max(own.sum(), 1) for own in sizes])
+
     def __sub__(self, other: "Placements") -> "Placements":
         """The same subjects' placements under one model minus those under another."""
         return Placements(self.cases - other.cases, self.controls - other.controls, self.persons)
 
     def interval(self, variance_factor: float = 1.0) -> Interval:
         """The AUC's 95 % interval, symmetric on the logit scale, with the variance times the factor."""
-        area, fewest = self.auc, min(len(self.cases), len(self.controls))
+        area = self.auc
+        counts = np.array([len(self.cases), len(self.controls)]) / self.design_effects
         if self.variance < 1e-12:
             # Perfect or constant scores show no spread, which does not make the AUC certain.
-            return share_interval(area, fewest / variance_factor)
+            return share_interval(area, counts.min() / variance_factor)
         return logit_interval(area, variance_factor * self.variance)
 
 

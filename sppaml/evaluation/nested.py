@@ -49,7 +49,7 @@ class Plan:
     Attributes
     ----------
     persons : ndarray of shape (subjects,), optional
-        Where one person is a subject of several classes, their numbers. Folds hold out whole persons.
+        Numbers that the subjects share who are one person or one cluster. Folds hold out each as a whole.
     sites : ndarray of shape (subjects,), optional
         Numbers from 0. They replace the scheme: each site is a fold, a block and a round.
     """
@@ -80,9 +80,10 @@ class Plan:
         """The number of outer folds, without making them."""
         if self.sites is not None:
             return int(self.sites.max() + 1)
+        kinds = labels if self.persons is None else person_kinds(labels, self.persons)[1]
+        count = len(kinds)
         if self.scheme == "lpo":
-            return int(len(labels) ** 2 - np.sum(np.bincount(labels) ** 2)) // 2
-        count = len(labels) if self.persons is None else len(np.unique(self.persons))
+            return int(count**2 - np.sum(np.bincount(kinds) ** 2)) // 2
         return min(self.folds, count) * self.repeats if self.scheme == "kfold" else count
 
     def blocks(self, labels: Ints) -> Ints:
@@ -108,14 +109,20 @@ class Plan:
         return [Fold(np.flatnonzero(~test), np.flatnonzero(test)) for test in held_out]
 
     def shuffled(self, labels: Ints, random: np.random.Generator) -> Ints:
-        """The labels, permuted within each site, and within each person who has several."""
-        strata = np.zeros_like(labels) if self.sites is None else self.sites
-        if self.persons is not None:
-            strata = np.where(np.bincount(self.persons)[self.persons] > 1, -1 - self.persons, strata)
+        """The labels, permuted within each site: within a cluster of several classes, else as its whole."""
+        units = np.arange(len(labels)) if self.persons is None else self.persons
+        _, first, units = np.unique(units, return_index=True, return_inverse=True)
+        is_mixed = np.bincount(units, labels != labels[first][units]) > 0
         shuffled = labels.copy()
-        for stratum in np.unique(strata):
-            shuffled[strata == stratum] = random.permutation(labels[strata == stratum])
-        return shuffled
+        for unit in np.flatnonzero(is_mixed)[::-1]:
+            shuffled[units == unit] = random.permutation(labels[units == unit])
+
+        sites = np.zeros_like(first) if self.sites is None else self.sites[first]
+        unit_labels = labels[first]
+        for site in np.unique(sites[~is_mixed]):
+            exchanged = (sites == site) & ~is_mixed
+            unit_labels[exchanged] = random.permutation(unit_labels[exchanged])
+        return np.where(is_mixed[units], shuffled, unit_labels[units])
 
     def estimate(
         self,

@@ -35,7 +35,7 @@ def make_folds(
 ) -> list[Fold]:
     """The folds of a scheme, from one label per subject. `folds` and `repeats` apply to `kfold`.
 
-    Where one person is a subject of several classes, `persons` numbers them, and each stays on one side.
+    Subjects who share a number in `persons` are one person or one cluster, and stay on one side.
     """
     if persons is not None:
         numbers, kinds = person_kinds(labels, persons)
@@ -88,7 +88,7 @@ def person_kinds(labels: Ints, persons: Ints) -> tuple[Ints, Ints]:
     member = np.zeros((numbers.max() + 1, labels.max() + 1))
     member[numbers, labels] = 1
     # Those in both of two classes lie between the others, so that blocks spread each class evenly.
-    keys = np.column_stack([np.bincount(numbers, labels) / np.bincount(numbers), member])
+    keys = np.column_stack([member @ np.arange(member.shape[1]) / member.sum(axis=1), member])
     return numbers, np.unique(keys, axis=0, return_inverse=True)[1]
 
 

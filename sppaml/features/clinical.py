@@ -1,5 +1,6 @@
-"""Features from the clinical columns of a sheet, or from the columns of a feature table."""
+"""Features from the clinical columns of a sheet, or from the columns of a table of subjects."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +15,24 @@ from sppaml.features._family import Family, Options, Recordings
 from sppaml.features._feature import Feature
 from sppaml.features.sppa3 import cubelet_of
 from sppaml.io._typed import typed_number, yes_or_no
-from sppaml.recording import Recording
+from sppaml.recording import Recording, SheetRow
 
 _MAX_CATEGORIES = 12
+# The category of all texts that stand only once. Such a text may be a name or a note, so no model holds it.
+OTHER = "(other)"
+
+
+class SettledRow(SheetRow):
+    """A recording's clinical values, of which a study has settled which are `predictors`."""
+
+    predictors: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, recording: Recording, predictors: tuple[str, ...]) -> "SettledRow":
+        row = cls(recording.clinical)
+        row.verbatim, row.notes = dict(recording._verbatim), dict(recording._cell_notes)
+        row.predictors = predictors
+        return row
 
 
 @dataclass(eq=False, repr=False)
@@ -44,17 +60,21 @@ class ClinicalColumnsExtractor(Extractor):
         return ()
 
     def _features(self) -> list[Feature]:
-        features = []
-        for column in as_tuple(self.columns):
-            known = (self.categories or {}).get(column)
-            names = [column] if known is None else [f"{column}={value}" for value in known]
-            features += [Feature(name, name, kind="standard", cubelet=cubelet_of(name)) for name in names]
-        return features
+        names = [name for column in as_tuple(self.columns) for name in self._names_from(column)]
+        return [Feature(name, name, kind="standard", cubelet=cubelet_of(name)) for name in names]
+
+    def _names_from(self, column: str) -> list[str]:
+        known = (self.categories or {}).get(column)
+        return [column] if known is None else [f"{column}={value}" for value in known]
+
+    def _sources(self) -> list[str]:
+        """For each feature, the column that it comes from."""
+        return [column for column in as_tuple(self.columns) for _ in self._names_from(column)]
 
     def _row(self, recording: Recording) -> list[float]:
         columns, categories = as_tuple(self.columns), self.categories or {}
-        verbatim = recording._verbatim
-        absent = [column for column in columns if column not in verbatim]
+        cells = {**recording.clinical, **recording._verbatim}
+        absent = [column for column in columns if column not in cells]
         if absent:
             raise SppamlError(
                 f"There is no value for {listed(map(repr, absent))}.",
@@ -66,10 +86,10 @@ class ClinicalColumnsExtractor(Extractor):
             known = categories.get(column)
             if known is None:
                 row.append(clinical_number(recording, column))
-            elif is_empty(verbatim[column]):
+            elif is_empty(cells[column]):
                 row += [np.nan] * len(known)
             else:
-                row += _indicators(verbatim[column], known, column, recording)
+                row += _indicators(cells[column], known, column, recording)
         return row
 
 
@@ -83,9 +103,15 @@ def _category(value: float | str) -> str:
 
 def _indicators(value: float | str, known: Sequence[str], column: str, recording: Recording) -> list[float]:
     matches = [_category(value) == _category(one) for one in known]
+    # An SPSS cell may stand as its code, and be known by its label.
+    label = recording.clinical.get(column)
+    if not any(matches) and isinstance(label, str):
+        matches = [_category(label) == _category(one) for one in known]
     if not any(matches):
         answer = yes_or_no(value) if isinstance(value, str) else value
         matches = [answer is not None and answer == yes_or_no(one) for one in known]
+    if not any(matches):
+        matches = [one == OTHER for one in known]
     if not any(matches):
         raise SppamlError(
             f"The column {column!r} holds a value that is not among its categories.",
@@ -100,6 +126,9 @@ def clinical_number(recording: Recording, column: str) -> float:
     value = recording.clinical.get(column, recording._verbatim.get(column))
     if not isinstance(value, str):
         return np.nan if value is None else float(value)
+    code = recording._verbatim.get(column)
+    if isinstance(code, float) and column not in recording._cell_notes:
+        return code
     if column in recording._cell_notes:
         raise SppamlError(recording._cell_notes[column], file=recording.name)
     typed = typed_number(value)
@@ -122,8 +151,17 @@ def _plan_columns(
         raise SppamlError("The cohort has no clinical columns.", "Add columns such as `age` to its sheet.")
     if isinstance(asked, str) and asked not in present:
         asked = [part.strip() for part in asked.split(",")]
+    row = next(recording.clinical for recording in recordings if recording.clinical)
+    usual, is_settled = present, isinstance(row, SettledRow)
+    if isinstance(row, SettledRow):
+        usual = list(row.predictors)
+        if asked is None and not usual:
+            raise SppamlError(
+                "None of the columns is a predictor.",
+                "sppaml check gives each column's role, and --role COLUMN=predictor changes it.",
+            )
     columns, categories, known = [], {}, set(present)
-    for column in present if asked is None else dict.fromkeys(map(str, as_tuple(asked))):
+    for column in usual if asked is None else dict.fromkeys(map(str, as_tuple(asked))):
         if column not in known:
             raise unknown_name("column", column, present)
         cells: list[Any] = [recording.clinical.get(column) for recording in recordings]
@@ -131,17 +169,18 @@ def _plan_columns(
         texts = sum(isinstance(value, str) for value in values)
         # Text among mostly numbers is a typing error, which `ClinicalColumns` names with its row.
         if texts > len(values) / 2:
-            found = sorted(set(map(_category, values)))
+            counts = Counter(map(_category, values))
             # Categories are saved with a model, so a column of names or notes must never pass for them.
-            usable = len(found) <= min(_MAX_CATEGORIES, len(values) / 2)
-            if asked is None and not (usable and with_text):
+            usable = len(counts) <= min(_MAX_CATEGORIES, len(values) / 2)
+            if asked is None and not is_settled and not (usable and with_text):
                 continue
             if not usable:
                 raise SppamlError(
-                    f"The column {column!r} holds {len(found)} different texts, too many for categories.",
+                    f"The column {column!r} holds {len(counts)} different texts, too many for categories.",
                     f"Leave it out, or code it as numbers or up to {_MAX_CATEGORIES} recurring categories.",
                 )
-            categories[column] = tuple(found)
+            pooled = {OTHER if count == 1 and is_settled else text for text, count in counts.items()}
+            categories[column] = tuple(sorted(pooled))
         columns.append(column)
     if not columns:
         raise SppamlError("No column of numbers was found.", "Name the columns with the option `columns`.")
@@ -151,7 +190,7 @@ def _plan_columns(
 def _plan_table(recordings: Recordings, options: Options) -> list[ClinicalColumnsExtractor]:
     if any(recording.signals for recording in recordings):
         raise SppamlError(
-            "The cohort holds recordings, not a feature table.",
+            "The cohort holds recordings, not a table of subjects.",
             "Use `clinical` for its sheet's columns.",
         )
     return _plan_columns(recordings, options, with_text=True)
@@ -170,7 +209,7 @@ CLINICAL = Family(
 TABLE = Family(
     "table",
     "Table columns",
-    "the columns of a feature table",
+    "the columns of a table of subjects",
     (ClinicalColumnsExtractor,),
     _plan_table,
     ("columns",),

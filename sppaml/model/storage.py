@@ -26,7 +26,7 @@ from sppaml.model.recipe import Recipe
 from sppaml.model.scoring import Model
 from sppaml.predictors.decision import DecisionRule
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "model.json"
 # Where a model waits while a newer one takes its place; a kill in between leaves it here, whole.
 REPLACED = ".replaced-model"

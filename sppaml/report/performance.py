@@ -129,13 +129,13 @@ def learning_figure(points: Sequence[LearningPoint], cohort_size: int, simulated
 
 
 @figure_style()
-def flow_figure(flow: pd.DataFrame, simulated: bool) -> Figure:
+def flow_figure(flow: pd.DataFrame, simulated: bool, noun: str = "recording") -> Figure:
     """A box for those listed, one for all who were left out, and one for those analysed."""
     boxes = []
     for stage, rows in flow.groupby("stage", sort=False):
         lines = [
             ("" if who == "all" else f"{who}: ")
-            + ", ".join([*([counted(people, "subject")] if people else []), counted(files, "recording")])
+            + ", ".join([*([counted(people, "subject")] if people else []), counted(files, noun)])
             for _, who, files, people in rows.itertuples(index=False)
         ]
         boxes.append("\n".join([str(stage), *(label(line, 48) for line in lines)]))

@@ -17,7 +17,7 @@ _BASELINE_TITLES = ("Means alone", "Standard indices")
 
 def training_report(training: Training) -> Report:
     study, selected = training.study, training.selected
-    # A feature table's baseline is a guess, which the question about chance covers.
+    # A table's baseline is a guess, which the question about chance covers.
     baselines = (
         dict(zip(_BASELINE_TITLES, training.baselines, strict=False)) if study.cohort.has_signals else {}
     )

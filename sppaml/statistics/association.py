@@ -1,9 +1,39 @@
 """Whether one variable tells groups apart, also within sites or within persons."""
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from sppaml._arrays import Floats, Ints, mean_by
+
+
+def association(
+    values: pd.Series, labels: Ints, strata: Ints | None = None, clusters: Ints | None = None
+) -> tuple[float, float]:
+    """The AUC, from 0.5 up, and the p-value of numbers or categories, over the subjects who have a value.
+
+    For the p-value, the members of a cluster who are in one class count as one.
+    """
+    known = values.notna().to_numpy()
+    labels = labels[known]
+    if values.nunique() < 2 or len(set(labels)) < 2:
+        return 0.5, np.nan
+    strata = np.zeros_like(labels) if strata is None else strata[known]
+    # Two classes' mean ranks, as shares, differ by AUC - 0.5. For categories, a quarter of the summed
+    # differences in their shares does.
+    if values.dtype == object:
+        scores = pd.get_dummies(values[known]).to_numpy(float)
+        scale = 0.25
+    else:
+        scores = values[known].rank().to_numpy()[:, None] / known.sum()
+        scale = 1.0
+    distances = scale * np.abs(mean_differences(scores, labels, strata)).sum(axis=1)
+    auc = min(0.5 + float(distances.max()), 1.0)
+    if clusters is None:
+        return auc, association_p(scores, labels, strata)
+    units = clusters[known] * (labels.max() + 1) + labels
+    first = np.unique(units, return_index=True)[1]
+    return auc, association_p(mean_by(units, scores), labels[first], strata[first])
 
 
 def association_p(scores: Floats, labels: Ints, strata: Ints | None = None) -> float:

@@ -12,6 +12,7 @@ from sppaml.errors import SppamlError
 from sppaml.recording import Cohort, Recording
 from sppaml.signals import clean_recording, quality
 from sppaml.signals._clock import clock_step, distinct_clocks
+from sppaml.signals._pairing import clear_lags, pressure_step, usual_lag
 from sppaml.signals._quality import flat_signals, is_irregular
 
 _HEAVILY_CORRECTED = 0.2
@@ -35,7 +36,12 @@ def quality_table(
     table = pd.DataFrame(_row(*pair, usual) for pair in zip(cohort.recordings, cleaned, strict=True))
     table.insert(0, "subject", cohort.subjects)
     table.insert(1, "group", cohort.groups)
-    return table.assign(clock_ms=distinct_clocks(table["clock_ms"].to_numpy()))
+    lags, _ = clear_lags(cohort.recordings)
+    return table.assign(
+        clock_ms=distinct_clocks(table["clock_ms"].to_numpy()),
+        pressure_step_mmhg=distinct_clocks(list(map(pressure_step, cohort.recordings))),
+        pressure_shift_beats=lags - usual_lag(lags),
+    )
 
 
 def _cleaned(recording: Recording, cleaning: Mapping[str, Any]) -> Recording:

@@ -5,15 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from sppaml._arrays import Ints
 from sppaml._constants import ClassGroups
 from sppaml._parallel import run_threads
 from sppaml._progress import announce
-from sppaml._text import counted
+from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.recording import Cohort, Exclusion, Recording
 from sppaml.study import columns
 from sppaml.study.quality import corrected_share
+from sppaml.study.roles import settle_roles
 from sppaml.study.study import Study
 
 
@@ -22,6 +25,8 @@ def settle_study(
     class_groups: ClassGroups,
     *,
     within_subject: bool = False,
+    roles: Mapping[str, str] | None = None,
+    average_clusters: bool = False,
     max_corrected: float | None = None,
     min_minutes: float | None = None,
     harmonise: bool = False,
@@ -31,10 +36,10 @@ def settle_study(
     cleaning: Mapping[str, Any] | None = None,
     clean: bool = True,
 ) -> Study:
-    """Take the classes' recordings, apply the quality limits, harmonise, and find the named columns.
+    """Take the classes' recordings, apply the quality limits, harmonise, and settle the columns' roles.
 
     The keywords are the settings of those names. With `subgroups` empty, the usual ones are taken; with None,
-    there are none.
+    there are none. `average_clusters` is for analyses that need independent subjects.
     """
     cleaning = cleaning or {}
     study = Study.of(cohort, class_groups, within_subject)
@@ -44,15 +49,38 @@ def settle_study(
     if cohort.has_signals and harmonise:
         study = study.harmonised()
         announce(f"Harmonised to {study.harmonisation}.")
-    return replace(
+    as_site = {site: "site"} if site and site not in (roles or {}) else {}
+    sites = columns.sites(study, site)
+    study = replace(study, columns=settle_roles(study, {**(roles or {}), **as_site}))
+    clusters = columns.clusters(study)
+    if clusters is not None and average_clusters:
+        study, clusters = _clusters_as_subjects(study, clusters, within_subject), None
+        sites = columns.sites(study, site)
+    study = replace(
         study,
         listed=cohort,
+        clusters=clusters,
         covariates=columns.covariates(study, adjust),
-        sites=columns.sites(study, site),
+        sites=sites,
         subgroups=columns.subgroups(study, subgroups, adjust),
         cleaning=cleaning,
         clean=clean,
     )
+    return study.with_predictors_marked()
+
+
+def _clusters_as_subjects(study: Study, clusters: Ints, within_subject: bool) -> Study:
+    """The members of a cluster who are in one class become one subject, under the name of the first."""
+    cohort = study.cohort
+    units = clusters if study.persons is not None else clusters * len(study.classes) + study.labels
+    names = pd.Series(cohort.subjects).groupby(units[study.subjects]).transform("first")
+    note = (
+        f"Subjects of one group who share a value of {listed(study.columns_of('cluster'))} count as one, by "
+        f"their mean: {study.head_count} people count as {names.nunique()}."
+    )
+    merged = replace(cohort, subjects=names.to_numpy(), notes=(*cohort.notes, note))
+    settled = Study.of(merged, study.class_groups, within_subject)
+    return replace(settled, columns=study.columns, harmonisation=study.harmonisation)
 
 
 def _within_limits(

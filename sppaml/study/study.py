@@ -1,6 +1,6 @@
 """The study: the recordings that are analysed, their classes, and what is known of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Floats, Ints, mean_by
-from sppaml._constants import ClassGroups
+from sppaml._constants import ClassGroups, Role
+from sppaml._text import counted
 from sppaml.errors import SppamlError, naming
+from sppaml.features.clinical import SettledRow
 from sppaml.recording import Cohort, Recording, check_one_group_each, digest, fingerprint
 from sppaml.signals._cleaning import clean_all
 from sppaml.signals._clock import Harmonisation
 from sppaml.study.confounding import Characteristic, compare_characteristics, findings_among
 from sppaml.study.quality import quality_table
+from sppaml.study.roles import ColumnRole
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,6 +43,10 @@ class Study:
         The class number of each subject.
     persons : ndarray of shape (subjects,), optional
         A person who is in several classes is one subject in each. In that case, this numbers the persons.
+    columns : mapping of str to ColumnRole
+        The role of each clinical column.
+    clusters : ndarray of shape (subjects,), optional
+        Where subjects are related, as in families, this numbers the clusters.
     covariates, subgroups : DataFrame
         Per subject, the clinical columns to adjust for, and those by which results are also given.
     sites : Series, optional
@@ -58,6 +65,8 @@ class Study:
     subjects: Ints
     labels: Ints
     persons: Ints | None = None
+    columns: Mapping[str, ColumnRole] = field(default_factory=dict)
+    clusters: Ints | None = None
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     subgroups: pd.DataFrame = field(default_factory=pd.DataFrame)
     sites: pd.Series | None = None
@@ -115,6 +124,39 @@ class Study:
         return len(self.labels) if self.persons is None else int(self.persons.max() + 1)
 
     @property
+    def held_together(self) -> Ints | None:
+        """Numbers that the subjects share who are not independent: one cluster, or else one person."""
+        return self.persons if self.clusters is None else self.clusters
+
+    @property
+    def row_noun(self) -> str:
+        """What one entry of the cohort is called."""
+        return "recording" if self.cohort.has_signals else "row"
+
+    @property
+    def size_text(self) -> str:
+        """Such as "70 recordings of 64 subjects"."""
+        subjects = counted(self.head_count, "subject")
+        if self.cohort.has_signals:
+            return f"{counted(len(self.cohort), 'recording', self.simulated)} of {subjects}"
+        rows = f" in {len(self.cohort):,} rows" if len(self.cohort) > self.head_count else ""
+        return f"A table of {counted(self.head_count, 'subject', self.simulated)}{rows}"
+
+    def columns_of(self, *roles: Role) -> list[str]:
+        return [name for name, found in self.columns.items() if found.role in roles]
+
+    def with_predictors_marked(self) -> "Study":
+        """Each recording then tells the families `clinical` and `table` which columns they may take."""
+        # Beside recordings, a covariate may be a feature too.
+        reserved = [] if self.cohort.has_signals else self.design_columns
+        predictors = tuple(name for name in self.columns_of("predictor") if name not in reserved)
+        recordings = [
+            replace(one, clinical=SettledRow.of(one, predictors)) if one.clinical else one
+            for one in self.cohort.recordings
+        ]
+        return replace(self, cohort=replace(self.cohort, recordings=recordings))
+
+    @property
     def site_numbers(self) -> Ints | None:
         return None if self.sites is None else pd.factorize(self.sites)[0]
 
@@ -135,18 +177,14 @@ class Study:
     def cleaned(self) -> list[Recording]:
         return clean_all(self.cohort.recordings, self.cleaning)
 
-    @cached_property
+    @property
     def model_inputs(self) -> list[Recording]:
         """The recordings from which a model's features are computed."""
-        recordings = self.cleaned if self.clean else self.cohort.recordings
-        reserved = self.design_columns
-        if self.cohort.has_signals or not reserved:
-            return recordings
-        return [_without_columns(row, reserved) for row in recordings]
+        return self.cleaned if self.clean else self.cohort.recordings
 
     @cached_property
     def quality(self) -> pd.DataFrame:
-        """One row per recording, with `flags` for the doubtful ones. A feature table has no columns here."""
+        """One row per recording, with `flags` for the doubtful ones. A table of subjects has no columns."""
         cleaned = None
         # A recording that cannot be cleaned is flagged instead.
         with suppress(SppamlError):
@@ -244,9 +282,7 @@ class Study:
         means = len(set(zip(cohort.subjects, cohort.groups, strict=True)))
         if averaged and len(cohort) > means:
             each = "each counts once" if means == self.head_count else "each counts once per group"
-            notes.append(f"{len(cohort)} recordings are of {self.head_count} subjects; {each}, by the mean.")
+            notes.append(
+                f"{len(cohort)} {self.row_noun}s are of {self.head_count} subjects; {each}, by the mean."
+            )
         return notes
-
-
-def _without_columns(row: Recording, names: Sequence[str]) -> Recording:
-    return replace(row, clinical={name: value for name, value in row.clinical.items() if name not in names})

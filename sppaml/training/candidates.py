@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from sppaml._parallel import core_count, on_cluster, run_tasks
 from sppaml.errors import SppamlError
 from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix
 from sppaml.features import Block, expand_sets, plan_block
+from sppaml.features.clinical import ClinicalColumnsExtractor
 from sppaml.model.pipeline import classifier_pipeline
 from sppaml.model.recipe import Recipe
 from sppaml.predictors.decision import Voting
@@ -45,6 +46,31 @@ class Candidates:
     left_out: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
     default_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    def doubtful_columns(self, configuration: Configuration) -> list[str]:
+        """The clinical columns among its features that are in doubt, or were named against their role."""
+        roles = self.study.columns
+        used = [name for family in configuration.families for name in self._sources.get(family, ())]
+        return [
+            name for name in dict.fromkeys(used) if roles[name].in_doubt or roles[name].role != "predictor"
+        ]
+
+    def data_without(self, columns: Sequence[str]) -> FeatureMatrix:
+        """With zeros for the features from these clinical columns, so that each Pipeline still fits."""
+        blanked = {
+            family: np.where(np.isin(sources, columns), 0.0, self.data.values[family])
+            for family, sources in self._sources.items()
+        }
+        return replace(self.data, values={**self.data.values, **blanked})
+
+    @property
+    def _sources(self) -> dict[str, list[str]]:
+        """Per family of clinical values, the column that each feature comes from."""
+        return {
+            block.family: block.extractors[0]._sources()
+            for block in self.recipe.blocks
+            if isinstance(block.extractors[0], ClinicalColumnsExtractor) and block.family in self.data.values
+        }
 
 
 def default_candidates(study: Study) -> Candidates:

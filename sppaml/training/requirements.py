@@ -15,6 +15,8 @@ def require_trainable(study: Study) -> None:
     """Refuse a study that leaves too few subjects of a class in some training fold."""
     study.require_subjects(MIN_SUBJECTS)
     require_comparable(study)
+    if study.clusters is not None:
+        _require_clusters(study)
     if study.sites is None:
         return
     counts = pd.crosstab(study.sites, study.labels)
@@ -36,6 +38,25 @@ def require_comparable(study: Study) -> None:
         _require_shared_sites(study)
     if not study.covariates.empty:
         _require_overlap(study)
+
+
+def _require_clusters(study: Study) -> None:
+    column = listed(study.columns_of("cluster"))
+    clusters = pd.Series(study.clusters)
+    counts = clusters.groupby(study.labels).nunique()
+    if counts.min() < MIN_SUBJECTS:
+        raise SppamlError(
+            f"By {column}, {study.classes[counts.argmin()]} is in {counts.min()} cluster(s); an estimate "
+            f"needs {MIN_SUBJECTS} per class.",
+            "For a few hospitals or devices, use --site instead.",
+            study.cohort.source,
+        )
+    if study.sites is not None and study.sites.groupby(clusters).nunique().max() > 1:
+        raise SppamlError(
+            f"A cluster of {column} has members at several sites, so holding out a site would split it.",
+            f"Give each cluster one site, or use --adjust {study.sites.name} instead.",
+            study.cohort.source,
+        )
 
 
 def _require_shared_sites(study: Study) -> None:

@@ -12,7 +12,7 @@ from sppaml.evaluation.permutation import PermutationTest
 from sppaml.model import Model
 from sppaml.model.building import build_model
 from sppaml.study import Study
-from sppaml.training.baselines import estimate_baselines
+from sppaml.training.baselines import estimate_baselines, estimate_without
 from sppaml.training.candidates import Candidates
 from sppaml.training.methods import methods_paragraph
 from sppaml.training.verdict import Verdict, judge_training
@@ -27,7 +27,7 @@ class Training:
     results : sequence of Estimate
         One per configuration, each as if it had been prespecified.
     baselines : sequence of Estimate
-        The signals' means and the standard indices; for a feature table, no feature at all.
+        The signals' means and the standard indices; for a table of subjects, no feature at all.
     verdict : Verdict
         On the `selected` estimate.
     methods : str
@@ -119,6 +119,9 @@ def finish_training(
         card={**description, **card},
     )
     verdict = judge_training(study, selected, plan, permutation)
+    doubts = candidates.doubtful_columns(winner)
+    if doubts:
+        verdict = replace(verdict, doubts=doubts, without_doubts=estimate_without(doubts, candidates, plan))
     learning = learning_curve(winner, candidates.data, plan)
     methods = methods_paragraph(study, plan, procedure)
     return Training(candidates, results, baselines, verdict, model, methods, learning)

@@ -37,7 +37,7 @@ def subgroup_results(study: Study, estimate: Estimate) -> list[dict[str, Any]]:
     for column, values in study.subgroups.items():
         for title, members in _subgroups(values):
             counts = np.bincount(estimate.labels[members], minlength=len(estimate.classes)).tolist()
-            within = estimate.among(members, study.persons) if min(counts) >= MIN_PER_CLASS else None
+            within = estimate.among(members, study.held_together) if min(counts) >= MIN_PER_CLASS else None
             metrics = within.to_json() if within else {}
             subjects = dict(zip(estimate.classes, counts, strict=True))
             row = {"column": column, "subgroup": title, "subjects": subjects}

@@ -1,6 +1,6 @@
 """The answers at the top of a report, and what they allow for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -36,6 +36,10 @@ class Verdict:
         Among subjects who are alike in the covariates.
     clinical, combined : Estimate, optional
         The covariates alone, and with the model's score.
+    doubts : sequence of str
+        The model's clinical columns that may give the group away.
+    without_doubts : Estimate, optional
+        Without those columns, if any feature is left.
     """
 
     study: Study
@@ -46,6 +50,8 @@ class Verdict:
     adjusted: AdjustedAuc | None = None
     clinical: Estimate | None = None
     combined: Estimate | None = None
+    doubts: Sequence[str] = ()
+    without_doubts: Estimate | None = None
 
     @property
     def word(self) -> str:
@@ -54,7 +60,17 @@ class Verdict:
             return "confounded"
         test = self.permutation
         fails_test = test is not None and test.least_p_value <= _ALPHA < test.p_value
-        return "yes" if _beats_chance(self.estimate) and not fails_test else "not shown"
+        return (
+            "yes"
+            if _beats_chance(self.estimate) and not (fails_test or self._rests_on_doubts)
+            else "not shown"
+        )
+
+    @property
+    def _rests_on_doubts(self) -> bool:
+        if all(self.study.columns[name].only_strong for name in self.doubts):
+            return False
+        return not (self.without_doubts and _beats_chance(self.without_doubts))
 
     def after_harmonising(self, estimate_on: Callable[[Study], Estimate]) -> "Verdict":
         """With the estimate that the harmonised study gives."""
@@ -69,7 +85,7 @@ class Verdict:
         if self.study.covariates.empty:
             return self
         covariates = self.study.covariate_matrix(with_sites=True)
-        return replace(self, adjusted=adjusted_auc(self.estimate, covariates, self.study.persons, seed))
+        return replace(self, adjusted=adjusted_auc(self.estimate, covariates, self.study.held_together, seed))
 
     def to_json(self) -> dict[str, Any]:
         found: dict[str, Any] = {"verdict": self.word}
@@ -77,6 +93,9 @@ class Verdict:
         for key, estimate in estimates.items():
             if estimate:
                 found[key] = estimate.to_json() | {"simulated": self.study.simulated}
+        if self.doubts:
+            metrics = self.without_doubts.to_json() if self.without_doubts else {"auc": None}
+            found["without_doubtful"] = {"columns": list(self.doubts), **metrics}
         if self.adjusted:
             found["adjusted"] = {
                 "auc": self.adjusted.auc,
@@ -104,10 +123,16 @@ class Verdict:
             answer = f"Confounded by {listed(one.name for one in confounders)}."
         elif self.word == "yes":
             answer = f"Yes, but {self._caveats}." if self._caveats else "Yes."
+        elif self._rests_on_doubts:
+            answer = f"Not shown without {listed(self.doubts)}, whose role is in doubt."
         else:
             answer = "Not shown."
 
         evidence = f"AUC {_auc_text(self.estimate)}; chance is 0.50."
+        if self.without_doubts:
+            evidence += f" Without {listed(self.doubts)}, the AUC is {_auc_text(self.without_doubts)}."
+        elif self.doubts:
+            evidence += f" Without {listed(self.doubts)}, no feature is left."
         test = self.permutation
         if test and test.least_p_value > _ALPHA:
             shuffles = len(test.shuffled)
@@ -167,7 +192,8 @@ class Verdict:
     @property
     def _caveats(self) -> str:
         adjusted_holds = self.adjusted is None or self.adjusted.interval[0] > 0.5
-        return caveats(self.study, adjusted_holds)
+        doubted = f"the role of {listed(self.doubts)} is in doubt" if self.doubts else ""
+        return ", and ".join(filter(None, [doubted, caveats(self.study, adjusted_holds)]))
 
 
 def judge_training(
@@ -195,8 +221,12 @@ def caveats(study: Study, adjusted_holds: bool = True) -> str:
     if study.cohort.warnings:
         clauses.append("some subjects may be counted twice")
     differences = [
-        one.name for one in study.findings if one.next_step or (one.kind == "subjects" and not adjusted_holds)
+        one.name
+        for one in study.findings
+        if one.next_step or (one.name in study.covariates and not adjusted_holds)
     ]
+    # A column that goes with the group in every row may be the ward or the device.
+    differences += [name for name in study.columns_of("outcome") if study.columns[name].in_doubt]
     if differences:
         clauses.append(f"the groups also differ in {listed(differences, 3)}")
     doubtful = len(study.flagged)

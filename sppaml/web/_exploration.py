@@ -19,6 +19,7 @@ from sppaml._constants import THRESHOLDS
 from sppaml.analyses.agree import compute as agree
 from sppaml.analyses.agree.report import bland_altman_figure
 from sppaml.analyses.agree.settings import AgreeSettings
+from sppaml.analyses.experiment_file import Experiment, experiment_at
 from sppaml.analyses.levels import plots
 from sppaml.analyses.levels.boxes import Boxes, PrecomputedBoxes, boxes_of, load_boxes_or_cohort
 from sppaml.analyses.levels.compute import TABLES, Levels
@@ -41,6 +42,7 @@ from sppaml.recording import SIGNALS, Cohort, Recording
 from sppaml.report import multiscale
 from sppaml.report.pulses import pulse_figure
 from sppaml.report.spectrum import spectrum_figure
+from sppaml.simulation import simulate_cohort
 from sppaml.study import Study
 from sppaml.study.quality import quality_table
 from sppaml.web._editor import Change, Editor
@@ -92,7 +94,8 @@ class ViewState(Settings):
 class Exploration:
     """A cohort of recordings or of precomputed features or boxes. Not thread-safe.
 
-    `origin` is the path from which the commands can read it too, if there is one, and how it was read.
+    `origin` is the path from which the commands can read it too, if there is one, and the options that they
+    need. `reading` also has those of an experiment file.
     """
 
     def __init__(
@@ -100,8 +103,10 @@ class Exploration:
         cohort: Cohort,
         entries: Sequence[Entry] = (),
         origin: tuple[Path | None, ReadOptions] | None = None,
+        reading: ReadOptions | None = None,
     ) -> None:
         self._cohort, self._entries, self.origin = cohort, entries, origin or (None, ReadOptions())
+        self.reading = reading or self.origin[1]
         # One at a time, as it holds the waveforms.
         self.editor = lru_cache(1)(self._open_editor)
         has_cubelets = not cohort.has_signals and any(map(cubelet_of, cohort.recordings[0].clinical))
@@ -303,6 +308,9 @@ def _standard_indices(recording: Recording) -> pd.DataFrame:
 
 def explore_path(path: Path, reading: ReadOptions) -> Exploration:
     """Open a cohort with or without groups, a file of precomputed boxes, or one recording."""
+    experiment = experiment_at(path, reading)
+    if experiment.file:
+        return _explore_experiment(experiment, reading)
     source = source_at(path, reading)
     with naming(source.name):
         if not source.is_folder and recordings_in_archive(source) is not None:
@@ -313,7 +321,8 @@ def explore_path(path: Path, reading: ReadOptions) -> Exploration:
         is_cohort = source.is_folder or (
             is_table
             and (
-                any(source.table.find(role, reading) is not None for role in ("file", "subject"))
+                bool(reading.recordings)
+                or any(source.table.find(role, reading) is not None for role in ("file", "subject"))
                 or not may_be_recording(source.table, reading)
             )
         )
@@ -322,6 +331,16 @@ def explore_path(path: Path, reading: ReadOptions) -> Exploration:
             *list_cohort(path, reading, need_groups=False).read_with_entries(), (path.absolute(), reading)
         )
     return explore_recordings([replace(source, name=path.name)], reading)
+
+
+def _explore_experiment(experiment: Experiment, given: ReadOptions) -> Exploration:
+    """The page's commands then name the experiment file too."""
+    assert experiment.file
+    origin = experiment.file.absolute(), given
+    if experiment.cohort is None:
+        return Exploration(simulate_cohort(**experiment.simulate), origin=origin)
+    listing = list_cohort(experiment.cohort, experiment.reading, need_groups=False)
+    return Exploration(*listing.read_with_entries(), origin, experiment.reading)
 
 
 def explore_recordings(files: Sequence[Source], reading: ReadOptions) -> Exploration:

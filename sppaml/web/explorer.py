@@ -12,7 +12,7 @@ from fastapi.responses import Response
 from sppaml.errors import SppamlError
 from sppaml.io import ReadOptions, table_csv
 from sppaml.io._cohort import uploaded
-from sppaml.io._options import option_flags
+from sppaml.io._options import for_any_file, option_flags
 from sppaml.io._source import is_system_file, visible_entries
 from sppaml.report.page import figure_bytes
 from sppaml.web._access import Access
@@ -59,6 +59,7 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
     plotly = installed_file("plotly", "package_data/plotly.min.js")
     app, opened = new_app("sppaml explorer", "", "explore.html", access, [plotly]), _OpenCohorts(first)
     apart = side_process(app)
+    reading = for_any_file(reading)
 
     @app.get("/api/start")
     async def start() -> dict[str, Any]:
@@ -140,7 +141,7 @@ def _add_study(app: FastAPI, opened: _OpenCohorts, home: Path) -> None:
 
     @app.post("/api/{key}/study/score")
     async def score_upload(key: str, request: Request) -> Response:
-        job, upload = jobs[key, "train"], await read_upload(request, opened[key].origin[1])
+        job, upload = jobs[key, "train"], await read_upload(request, for_any_file(opened[key].reading))
         found = await run_queued(
             lambda: {"model": describe_model(job.model), "results": score(job.model, upload)}
         )

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from sppaml.analyses.experiment import read_experiment
+from sppaml.analyses.experiment_file import read_experiment
 
 SHIPPED = sorted((Path(__file__).parents[2] / "experiments").glob("*.toml"))
 TRAIN = '[train]\npositive = "PE"\nfeatures = ["sppa3"]\nclassifiers = "lda"\n'
@@ -11,7 +11,7 @@ TRAIN = '[train]\npositive = "PE"\nfeatures = ["sppa3"]\nclassifiers = "lda"\n'
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.name)
 def test_shipped_files_are_valid_and_need_no_data(path):
-    assert read_experiment(path).cohort.simulate
+    assert read_experiment(path).simulate
 
 
 def test_a_file_gives_what_the_command_gives_however_it_is_encoded(cli, small_cohort, tmp_path):
@@ -65,7 +65,7 @@ def test_feature_and_cleaning_settings_reach_the_saved_model(cli, small_cohort, 
         ("[cohort]\n[train]", "either `path`"),
         ("[train]", "cohort is missing"),
         ("[cohort.simulate]", "names no analysis"),
-        ("version = 2", "newer format"),
+        ("version = 3", "newer format"),
         ("[train", "not valid TOML"),
     ],
 )

@@ -39,7 +39,7 @@ def test_the_warning_goes_to_stderr_even_when_quiet(cli, table):
     )
     assert finished.status == 0
     assert finished.err.splitlines() == [
-        "Warning: --clean has no effect on a feature table.",
+        "Warning: --clean has no effect on a table of subjects.",
         "Warning: --folds has no effect without --cv kfold.",
         "Warning: --keep has no effect on the blend, which weighs all features.",
     ]

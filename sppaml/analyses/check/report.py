@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from sppaml._text import counted, listed
+from sppaml._constants import ROLES
+from sppaml._text import listed
 from sppaml.analyses.settings import cohort_name
 from sppaml.report import Report
 from sppaml.report.characteristics import characteristics_json, characteristics_table
@@ -16,12 +17,13 @@ from .settings import CheckSettings
 
 def report(study: Study, settings: CheckSettings) -> Report:
     cohort = study.cohort
-    size = f"{counted(len(cohort), 'recording', study.simulated)} of {counted(study.head_count, 'subject')}"
+    size = study.size_text
     conclusion = _conclusion(study)
     lines = [
         f"{size}. {conclusion}",
         "",
         *_aligned(characteristics_table(study)),
+        *_role_lines(study),
         *(f"Skipped {message}" for message in cohort.skipped),
     ]
     report = Report(
@@ -39,6 +41,7 @@ def report(study: Study, settings: CheckSettings) -> Report:
         context={"size": size, "conclusion": conclusion, "skipped": cohort.skipped},
     )
     add_check(report, study, most_named=len(cohort))
+    report.summary += "\n\n" + " ".join(report.json["limits"])
     return report
 
 
@@ -52,9 +55,15 @@ def _conclusion(study: Study) -> str:
         return "There is one group, so nothing was compared."
     conclusion = "No difference was found in how the groups were recorded"
     if not study.cohort.has_signals:
-        conclusion += " (a feature table shows only the site)"
+        conclusion += " (a table of subjects shows only the site and the date)"
     doubts = caveats(study).replace(" also", "")
     return f"{conclusion}, but {doubts}." if doubts else f"{conclusion}."
+
+
+def _role_lines(study: Study) -> list[str]:
+    """The columns of each role that has any."""
+    lines = [f"  {role}: {listed(study.columns_of(role), 12)}" for role in ROLES if study.columns_of(role)]
+    return ["", "Roles of the columns", *lines] if lines else []
 
 
 def _aligned(table: pd.DataFrame) -> list[str]:

@@ -17,7 +17,7 @@ class CheckSettings(DesignSettings):
     ----------
     positive, negative : list of str
         The groups of the cases, and of the controls. By default every group stands on its own.
-    harmonise, max_corrected, min_minutes, site, within_subject, out, figures
+    roles, harmonise, max_corrected, min_minutes, site, within_subject, out, figures
         As in `TrainSettings`.
     adjust, seed
         Not used: a check adjusts for nothing, and draws no random numbers.
@@ -30,6 +30,7 @@ class CheckSettings(DesignSettings):
 
     needs_groups = False
     refuses_copies = False
+    sets_up_study = True
 
     positive: Names = option([], "The group of the cases. [default: every group on its own]")
     negative: Names = NEGATIVE

@@ -83,7 +83,7 @@ def _corrected(
 
 
 def compute(study: Study, settings: CompareSettings) -> Comparison:
-    clinical = numeric_columns(study.cohort, settings.clinical)
+    clinical = numeric_columns(study, settings.clinical)
     table, families, notes, glossary = chosen_features(
         study.cohort, settings.features, settings.feature_options, settings.indices
     )

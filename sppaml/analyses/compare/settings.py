@@ -30,7 +30,7 @@ class CompareSettings(FeatureSettings, DesignSettings):
         The column of sites, within which subjects are compared.
     plots : int
         How many features get a box plot.
-    feature_options, harmonise, max_corrected, min_minutes, within_subject, out, figures
+    roles, feature_options, harmonise, max_corrected, min_minutes, within_subject, out, figures
         As in `TrainSettings`.
     seed : int
         Not used: a comparison draws no random numbers.
@@ -40,6 +40,8 @@ class CompareSettings(FeatureSettings, DesignSettings):
     >>> CompareSettings(groups="PREG,PE", indices="bbi_*").groups
     ['PREG', 'PE']
     """
+
+    averages_clusters = True
 
     clinical: Names | None = option(None, "Columns to correlate with. [default: the sheet's numeric ones]")
     adjust: Names = option([], "Adjust the tests for these clinical columns, such as age,sex.")

@@ -58,7 +58,7 @@ def _estimate(model: Model, study: Study, predictions: Sequence[Prediction]) -> 
         held_out,
         rules=[model._rule],
         rule_numbers=zeros,
-        persons=study.persons,
+        persons=study.held_together,
     )
 
 

@@ -40,7 +40,7 @@ class EvaluateSettings(DesignSettings):
         The column of sites, within which subjects are compared.
     trust : list of str
         The types that a model's own estimator may load, as `trusted` in `load_model`.
-    harmonise, max_corrected, min_minutes, adjust, subgroups, within_subject, out, figures
+    roles, harmonise, max_corrected, min_minutes, adjust, subgroups, within_subject, out, figures
         As in `TrainSettings`.
     seed : int
         Fixes the bootstrap of an adjusted AUC.

@@ -67,6 +67,8 @@ class TrainSettings(ModelSettings):
         Bring all recordings to a common length and clock resolution first.
     max_corrected, min_minutes : float, optional
         Leave out recordings with a larger share of corrected beats, or shorter ones.
+    roles : dict of str to str
+        The roles of columns, such as `{"birth_weight": "outcome"}`; by default they are found.
     adjust : list of str
         Clinical columns for which the AUC is also adjusted.
     subgroups : list of str

@@ -9,6 +9,7 @@ from sppaml._text import counted, listed
 from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.characteristics import characteristics_table, difference_text
+from sppaml.report.sections.columns import role_notes, role_warnings
 from sppaml.report.text import records
 from sppaml.signals._editing import edits_note
 from sppaml.study import Study
@@ -26,6 +27,14 @@ _QUALITY_TITLES = {
     "flags": "Doubts",
     "read_as": "Read as",
 }
+_UNSEEN = (
+    "Some differences in recording cannot be told from physiology. A few milliseconds of jitter in one "
+    "group's beat times, from another sensor or beat detector, look like variability, and so do another "
+    "posture or filter. Only recording all groups alike rules them out."
+)
+_UNSEEN_IN_TABLE = (
+    "A table of subjects does not show how its values were measured, which may differ by group."
+)
 
 
 def add_check(report: Report, study: Study, most_named: int = 10) -> None:
@@ -46,13 +55,16 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
     if not characteristics.empty:
         # The first table of a paper.
         report.paper_tables = {"Characteristics": characteristics, **report.paper_tables}
+    limits = [_UNSEEN] if study.cohort.has_signals else [_UNSEEN_IN_TABLE]
     report.json |= {
         "confounders": [_finding_json(study, finding) for finding in study.findings],
         "findings": lines,
         "excluded": records(excluded),
         "harmonisation": vars(study.harmonisation) if study.harmonisation else None,
+        "limits": limits,
     }
-    report.context["check"] = {"notices": notices, "recordings": _recordings_table(study.quality), **tables}
+    recordings = _recordings_table(study.quality)
+    report.context["check"] = {"notices": notices, "limits": limits, "recordings": recordings, **tables}
 
 
 def _with_next_step(study: Study, finding: Characteristic) -> str:
@@ -71,7 +83,7 @@ def _finding_json(study: Study, finding: Characteristic) -> dict[str, Any]:
 
 
 def _warnings(study: Study, most_named: int) -> list[str]:
-    warnings = list(study.cohort.warnings)
+    warnings = [*study.cohort.warnings, *role_warnings(study)]
     for finding in study.findings:
         if finding.next_step and not finding.confounds:
             warnings.append(_with_next_step(study, finding))
@@ -102,11 +114,11 @@ def _notes(study: Study) -> list[str]:
             f"{edits_note(cohort.recordings)} By group: {by_group}. Say whether the editor knew the groups."
         )
     if cohort.excluded:
-        notes.append(_exclusion_text(cohort))
-    return [*notes, *cohort.notes]
+        notes.append(_exclusion_text(cohort, study.row_noun))
+    return [*role_notes(study), *notes, *cohort.notes]
 
 
-def _exclusion_text(cohort: Cohort) -> str:
+def _exclusion_text(cohort: Cohort, noun: str) -> str:
     lost_subjects = {one.subject for one in cohort.excluded} - set(cohort.subjects.tolist())
     reasons = []
     for reason, count in Counter(one.reason for one in cohort.excluded).most_common():
@@ -114,7 +126,7 @@ def _exclusion_text(cohort: Cohort) -> str:
         by_group = ", ".join(f"{number} {group}" for group, number in groups.items())
         reasons.append(f"{count} {reason} ({by_group})" if by_group else f"{count} {reason}")
     return (
-        f"Left out {counted(len(cohort.excluded), 'recording')}, and with them "
+        f"Left out {counted(len(cohort.excluded), noun)}, and with them "
         f"{counted(len(lost_subjects), 'subject')}: {'; '.join(reasons)}."
     )
 

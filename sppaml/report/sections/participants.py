@@ -14,8 +14,10 @@ def add_participants(report: Report, study: Study, estimate: Estimate) -> None:
     needed = _subjects_needed(estimate)
     report.json |= {"subjects": study.sizes, "flow": records(flow), "subjects_needed": needed}
     report.context |= {"counts": study.sizes, "needed": needed, "skipped": study.cohort.skipped}
-    report.paper_tables["Participants"] = flow.rename(columns=str.capitalize)
-    report.figures["participants"] = performance.flow_figure(flow, report.simulated)
+    report.paper_tables["Participants"] = flow.rename(columns={"recordings": f"{study.row_noun}s"}).rename(
+        columns=str.capitalize
+    )
+    report.figures["participants"] = performance.flow_figure(flow, report.simulated, study.row_noun)
 
 
 def _subjects_needed(estimate: Estimate) -> list[dict[str, float]]:

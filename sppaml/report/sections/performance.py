@@ -41,8 +41,11 @@ def add_performance(
         is_case = estimate.labels == 1
         called = estimate.predictions[:, 1] == 1
         risks = estimate.probabilities[:, 1]
-        predictive = predictive_values(is_case, called, prevalence)
-        calibration = calibration_metrics(is_case, risks, prevalence, estimate.variance_factor)
+        design_effect = float(estimate.placements[0].design_effects.max())
+        predictive = predictive_values(is_case, called, prevalence, design_effect)
+        calibration = calibration_metrics(
+            is_case, risks, prevalence, estimate.variance_factor * design_effect
+        )
         report.json |= {"predictive_values": predictive, "calibration": calibration}
         table = _metrics_table({**metrics, **predictive, **calibration}, prevalence, estimate.classes[1])
     else:

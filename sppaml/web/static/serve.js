@@ -21,7 +21,7 @@ function showModel() {
   byId("simulated").hidden = !model.simulated;
   byId("model").replaceChildren(element("div", {},
     element("h2", {}, `The model: ${classes}`),
-    muted(`${model.title}. It needs ${model.signals.map(signalLabel).join(", ") || "a feature table"}.`),
+    muted(`${model.title}. It needs ${model.signals.map(signalLabel).join(", ") || "a table of subjects"}.`),
     table(["", model.simulated ? "Simulated" : "Estimate", "95 % CI"], rows),
     metrics.auc_ci[0] <= 0.5 && element("p", { class: "warning" }, "It has not been shown to be better than chance."),
     muted(`From ${model.validation} of ${subjects}, corrected for model selection.`)));

@@ -181,6 +181,7 @@ def test_age_qualifies_a_yes_and_can_be_adjusted_for(run, cli, table):
         "--repeats",
         1,
     ]
+    command += ["--role", "stiff=predictor", "--role", "aix=predictor"]
     assert "Better than chance? Yes, but the groups also differ in age." in cli(*command).out
     found = run(*command, "--adjust", "Age,sex")
     assert found["clinical"].keys() == found["baseline"].keys()
@@ -241,7 +242,7 @@ def test_check_lists_a_copy_that_other_commands_refuse(run, refusal, study, beat
 
 
 def test_scoring_warns_and_refuses(run, cli, study, beats):
-    sheet = study(age=25 + np.arange(24) % 9, sflt=300.0 * (1 + np.arange(24)))
+    sheet = study(age=25 + np.arange(24) % 9, sflt=np.random.default_rng(0).uniform(300, 7200, 24).round())
     model = run("train", sheet, *QUICK[:3], "means+clinical", *QUICK[4:])["model"]
 
     def scored(table, *rows):
