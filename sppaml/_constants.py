@@ -41,3 +41,5 @@ ClusterMethod = Literal["kmeans", "em"]
 
 Role = Literal["predictor", "outcome", "identifier", "cluster", "site", "phase", "acquisition", "ignore"]
 ROLES: tuple[Role, ...] = get_args(Role)
+# The clinical column that --phase gives each part of a recording.
+PHASE = "phase"

@@ -152,6 +152,8 @@ class Recording:
     markers : tuple of Marker
         All markers and comments of the file, in order of time, also those outside the part that was kept.
         They never reach a saved model, a report or a tracked run.
+    subject : str
+        Whose it is, where a sheet says so. A model of several phases scores a subject's recordings together.
 
     Examples
     --------
@@ -173,6 +175,7 @@ class Recording:
     edits: Mapping[str, int] = field(default_factory=dict)
     _traces: Traces | None = None
     markers: tuple[Marker, ...] = ()
+    subject: str = ""
     _columns: dict[str, Floats] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -227,6 +230,12 @@ class Recording:
         )
         return replace(self, beats=self.beats[kept], gap_before=gaps, corrected=corrected, accepted=accepted)
 
+    def _with_value(self, column: str, value: float | str) -> "Recording":
+        """A copy in which the clinical `column` holds this `value`."""
+        row = SheetRow({**self.clinical, column: value})
+        row.verbatim, row.notes = {**self._verbatim, column: value}, dict(self._cell_notes)
+        return replace(self, clinical=row)
+
     def values(self, column: str) -> Floats:
         """One `column` of `beats`, shape (beats,), or an error that says the recording lacks it."""
         if column not in self._columns:
@@ -256,6 +265,8 @@ class Cohort:
         The recordings that an `exclude` column or a quality limit left out.
     notes, warnings : tuple of str
         How doubtful cells and the subjects were read; what could make an estimate too good.
+    phases : mapping of str to str
+        By name, the `START..END` at which the recordings were cut from longer ones.
 
     Examples
     --------
@@ -271,6 +282,7 @@ class Cohort:
     excluded: tuple[Exclusion, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    phases: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "recordings", list(map(as_recording, self.recordings)))

@@ -6,7 +6,8 @@ relax the vessels; that delay makes the ten-second pressure waves. Breathing dri
 interval. The groups differ in the directions that the literature reports, by amounts that are invented.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 
 from sppaml._arrays import Floats, Mask
 from sppaml._compiled import compiled
+from sppaml._constants import PHASE
 from sppaml.errors import SppamlError, match_name
 from sppaml.io import write_table
 from sppaml.recording import Cohort, Recording, Waveform
@@ -48,12 +50,32 @@ _GROUPS: dict[str, dict[str, float]] = {
     "PE": {"dbp": 1.22, "pulse_pressure": 1.15, "sympathetic_gain": 1.1, **_PRE_ECLAMPSIA},
     "PE-severe": {"dbp": 1.35, "pulse_pressure": 1.25, **{k: v**1.5 for k, v in _PRE_ECLAMPSIA.items()}},
 }
+# Per phase, the factor on each trait in a usual reaction. A phase of any other name is a repeat at rest.
+_REACTIONS = {
+    "standing": {
+        "bbi": 0.82,
+        "dbp": 1.08,
+        "vagal_gain": 0.55,
+        "sinus_arrhythmia": 0.55,
+        "sympathetic_gain": 1.4,
+    },
+    "stress": {"bbi": 0.88, "dbp": 1.1, "pulse_pressure": 1.1, "sinus_arrhythmia": 0.7, "breath": 0.85},
+}
+# The size of a group's reaction against the usual one, at an effect of 1.
+_REACTIVITY = {"PE": 0.5, "PE-severe": 0.35}
+# The SDs of the logarithms: of the reactivity between people, and of a trait between recordings as a share of
+# that between people.
+_REACTIVITY_SPREAD, _REPEAT_SPREAD = 0.3, 0.3
 
 
 def simulate_cohort(
-    groups: Mapping[str, int] = PUBLISHED_SIZES, minutes: float = 30, effect: float = 1, seed: int = 0
+    groups: Mapping[str, int] = PUBLISHED_SIZES,
+    minutes: float = 30,
+    effect: float = 1,
+    seed: int = 0,
+    phases: Sequence[str] = (),
 ) -> Cohort:
-    """Simulated recordings, one per subject.
+    """Simulated recordings, one per subject and phase.
 
     Parameters
     ----------
@@ -65,6 +87,9 @@ def simulate_cohort(
         Scales the differences between groups; at 0 all have the same distribution.
     seed : int
         The same seed gives the same subjects, whichever other groups are asked for.
+    phases : sequence of str
+        Record each subject in each, under the clinical column `phase`. Subjects react to `standing` and
+        `stress`, and less so with pre-eclampsia. Any other name is a repeat at rest.
 
     Returns
     -------
@@ -77,16 +102,15 @@ def simulate_cohort(
     ['PE', 'PE', 'CON']
     """
     sizes = {match_name("simulated group", group, _GROUPS): size for group, size in groups.items()}
-    _check_request(sizes, minutes, effect)
-    members = [(group, number) for group, size in sizes.items() for number in range(1, size + 1)]
-    subjects = [f"{group}{number:03d}" for group, number in members]
-    recordings = [
-        _simulate_recording(
-            subject, group, minutes, effect, np.random.default_rng([seed, list(_GROUPS).index(group), number])
-        )
-        for subject, (group, number) in zip(subjects, members, strict=True)
-    ]
-    return Cohort(recordings, np.array([group for group, _ in members]), np.array(subjects), "simulated")
+    _check_request(sizes, minutes, effect, phases)
+    recordings, labels = [], []
+    for group, size in sizes.items():
+        for number in range(1, size + 1):
+            random = np.random.default_rng([seed, list(_GROUPS).index(group), number])
+            own = _simulate_subject(f"{group}{number:03d}", group, minutes, effect, phases, random)
+            recordings += own
+            labels += [group] * len(own)
+    return Cohort(recordings, np.array(labels), np.array([one.subject for one in recordings]), "simulated")
 
 
 def write_simulated(cohort: Cohort, folder: str | Path, overwrite: bool = False) -> Path:
@@ -95,7 +119,8 @@ def write_simulated(cohort: Cohort, folder: str | Path, overwrite: bool = False)
     sheet = folder / "cohort.csv"
     rows = []
     for recording, group, subject in zip(cohort.recordings, cohort.groups, cohort.subjects, strict=True):
-        files = {"file": f"beats/{subject}.csv", "respiration": f"respiration/{subject}.csv"}
+        stem = f"{subject}_{recording.clinical[PHASE]}" if PHASE in recording.clinical else subject
+        files = {"file": f"beats/{stem}.csv", "respiration": f"respiration/{stem}.csv"}
         rows.append({**files, "subject": subject, "group": group, **recording.clinical, "simulated": 1})
     for path in [sheet, *(folder / row[column] for row in rows for column in ("file", "respiration"))]:
         if path.exists() and not overwrite:
@@ -109,26 +134,52 @@ def write_simulated(cohort: Cohort, folder: str | Path, overwrite: bool = False)
     return sheet
 
 
-def _check_request(sizes: Mapping[str, int], minutes: float, effect: float) -> None:
+def _check_request(sizes: Mapping[str, int], minutes: float, effect: float, phases: Sequence[str]) -> None:
+    # A phase's name becomes part of a file's.
+    if len(set(phases)) < len(phases) or not all(phase.replace("_", "").isalnum() for phase in phases):
+        raise SppamlError("Each phase needs a name of its own, of letters and digits.", "Give rest,standing.")
     if not sizes or min(sizes.values()) < 1:
         raise SppamlError("Every group needs at least one subject.", "Give sizes such as PE=19,PREG=66.")
     if not 0.5 <= minutes <= _MAX_MINUTES:
         raise SppamlError(f"minutes is {minutes:g}.", f"Choose from 0.5 to {_MAX_MINUTES}.")
     if not 0 <= effect <= 5:
         raise SppamlError(f"effect is {effect:g}.", "Choose from 0 (all groups alike) to 5.")
-    if sum(sizes.values()) * minutes > _MAX_TOTAL_MINUTES:
+    if sum(sizes.values()) * minutes * max(len(phases), 1) > _MAX_TOTAL_MINUTES:
         raise SppamlError(
             f"That is over {_MAX_TOTAL_MINUTES:,} minutes in all.", "Ask for fewer subjects or minutes."
         )
 
 
-def _simulate_recording(
-    name: str, group: str, minutes: float, effect: float, random: np.random.Generator
-) -> Recording:
-    trait = {
+def _simulate_subject(
+    name: str, group: str, minutes: float, effect: float, phases: Sequence[str], random: np.random.Generator
+) -> list[Recording]:
+    traits = {
         key: median * _GROUPS[group].get(key, 1.0) ** effect * np.exp(spread * random.normal())
         for key, (median, spread) in _TRAITS.items()
     }
+    recordings = []
+    if phases:
+        reactivity = _REACTIVITY.get(group, 1.0) ** effect * np.exp(_REACTIVITY_SPREAD * random.normal())
+        for phase in phases:
+            reaction = _REACTIONS.get(phase.casefold(), {})
+            now = {
+                key: traits[key]
+                * reaction.get(key, 1.0) ** reactivity
+                * np.exp(_REPEAT_SPREAD * spread * random.normal())
+                for key, (_, spread) in _TRAITS.items()
+            }
+            recording = _simulate_recording(f"{name}_{phase}", now, minutes, random)
+            recordings.append(replace(recording, clinical={PHASE: phase}))
+    else:
+        recordings.append(_simulate_recording(name, traits, minutes, random))
+    clinical = {"age": float(np.clip(round(random.normal(30, 5)), 18, 45))}
+    clinical["week"] = np.nan if group == "CON" and effect else float(random.integers(26, 41))
+    return [replace(one, clinical={**clinical, **one.clinical}, subject=name) for one in recordings]
+
+
+def _simulate_recording(
+    name: str, trait: Mapping[str, float], minutes: float, random: np.random.Generator
+) -> Recording:
     seconds = 60 * minutes
     breath_starts, belt = _simulate_breathing(seconds, trait["breath"], trait["breath_spread"], random)
     most_beats = int(seconds / 0.3) + 100
@@ -137,13 +188,10 @@ def _simulate_recording(
     beats = _simulate_beats(seconds, loop_traits, belt, random.normal(size=(most_beats, 6)), ectopic)
     table = pd.DataFrame(beats, columns=["time", "bbi", "sbp", "dbp"])
     table["resp"] = np.diff(breath_starts)[np.searchsorted(breath_starts, table["time"], side="right") - 1]
-    clinical = {"age": float(np.clip(round(random.normal(30, 5)), 18, 45))}
-    clinical["week"] = np.nan if group == "CON" and effect else float(random.integers(26, 41))
     return Recording(
         table.round({"time": 3, "sbp": 1, "dbp": 1, "resp": 2}),
         name,
         waveforms={"respiration": Waveform(belt.round(3), _RESPIRATION_RATE)},
-        clinical=clinical,
         simulated=True,
     )
 

@@ -27,13 +27,13 @@ _MAX_FILE_BYTES = 1 << 20
 TABLES = tuple(name for name in ANALYSES if name != "evaluate")
 # The keys of [study]. Each analysis takes those that it has.
 _SHARED = (
-    *("positive", "negative", "within_subject", "site", "adjust"),
+    *("positive", "negative", "within_subject", "site", "adjust", "by"),
     *("harmonise", "max_corrected", "min_minutes", "roles"),
 )
 # These choose the groups together, so one that is given later replaces them all.
 _CHOICE_OF_GROUPS = {"positive", "negative", "groups", "contrasts"}
 # The reading options that stand in [cohort] itself.
-_OF_COHORT = ("recordings", "exclude")
+_OF_COHORT = ("recordings", "exclude", "where", "phases")
 
 
 class _Simulation(Settings):
@@ -41,6 +41,7 @@ class _Simulation(Settings):
     minutes: float = 30
     effect: float = 1
     seed: int = Field(default=0, ge=0)
+    phases: list[str] = Field(default_factory=list)
 
 
 class _CohortTable(Settings):
@@ -49,6 +50,8 @@ class _CohortTable(Settings):
     reading: ReadOptions = ReadOptions()
     recordings: str | None = None
     exclude: dict[str, str] = Field(default_factory=dict)
+    where: dict[str, Any] = Field(default_factory=dict)
+    phases: dict[str, str] = Field(default_factory=dict)
 
     @field_validator("reading", mode="before")
     @classmethod
@@ -120,6 +123,13 @@ class Experiment:
         if self.cohort is None:
             from sppaml.simulation import simulate_cohort
 
+            if _given_options(self.reading).keys() & set(_OF_COHORT):
+                raise SppamlError(
+                    "Its cohort is simulated, so there are no rows or files to choose from.",
+                    "Write the cohort with sppaml simulate, and give that.",
+                    self.file,
+                )
+
             return partial(simulate_cohort, **self.simulate)
         return settings.open_cohort(self.cohort, self.reading)
 
@@ -171,7 +181,8 @@ def read_experiment(path: Path) -> Experiment:
     of_cohort = source.model_dump(include=set(_OF_COHORT))
     of_cohort["recordings"] = located(source.recordings)
     simulate = source.simulate.model_dump(exclude_none=True) if source.simulate else {}
-    reading = replace(source.reading, **of_cohort)
+    with naming(str(path)):
+        reading = replace(source.reading, **of_cohort)
     experiment = Experiment(located(source.path), reading, simulate, parsed.study, tables, parsed.name, path)
     for name in tables:
         kind = settings_class(name)

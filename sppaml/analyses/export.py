@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from sppaml._constants import PHASE
 from sppaml._progress import announce
 from sppaml._text import counted
 from sppaml.errors import SppamlError
@@ -22,8 +23,9 @@ def run_features(
     options: Mapping[str, Mapping[str, Any]] | None = None,
     clean: bool = True,
     roles: Mapping[str, str] | None = None,
+    by: str | None = None,
 ) -> str:
-    """Write one row per recording, and say in one line what was written."""
+    """Write one row per recording, or `by` phases one per subject, and say in one line what was written."""
     inputs = [Path(name) for name in (cohort.source, *(one.name for one in cohort.recordings))]
     inputs += [Path(cohort.source).parent / one for one in inputs[1:]] + [
         inputs[0] / one for one in inputs[1:]
@@ -33,7 +35,7 @@ def run_features(
             "It is part of the cohort, and the table would replace it.", "Give another -o.", out
         )
     each_alone = [[group] for group in cohort.group_names]
-    study = settle_study(cohort, each_alone, within_subject=True, roles=roles)
+    study = settle_study(cohort, each_alone, within_subject=True, roles=roles, by=by)
     cohort = study.cohort
     sets, left_out = expand_sets(features, cohort.recordings)
     for family, why in left_out.items():
@@ -42,8 +44,14 @@ def run_features(
     values = feature_table(cohort.recordings, families, options, clean)
     files = [recording.name for recording in cohort.recordings]
     labels = pd.DataFrame({"file": files, "subject": cohort.subjects, "group": cohort.groups})
+    if cohort.phases:
+        labels[PHASE] = [recording.clinical[PHASE] for recording in cohort.recordings]
     if cohort.simulated:
         labels["simulated"] = [int(recording.simulated) for recording in cohort.recordings]
+    if study.phases:
+        values = study.phases.view.with_changes.table(values, study.subjects, study.phases.numbers)
+        labels = study.subject_table().assign(**({"simulated": 1} if cohort.simulated else {}))
     write_table(pd.concat([labels, values], axis=1), out)
-    size = f"{counted(len(cohort), 'recording', cohort.simulated)}, {values.shape[1]:,} features"
+    rows = counted(len(labels), "subject" if by else "recording", cohort.simulated)
+    size = f"{rows}, {values.shape[1]:,} features"
     return f"Wrote {out}: {size} ({', '.join(families)})."

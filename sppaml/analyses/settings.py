@@ -38,6 +38,7 @@ Assignments = Annotated[
 # The settings that say who and what is analysed.
 _STUDY_SETTINGS = {
     "roles",
+    "by",
     "within_subject",
     "max_corrected",
     "min_minutes",
@@ -93,6 +94,8 @@ class AnalysisSettings(Settings):
     compares_groups: ClassVar[bool] = True
     # Whether its tests need independent subjects, so that the members of a family count as one.
     averages_clusters: ClassVar[bool] = False
+    # Whether it scores subjects, so that which visits they have must not differ between the classes.
+    scores_subjects: ClassVar[bool] = False
     # Whether it writes an experiment file with the roles that it found.
     sets_up_study: ClassVar[bool] = False
     # Whether `--scheduler` is offered.
@@ -151,6 +154,7 @@ class AnalysisSettings(Settings):
     def _study_options(self) -> dict[str, Any]:
         """The keywords of `settle_study`: the settings of those names that this analysis has."""
         of_analysis = {"within_subject": not self.compares_groups, "average_clusters": self.averages_clusters}
+        of_analysis["match_visits"] = self.scores_subjects
         return of_analysis | self.model_dump(include=_STUDY_SETTINGS)
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
@@ -174,6 +178,7 @@ class ExportSettings(AnalysisSettings):
     """What `sppaml features` needs to open a cohort."""
 
     within_subject: bool = True
+    by: str | None = None
 
 
 class FeatureSettings(AnalysisSettings):
@@ -191,6 +196,7 @@ class FeatureSettings(AnalysisSettings):
 class CheckedSettings(AnalysisSettings):
     """The settings of an analysis whose report is headed by the check of its cohort."""
 
+    by: str | None = option(None, "The column of phases or visits, which are then kept apart.", min_length=1)
     harmonise: bool = option(False, "Bring all recordings to a common length and clock resolution first.")
     max_corrected: float | None = option(
         None, "Leave out recordings with a larger share of corrected beats, such as 0.2.", ge=0, le=1
@@ -218,6 +224,7 @@ class ModelSettings(DesignSettings):
     """The settings of an analysis that saves a model and is tracked in MLflow."""
 
     distributed = True
+    scores_subjects = True
     # Whether a repeated command continues in its earlier folder.
     resumes: ClassVar[bool] = False
 

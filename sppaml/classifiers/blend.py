@@ -152,6 +152,18 @@ class Blend(ScoringClassifier):
         return tags
 
 
+def standardised(values: Floats) -> Floats:
+    """The columns that vary, as a "standard" view scales them; 0 where a value is missing."""
+    return _scaling(values, np.arange(values.shape[1]), "standard", np.zeros(0), None)[-1]
+
+
+def log_evidence(X: Floats, labels: Ints) -> float:
+    """Of a "standard" view of these `standardised` columns, against no difference between the classes."""
+    targets = np.eye(labels.max() + 1)[labels]
+    centred, targets = X - X.mean(axis=0), targets - targets.mean(axis=0)
+    return float(logsumexp([model(centred, targets)[1] for model in (_ridge, _pairs)]) - np.log(2))
+
+
 def _scaling(
     values: Floats, columns: Ints, kind: ViewKind, positive: NDArray[Any], skewed: Sequence[int] | None
 ) -> tuple[NDArray[Any], ...]:

@@ -78,9 +78,21 @@ def cohort_options(
             metavar="FOLDER", help="Join the list to this folder's files, by the IDs in their names."
         ),
     ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only these rows. Repeatable.")
+    ] = None,
+    phase: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=START..END",
+            help="Cut each recording at times or markers: rest=0..5min, 'tilt=tilt up..+5min'. Repeatable.",
+        ),
+    ] = None,
 ) -> dict[str, Any]:
     """The reading options that only a command of a whole cohort has."""
-    return {"recordings": recordings}
+    from sppaml.io._options import parse_phases, parse_where
+
+    return {"recordings": recordings, "where": parse_where(where or []), "phases": parse_phases(phase or [])}
 
 
 def computing_options(

@@ -83,7 +83,9 @@ def _summary(model: "Model", predictions: "list[Prediction]") -> str:
     lines = []
     for one in predictions:
         scored = one.label if model.threshold is None else model.classes[1]
-        lines.append(f"{one.file}: {one.label} (probability of {scored} {one.probability:.3f})")
+        lines.append(
+            f"{one.subject or one.file}: {one.label} (probability of {scored} {one.probability:.3f})"
+        )
         if one.uncertain:
             border = "another class" if model.threshold is None else "the threshold"
             lines.append(f"  Uncertain: too near {border} to call.")

@@ -101,6 +101,10 @@ def features(
     role: Annotated[
         list[str] | None, typer.Option(help="A column's role, as birth_weight=outcome. Repeatable.")
     ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(help="The column of phases: one row per subject, with each phase and change."),
+    ] = None,
 ) -> None:
     """Write the feature table: one row per recording."""
     from sppaml.analyses.experiment_file import experiment_at
@@ -108,12 +112,13 @@ def features(
 
     options = parse_options(option)
     experiment = experiment_at(cohort, reading)
-    settings = ExportSettings.parse(
-        {"roles": {**experiment.shared.get("roles", {}), **assignments(role or [])}}
-    )
+    roles = {**experiment.shared.get("roles", {}), **assignments(role or [])}
+    settings = ExportSettings.parse({"roles": roles, "by": by or experiment.shared.get("by")})
     with cores:
         read_cohort = experiment.open_cohort(settings)
-        written = run_features(read_cohort(), out, comma_list(features), options, clean, settings.roles)
+        written = run_features(
+            read_cohort(), out, comma_list(features), options, clean, settings.roles, settings.by
+        )
     print(written, file=sys.stderr)
 
 
@@ -126,11 +131,16 @@ def simulate(
     effect: Annotated[float, typer.Option(help="Scales the differences between groups; 0 removes them.")] = 1,
     seed: Seed = 0,
     overwrite: Overwrite = False,
+    phases: Annotated[
+        str | None, typer.Option(help="Record each subject in these, as rest,standing or visit1,visit2.")
+    ] = None,
 ) -> None:
     """Write a simulated cohort."""
     from sppaml.simulation import PUBLISHED_SIZES, simulate_cohort, write_simulated
 
-    cohort = simulate_cohort(_sizes(groups) if groups else PUBLISHED_SIZES, minutes, effect, seed)
+    cohort = simulate_cohort(
+        _sizes(groups) if groups else PUBLISHED_SIZES, minutes, effect, seed, comma_list(phases)
+    )
     print(f"{len(cohort)} simulated recordings: {write_simulated(cohort, folder, overwrite)}")
 
 

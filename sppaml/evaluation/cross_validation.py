@@ -21,12 +21,15 @@ from sppaml.classifiers import KeepBest
 from sppaml.errors import SppamlError
 from sppaml.evaluation.metrics import (
     CROSS_VALIDATED_VARIANCE,
+    SELECTION_VARIANCE,
     Placements,
     placements,
     target_classes,
     variance_factor_for,
 )
+from sppaml.evaluation.phases import PhaseChoice, pipeline_for
 from sppaml.evaluation.splitters import Fold
+from sppaml.features.phases import PhaseView
 from sppaml.predictors.decision import Voting, pool_scores
 
 _FOLDS_PER_TASK = 12
@@ -46,6 +49,8 @@ class FeatureMatrix:
         The class number of each subject.
     voting : {"soft", "hard"}
         How the scores of a subject's rows are pooled; see `pool_scores`.
+    phases : PhaseChoice, optional
+        Where the rows are of several phases, the views among which each fold chooses.
     """
 
     values: Mapping[str, Floats]
@@ -53,6 +58,7 @@ class FeatureMatrix:
     subjects: Ints
     labels: Ints
     voting: Voting = "soft"
+    phases: PhaseChoice | None = None
 
     @classmethod
     def of(
@@ -82,6 +88,32 @@ class Configuration:
     pipeline: Pipeline
     classifier: str = ""
     is_default: bool = False
+
+    @property
+    def takes_views(self) -> bool:
+        """Whether its columns can be arranged by phase. If not, a subject's scores are always averaged."""
+        return "learn" not in self.pipeline.named_steps and not self.families[0].startswith("own:")
+
+
+def view_of(configuration: Configuration, data: FeatureMatrix, members: Ints) -> PhaseView | None:
+    """The view of the phases that these subjects choose; None without phases."""
+    if data.phases is None:
+        return None
+    return data.phases.view_for(members, data.labels) if configuration.takes_views else data.phases.views[0]
+
+
+def in_view(
+    configurations: Sequence[Configuration], data: FeatureMatrix, view: PhaseView | None
+) -> tuple[list[Configuration], FeatureMatrix]:
+    """Configurations of the same families, and their features, for this view of the phases."""
+    if view is None or data.phases is None or not view.shown:
+        return list(configurations), replace(data, phases=None)
+    families = configurations[0].families
+    values = {one: view.arranged(data.values[one], data.subjects, data.phases.phases) for one in families}
+    names = {one: view.names(data.names[one]) for one in families}
+    widths = [len(data.names[one]) for one in families]
+    arranged = [replace(one, pipeline=pipeline_for(one.pipeline, view, widths)) for one in configurations]
+    return arranged, FeatureMatrix(values, names, np.arange(len(data.labels)), data.labels)
 
 
 @dataclass(frozen=True)
@@ -176,27 +208,54 @@ def score_folds(
 ) -> Iterator[list[HeldOut]]:
     """For each fold in turn, the result of each configuration. All must take the same families.
 
-    Preprocessing that configurations have in common is fitted once per fold. Imputing and scaling work column
-    by column, so they are applied to the widest selection, of which each classifier takes its best `k`.
+    Where there are phases, each fold first chooses its view of them.
     """
-    X = data.joined(configurations[0].families)[0]
-    offered = X.shape[1]
-    if all(one.pipeline.steps[0][0] == "select" for one in configurations):
-        kept = nonzero_columns(X)
-        X = X.compress(kept, axis=1) if kept.any() else X
-    # Pipelines that take their columns by position keep them all; one of zeros gets no weight there.
-    takes_any_columns = configurations[0].pipeline.steps[0][0] in ("select", "impute")
-    is_indicator: Any = takes_any_columns & np.all((X == 0) | (X == 1) | np.isnan(X), axis=0)
-    widest = max(map(_kept_count, configurations))
-    preprocessing = [_preprocessing(configuration, widest) for configuration in configurations]
+    scorers: dict[PhaseView | None, _FoldScorer] = {}
     for fold in folds:
+        view = view_of(configurations[0], data, fold.train)
+        if view not in scorers:
+            scorers[view] = _FoldScorer(*in_view(configurations, data, view))
+        results = scorers[view].scores(fold)
+        was_chosen = view and view.shown and data.phases and len(data.phases.views) > 1
+        if was_chosen:
+            results = [
+                replace(one, variance_factor=max(one.variance_factor, SELECTION_VARIANCE)) for one in results
+            ]
+        yield results
+
+
+class _FoldScorer:
+    """Configurations of the same families, ready to be fitted in any fold.
+
+    Preprocessing that they have in common is fitted once per fold. Imputing and scaling work column by
+    column, so they are applied to the widest selection, of which each classifier takes its best `k`.
+    """
+
+    def __init__(self, configurations: Sequence[Configuration], data: FeatureMatrix) -> None:
+        self._configurations, self._data = configurations, data
+        X = data.joined(configurations[0].families)[0]
+        self._offered = X.shape[1]
+        first_steps = {one.pipeline.steps[0][0] for one in configurations}
+        if first_steps == {"select"}:
+            kept = nonzero_columns(X)
+            X = X.compress(kept, axis=1) if kept.any() else X
+        self._values = X
+        # Pipelines that take their columns by position keep them all; one of zeros gets no weight there.
+        self._is_indicator = np.zeros(X.shape[1], dtype=bool)
+        if first_steps <= {"select", "impute"}:
+            self._is_indicator |= np.all((X == 0) | (X == 1) | np.isnan(X), axis=0)
+        widest = max(map(_kept_count, configurations))
+        self._preprocessing = [_preprocessing(configuration, widest) for configuration in configurations]
+
+    def scores(self, fold: Fold) -> list[HeldOut]:
+        data, X = self._data, self._values
         train, test = np.isin(data.subjects, fold.train), np.isin(data.subjects, fold.test)
         y = data.labels[data.subjects[train]]
         whole, results = _Split(X[train], X[test], np.zeros(X.shape[1])), []
-        if is_indicator.any():
-            whole = whole.without_unseen(is_indicator)
+        if self._is_indicator.any():
+            whole = whole.without_unseen(self._is_indicator)
         fitted: dict[str, _Split] = {}
-        for configuration, steps in zip(configurations, preprocessing, strict=True):
+        for configuration, steps in zip(self._configurations, self._preprocessing, strict=True):
             with _explained(configuration):
                 split = whole
                 for key, name, step in steps:
@@ -207,11 +266,11 @@ def score_folds(
                 seconds = split.seconds + time.thread_time() - start
                 score = getattr(classifier, "predict_proba", None) or classifier.decision_function
                 scores = score(split.test)
-            factor = variance_factor_for(split.train.shape[1], offered)
+            factor = variance_factor_for(split.train.shape[1], self._offered)
             factor = max(factor, getattr(classifier, "variance_factor_", 0))
             pooled = pool_scores(data.subjects[test], scores, data.voting)
             results.append(HeldOut(fold.test, np.full(len(fold.test), fold.round), pooled, factor, seconds))
-        yield results
+        return results
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ class Placements:
         if self.persons is None:
             return np.ones(2)
         sizes = [np.bincount(side) for side in np.split(self.persons, [len(self.cases)])]
-        return np.array([max(np.sum(own**2), 1) / max(own.sum(), 1) for own in sizes])
+        return np.array([own @ own / own.sum() if own.any() else 1.0 for own in sizes])
 
     def __sub__(self, other: "Placements") -> "Placements":
         """The same subjects' placements under one model minus those under another."""
@@ -81,7 +81,7 @@ class Placements:
         counts = np.array([len(self.cases), len(self.controls)]) / self.design_effects
         if self.variance < 1e-12:
             # Perfect or constant scores show no spread, which does not make the AUC certain.
-            return share_interval(area, counts.min() / variance_factor)
+            return share_interval(area, float(counts.min()) / variance_factor)
         return logit_interval(area, variance_factor * self.variance)
 
 

@@ -10,6 +10,7 @@ from sppaml.features._block import Block
 from sppaml.features._feature import Feature
 from sppaml.features._planning import plan_block
 from sppaml.features._registry import FAMILIES
+from sppaml.features.phases import PhaseView
 from sppaml.features.pulse import PULSE_FEATURES
 from sppaml.recording import SIGNALS, Recording, Waveform
 
@@ -22,7 +23,9 @@ class Glossary:
         self._shown: dict[str, None] = {}
 
     @classmethod
-    def of(cls, blocks: Iterable[Block], per_pulse: bool = False) -> "Glossary":
+    def of(
+        cls, blocks: Iterable[Block], per_pulse: bool = False, view: PhaseView | None = None
+    ) -> "Glossary":
         found = cls(PULSE_FEATURES if per_pulse else ())
         for block in blocks:
             features = block.features
@@ -31,6 +34,8 @@ class Glossary:
             elif block.learner:
                 features = block.learner._output_features(features, np.ones((20, len(features)), dtype=bool))
             found.add(features)
+            if view:
+                found.add(view.features([found[name] for name in block.columns]))
         return found
 
     def add(self, features: Iterable[Feature]) -> None:

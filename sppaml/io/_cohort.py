@@ -4,6 +4,7 @@ import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import NoReturn
 
@@ -21,6 +22,7 @@ from sppaml.io._formats import plain
 from sppaml.io._grouping import group_files, recordings_in_archive, recordings_under, single_recording
 from sppaml.io._joining import join_recordings
 from sppaml.io._options import ReadOptions, for_any_file
+from sppaml.io._phases import cut_phases
 from sppaml.io._read import format_of, read_source
 from sppaml.io._rows import Rows
 from sppaml.io._sheet import sheet_entries
@@ -33,6 +35,8 @@ from sppaml.io._subject_tables import (
     long_entries,
     may_be_recording,
 )
+from sppaml.io._table import Table
+from sppaml.io._where import rows_where, sheet_conditions, wanted_phases, where_text
 from sppaml.recording import Cohort, Exclusion, Recording
 from sppaml.signals._editing import edits_note
 
@@ -61,8 +65,12 @@ class Listing:
             copies = _leaks.copies(entries, recordings)
             if refuse_copies:
                 _leaks.refuse(copies, _leaks.COPY_REMEDY)
+            phases = wanted_phases(self.options)
+            entries, recordings, uncut = _cut_all(entries, recordings, self.options)
         labels = np.array([[entry.group, entry.subject] for entry in entries])
-        cohort = Cohort(recordings, labels[:, 0], labels[:, 1], self.source, skipped, self.excluded)
+        cohort = Cohort(
+            recordings, labels[:, 0], labels[:, 1], self.source, skipped + uncut, self.excluded, phases=phases
+        )
         warnings = [f"{copy} {_leaks.COPY_REMEDY}" for copy in copies]
         if self.rows:
             spelling = {label_key(group): group for group in self.group_names}
@@ -72,6 +80,10 @@ class Listing:
             )
             cohort = replace(cohort, excluded=(*excluded, *self.excluded), notes=tuple(self.rows.notes))
             warnings += self.rows.warnings
+        if self.options.where:
+            cohort = replace(
+                cohort, notes=(*cohort.notes, f"Only rows with {where_text(self.options.where)}.")
+            )
         return replace(cohort, warnings=tuple(warnings)), entries
 
 
@@ -123,6 +135,7 @@ def list_cohort(
             if source.options.recordings:
                 raise SppamlError("It is a folder.", "With --recordings, give the list of the subjects here.")
             entries, stray = folder_entries(source, need_groups)
+            entries = _entries_where(entries, source.options)
             if stray:
                 announce(f"Ignored, as they are not recordings: {listed(stray, 10)}")
         else:
@@ -143,6 +156,17 @@ def list_cohort(
     if rows and rows.excluded:
         announce(f"Left out by the sheet: {counted(len(rows.excluded), 'row')}.")
     return Listing(entries, source.name, source.options, rows, excluded)
+
+
+def _entries_where(entries: list[Entry], options: ReadOptions) -> list[Entry]:
+    """A folder has no sheet, but its entries have a group and a subject."""
+    conditions = sheet_conditions(options)
+    if not conditions:
+        return entries
+    labels = [
+        (name, np.array([getattr(one, name) for one in entries], object)) for name in ("group", "subject")
+    ]
+    return list(compress(entries, rows_where(Table.of(labels), conditions)))
 
 
 def _without_excluded(
@@ -213,7 +237,8 @@ def read_unlabelled(sources: Sequence[Source], options: ReadOptions) -> tuple[li
             entries.append(Entry(source.name, partial(_fail, error)))
     if not entries:
         raise SppamlError("There is no recording to read.", "Give at least one file.")
-    return _read_all(entries, options)[:2]
+    entries, recordings, _ = _read_all(entries, options)
+    return _cut_all(entries, recordings, options)[:2]
 
 
 def _unlabelled_entries(source: Source) -> list[Entry]:
@@ -284,6 +309,37 @@ def _read_all(
 ) -> tuple[list[Entry], list[Recording], tuple[str, ...]]:
     """The readable entries, their recordings, and the error messages of the others."""
     results = run_threads(_attempt, entries, "Reading" if len(entries) > 1 else "")
+    kept, recordings, errors = _without_errors(entries, results, options)
+    edited = edits_note(recordings)
+    if edited:
+        print(edited, file=sys.stderr)
+    return kept, recordings, errors
+
+
+def _cut_all(
+    entries: list[Entry], recordings: list[Recording], options: ReadOptions
+) -> tuple[list[Entry], list[Recording], tuple[str, ...]]:
+    """As `_read_all`, with an entry for each phase. Edits belong to the whole file, so a phase takes none."""
+    phases = wanted_phases(options)
+    if not phases:
+        return entries, recordings, ()
+    owners = [replace(entry, inspect=None) for entry in entries for _ in phases]
+    named = [replace(one, subject=one.subject or one.name) for one in recordings]
+    return _without_errors(owners, [part for one in named for part in cut_phases(one, phases)], options)
+
+
+def cut_cohort(cohort: Cohort, phases: Mapping[str, str]) -> Cohort:
+    """As if it had been read with these `phases`."""
+    rows = np.repeat(np.arange(len(cohort)), len(phases))
+    entries = [Entry(one.name, partial(replace, one)) for one in cohort.recordings]
+    _, recordings, _ = _cut_all(entries, cohort.recordings, ReadOptions(phases=dict(phases)))
+    return replace(cohort._rows(rows), recordings=recordings, phases=phases)
+
+
+def _without_errors(
+    entries: Sequence[Entry], results: Sequence[Recording | SppamlError], options: ReadOptions
+) -> tuple[list[Entry], list[Recording], tuple[str, ...]]:
+    """One error names all that failed, unless the options skip them."""
     errors = [result for result in results if isinstance(result, SppamlError)]
     if errors and not (options.skip_bad and len(errors) < len(entries)):
         if len(entries) == 1:
@@ -300,15 +356,13 @@ def _read_all(
         announce(f"Skipped {error}")
     kept = [entry for entry, result in zip(entries, results, strict=True) if isinstance(result, Recording)]
     recordings = [result for result in results if isinstance(result, Recording)]
-    edited = edits_note(recordings)
-    if edited:
-        print(edited, file=sys.stderr)
     return kept, recordings, tuple(map(str, errors))
 
 
 def _attempt(entry: Entry) -> Recording | SppamlError:
     try:
-        return entry.read()
+        recording = entry.read()
+        return replace(recording, subject=entry.subject) if entry.subject else recording
     except SppamlError as error:
         # A new error, so that the traceback does not keep the file's contents alive.
         return SppamlError(error.cause, error.remedy, error.file or entry.name)

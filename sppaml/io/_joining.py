@@ -13,7 +13,7 @@ from sppaml.errors import SppamlError
 from sppaml.io._cells import is_missing
 from sppaml.io._grouping import recordings_under
 from sppaml.io._identity import subject_column
-from sppaml.io._matching import Tokens, ids_in, ids_in_names, tokens_of
+from sppaml.io._matching import Tokens, ids_in, ids_in_names, spellings_of, tokens_of
 from sppaml.io._source import Source, source_at
 from sppaml.io._table import Table
 
@@ -217,14 +217,6 @@ def _rows_named_in(name: str, table: Table, rows: list[int]) -> list[int]:
     named: set[int] = set()
     for index, title in enumerate(table.names):
         cells = table.text(index)
-        values = [tokens_of(cells[row]) for row in rows]
-        if len(set(values)) < len(values):
-            continue
-        for row, value in zip(rows, values, strict=True):
-            # A bare number could be anything, so it counts only as in visit2 or v2.
-            word = "".join(tokens_of(title)[:1])
-            is_number = "".join(value).isdigit()
-            spellings = {(word, *value), (word[:1], *value)} if is_number else {value}
-            if ids_in(spellings, tokens):
-                named.add(row)
+        if len({tokens_of(cells[row]) for row in rows}) == len(rows):
+            named.update(row for row in rows if ids_in(spellings_of(title, cells[row]), tokens))
     return sorted(named) or rows

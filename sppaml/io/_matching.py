@@ -20,6 +20,15 @@ def tokens_of(text: str) -> Tokens:
     return tuple(run.lstrip("0") or "0" for run in runs)
 
 
+def spellings_of(column: str, value: str) -> set[Tokens]:
+    """How a visit or phase stands in a name. A bare number could be anything: it counts in visit2 or v2."""
+    tokens = tokens_of(value)
+    if not "".join(tokens).isdigit():
+        return {tokens}
+    word = "".join(tokens_of(column)[:1])
+    return {(word, *tokens), (word[:1], *tokens)}
+
+
 def ids_in_names(ids: Collection[Tokens], names: Sequence[str]) -> list[list[Tokens]]:
     """For each name, the IDs that it may mean. With exactly one, the match is certain."""
     # Some hospitals number their patients by the day.

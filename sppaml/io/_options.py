@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from sppaml.errors import SppamlError, check_known, unknown_name
 from sppaml.io import _limits
@@ -51,6 +52,10 @@ class ReadOptions:
         A folder whose recordings are joined to a list of subjects, by the IDs in the files' names.
     exclude : dict of str to str
         The subjects to leave out of a cohort, each with the reason.
+    where : dict of str to str or list of str
+        Keep a cohort's rows in which each of these columns holds one of these values.
+    phases : dict of str to str
+        Cut each recording of a cohort into phases, such as `{"rest": "0..5min", "tilt": "tilt up..+5min"}`.
 
     Examples
     --------
@@ -70,10 +75,19 @@ class ReadOptions:
     pressure_delay: float | None = None
     recordings: str | Path | None = None
     exclude: dict[str, str] = field(default_factory=dict)
+    where: dict[str, Any] = field(default_factory=dict)
+    phases: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_known("kind of column", self.columns, _ROLES)
         object.__setattr__(self, "units", {role: _unit(role, unit) for role, unit in self.units.items()})
+        where = {name: own if isinstance(own, list | tuple) else [own] for name, own in self.where.items()}
+        object.__setattr__(self, "where", {name: list(map(str, own)) for name, own in where.items()})
+        for name, span in self.phases.items():
+            if ".." not in span:
+                raise SppamlError(
+                    f"The phase {name} is {span!r}.", "Give START..END, as in rest=0..5min or tilt=up..down."
+                )
         if self.rate is not None and not _limits.is_rate(self.rate):
             raise SppamlError(
                 f"The rate is {self.rate:g}.",
@@ -103,7 +117,7 @@ class ReadOptions:
 
 def for_any_file(options: ReadOptions) -> ReadOptions:
     """Without the options that belong to one cohort."""
-    return replace(options, recordings=None, exclude={})
+    return replace(options, recordings=None, exclude={}, where={}, phases={})
 
 
 def parse_columns(columns: Iterable[str], channels: Iterable[str]) -> dict[str, str | int]:
@@ -119,6 +133,32 @@ def parse_units(texts: Iterable[str]) -> dict[str, str]:
         fitting = ("sbp", "dbp", "pressure") if unit_named(unit) in MMHG_IN else ("bbi",)
         units.update(dict.fromkeys([role] if role else fitting, unit))
     return units
+
+
+def parse_where(texts: Iterable[str]) -> dict[str, list[str]]:
+    """Parse pairs such as `visit=1`. A column that stands twice may hold either value."""
+    where: dict[str, list[str]] = {}
+    for column, value in _named(texts, "COLUMN=VALUE", "--where visit=1"):
+        where.setdefault(column, []).append(value)
+    return where
+
+
+def parse_phases(texts: Iterable[str]) -> dict[str, str]:
+    """Parse pairs such as `rest=0..5min`."""
+    pairs = _named(texts, "NAME=START..END", "--phase rest=0..5min")
+    if len({name.casefold() for name, _ in pairs}) < len(pairs):
+        raise SppamlError("Two phases have the same name.", "Give each --phase its own.")
+    return dict(pairs)
+
+
+def _named(texts: Iterable[str], form: str, example: str) -> list[tuple[str, str]]:
+    pairs = []
+    for text in texts:
+        name, equals, value = text.partition("=")
+        if not (equals and name.strip()):
+            raise SppamlError(f"{text!r} is not {form}.", f"For example: {example}.")
+        pairs.append((name.strip(), value.strip()))
+    return pairs
 
 
 def parse_seconds(text: str, unit: str = "s") -> float:
@@ -155,6 +195,8 @@ def option_flags(options: ReadOptions) -> list[str]:
     """The options as the command line takes them."""
     flags = [f"--column={role}={name}" for role, name in options.columns.items()]
     flags += [f"--unit={role}={unit}" for role, unit in options.units.items()]
+    flags += [f"--where={column}={value}" for column, own in options.where.items() for value in own]
+    flags += [f"--phase={name}={span}" for name, span in options.phases.items()]
     for name in ("rate", "encoding", "sheet", "start", "end", "pressure_delay", "recordings"):
         value = getattr(options, name)
         if value is not None:

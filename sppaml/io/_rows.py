@@ -20,6 +20,7 @@ from sppaml.io._names import RECORD_IDS_RANK, column_meaning
 from sppaml.io._source import Source
 from sppaml.io._table import position
 from sppaml.io._typed import means_included, pressure_pairs, typed_column, yes_or_no
+from sppaml.io._where import rows_where, sheet_conditions
 from sppaml.recording import Exclusion, SheetRow
 
 _MAX_NOTES = 20
@@ -52,6 +53,10 @@ class Rows:
     ) -> None:
         self._source, self._file, self._join = source, file, join
         self._whole = join.table if join else source.table
+        self._where = sheet_conditions(source.options)
+        # A REDCap export keeps a participant's values on other rows, so those are needed first.
+        if self._where and not is_redcap(self._whole):
+            self._whole = self._whole.rows(rows_where(self._whole, self._where))
         self.labelled, self.options, self._scored = labelled, source.options, scored
         self._clusters = {position(self._whole.names, name) for name in clusters}
         self.group = group_column(self._whole, self.options, labelled)
@@ -95,6 +100,8 @@ class Rows:
         self._keep(np.flatnonzero(has_file))
 
     def apply_exclusions(self) -> None:
+        if self._where:
+            self._keep(self._kept[rows_where(self.table, self._where)])
         if self._exclude is None or self._scored:
             return
         reasons = {}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sppaml._constants import PHASE
 from sppaml.errors import SppamlError
 from sppaml.io._edits import EditFile, Inspection
 from sppaml.io._entry import Entry, label_key
@@ -72,6 +73,7 @@ def is_feature_table(source: Source, file_column: int) -> bool:
     """
     table = source.table
     others = [index for index, name in enumerate(table.names) if name and not column_meaning(name).role]
+    others = [index for index in others if table.names[index] != PHASE]
     numeric = [index for index in others if table.values(index).dtype != object]
     feature_names = [table.names[index] for index in numeric if _FEATURE_NAME.search(table.names[index])]
     distinctive = sum(bool(_DISTINCTIVE_NAME.search(name)) for name in feature_names)

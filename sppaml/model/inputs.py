@@ -33,8 +33,8 @@ def with_clinical(
     model: Model, recordings: Sequence[Recording], values: Mapping[str, float | str | None]
 ) -> list[Recording]:
     """The recordings with these values, as if from a sheet. An empty one replaces none of their own."""
-    needed = model._recipe.clinical_inputs
-    check_known("clinical value", values if needed else (), needed)
+    needed, view = model._recipe.clinical_inputs, model._recipe.view
+    check_known("clinical value", values if needed else (), [*needed, *([view.column] if view else [])])
     empty = dict.fromkeys(values, "")
     given = {name: value for name, value in values.items() if value is not None and value != ""}
     completed = [

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sppaml.errors import SppamlError
+from sppaml.io import ReadOptions
 from sppaml.model.inputs import read_frame, with_clinical
 from sppaml.model.scoring import Model
 from sppaml.model.storage import load_model
@@ -45,7 +46,10 @@ class _Scorer:
         needed = self._model._recipe.clinical_inputs if self._model._recipe.signals else {}
         constant = [key for key in needed if key in frame and len(frame[key].drop_duplicates()) == 1]
         values = frame[constant].iloc[0].to_dict() if constant else {}
-        return with_clinical(self._model, read_frame(frame.drop(columns=constant), name), values)
+        view = self._model._recipe.view
+        # In a long table, the phase tells a subject's recordings apart.
+        options = ReadOptions({"recording": view.column} if view and view.column in frame else {})
+        return with_clinical(self._model, read_frame(frame.drop(columns=constant), name, options), values)
 
 
 def _load_pyfunc(path: str) -> _Scorer:

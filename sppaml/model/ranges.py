@@ -66,8 +66,7 @@ class TrainingRanges:
                 short[0][0],
             )
 
-    def warnings(self, uncleaned: Recording, cleaned: Recording, features: pd.Series) -> list[str]:
-        """`features` holds the recording's values of the leading features."""
+    def warnings(self, uncleaned: Recording, cleaned: Recording) -> list[str]:
         found = self._rhythm_warnings(uncleaned) if "bbi" in self.means else []
         minutes = cleaned.duration / 60
         if self.minutes and not self.minutes[0] <= minutes <= self.minutes[1]:
@@ -86,7 +85,7 @@ class TrainingRanges:
             value = clinical_number(cleaned, name)
             if value < low or value > high:
                 found.append(f"The value of {name}, {value:g}, is far outside the training range.")
-        return found + (self._feature_warnings(features) if len(features) else [])
+        return found
 
     def _rhythm_warnings(self, uncleaned: Recording) -> list[str]:
         found = [
@@ -103,7 +102,10 @@ class TrainingRanges:
             )
         return found
 
-    def _feature_warnings(self, features: pd.Series) -> list[str]:
+    def feature_warnings(self, features: pd.Series) -> list[str]:
+        """`features` holds a subject's values of the leading features."""
+        if features.empty:
+            return []
         means, spreads = np.array([self.indices[name] for name in features.index], dtype=float).T
         values = features.to_numpy()
         far = (np.abs(values - means) > _FAR_IN_SDS * np.fmax.reduce(spreads)).all(axis=0)

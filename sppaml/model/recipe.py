@@ -13,7 +13,9 @@ from sppaml._progress import collect
 from sppaml.errors import SppamlError
 from sppaml.features import Block
 from sppaml.features.clinical import ClinicalColumnsExtractor
+from sppaml.features.phases import PhaseView
 from sppaml.features.pulse import PulseSummaryExtractor, pulse_rows
+from sppaml.model.subjects import Grouping
 from sppaml.predictors.decision import Voting
 from sppaml.recording import SIGNALS, Recording
 from sppaml.signals._cleaning import clean_all
@@ -27,6 +29,8 @@ class Recipe:
     `cleaning` holds all parameters of `CleanBeats`, or None for no cleaning. With `per_pulse`, the one block
     is that of the `pulse` family, and a row is one pulse rather than one recording. A `harmonisation`
     comes before cleaning. A user's Pipeline of recordings has no blocks, and `needs` what it names.
+    With a `view` of phases, a subject's recordings get one score; `cuts` makes the phases of a whole
+    recording.
     """
 
     cleaning: Mapping[str, Any] | None
@@ -34,6 +38,8 @@ class Recipe:
     per_pulse: bool = False
     harmonisation: Harmonisation | None = None
     needs: Mapping[str, Any] = field(default_factory=dict)
+    view: PhaseView | None = None
+    cuts: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def signals(self) -> list[str]:
@@ -74,12 +80,19 @@ class Recipe:
         pulses, sources = pulse_rows(cleaned, **vars(self.blocks[0].extractors[0]))
         return {"pulse": pulses}, sources
 
-    def rows(self, cleaned: Sequence[Recording], columns: NDArray[Any]) -> tuple[Floats, Ints]:
-        """`tables` as one array of these columns. One that is not computed is a `KeyError`."""
+    def rows(
+        self, cleaned: Sequence[Recording], columns: NDArray[Any], grouping: Grouping | None = None
+    ) -> tuple[Floats, Ints]:
+        """`tables` as one array of these columns, and whose each row is. One not computed is a `KeyError`."""
         tables, sources = self.tables(cleaned)
         table = pd.concat(tables.values(), axis=1)
         # Extractors of one family can overlap, as two sets of scales do.
         table = table if table.columns.is_unique else table.loc[:, ~table.columns.duplicated()]
+        if grouping:
+            sources = grouping.subjects[sources]
+        if grouping and self.view and self.view.shown:
+            table = self.view.table(table, sources, grouping.phases)
+            sources = np.arange(len(table))
         positions = table.columns.get_indexer(columns)
         if (positions < 0).any():
             raise KeyError(columns[positions.argmin()])
@@ -104,6 +117,8 @@ class Recipe:
             "per_pulse": self.per_pulse,
             "harmonisation": common,
             "needs": self.needs,
+            "view": self.view and asdict(self.view),
+            "cuts": self.cuts,
         }
 
     @classmethod
@@ -112,11 +127,13 @@ class Recipe:
         if stored["per_pulse"]:
             # Format 1 may leave out the block, whose pulses were then not integrated.
             blocks = blocks or (Block("pulse", (PulseSummaryExtractor(integrate=False, strict=True),)),)
-        common = stored.get("harmonisation")
+        common, view = stored.get("harmonisation"), stored.get("view")
         return cls(
             stored["cleaning"],
             blocks,
             stored["per_pulse"],
             common and Harmonisation(**common),
             stored.get("needs", {}),
+            view and PhaseView(view["column"], tuple(view["phases"]), tuple(view["shown"])),
+            stored.get("cuts", {}),
         )

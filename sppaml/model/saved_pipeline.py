@@ -24,8 +24,8 @@ def saved_pipeline(model: "Model") -> Pipeline:
 
 
 def _has_one_row_per_recording(model: "Model") -> bool:
-    """A model of single pulses has many rows of features, and a user's Pipeline of recordings has none."""
-    return bool(model._recipe.blocks) and not model._recipe.per_pulse
+    """A model of single pulses has many rows of features, one of phases fewer, and a user's Pipeline none."""
+    return bool(model._recipe.blocks) and not (model._recipe.per_pulse or model._recipe.view)
 
 
 @dataclass(eq=False, repr=False)

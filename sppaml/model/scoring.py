@@ -13,10 +13,12 @@ from sppaml._arrays import Floats, Ints
 from sppaml._text import listed
 from sppaml.errors import SppamlError
 from sppaml.features.glossary import Glossary
+from sppaml.features.phases import PhaseView
 from sppaml.model.class_order import refuse_wrappers, unsorted_classes
 from sppaml.model.ranges import TrainingRanges
 from sppaml.model.recipe import Recipe
 from sppaml.model.scorer import Scorer
+from sppaml.model.subjects import Grouping, group_by_subject
 from sppaml.predictors.decision import DecisionRule, pool_scores
 from sppaml.recording import SIGNALS, Recording, as_recordings
 
@@ -61,12 +63,12 @@ class Driver:
 
 @dataclass(frozen=True)
 class Prediction:
-    """A model's output for one recording.
+    """A model's output for one recording, or from a model of phases for one subject.
 
     Parameters
     ----------
     file : str
-        The recording's name.
+        The recording's name, or those of the subject's recordings.
     label : str
         The predicted class.
     warnings : list of str
@@ -88,7 +90,11 @@ class Prediction:
     drivers : list of Driver
         The leading features, the most influential first, if they were asked for.
     recording : Recording
-        The cleaned recording that was scored.
+        The cleaned recording that was scored; of several, the first.
+    subject : str
+        From a model of phases, whose score it is, if the recordings say so.
+    missing_phases : list of str or None
+        From a model of phases, those that the subject lacks.
 
     Examples
     --------
@@ -109,11 +115,14 @@ class Prediction:
     _scores: Floats = field(repr=False, compare=False)
     member_shares: dict[str, dict[str, float]] = field(default_factory=dict)
     uncertain: bool = False
+    subject: str = ""
+    missing_phases: list[str] | None = None
 
     def to_json(self) -> dict[str, Any]:
         """What `sppaml predict --json` prints for it."""
         keys = ["file", "probability", "label", "warnings", "probabilities", "threshold", "simulated"]
         keys += ["uncertain", *(key for key in ("members", "member_shares") if getattr(self, key))]
+        keys += [] if self.missing_phases is None else ["subject", "missing_phases"]
         return {key: getattr(self, key) for key in keys}
 
 
@@ -172,7 +181,11 @@ class Model:
 
     def to_json(self) -> dict[str, Any]:
         """The card, with what a caller needs to use the scores."""
-        usage = {"classes": list(self.classes), "signals": self._recipe.signals}
+        usage: dict[str, Any] = {"classes": list(self.classes), "signals": self._recipe.signals}
+        view = self._recipe.view
+        if view:
+            needed = list(view.shown or view.phases)
+            usage["phases"] = {"column": view.column, "needed": needed, "cuts": self._recipe.cuts}
         return {**self.card, **usage, "threshold": self.threshold, "prevalence": self.prevalence}
 
     def rules(self) -> str | None:
@@ -185,7 +198,10 @@ class Model:
         return describe(list(map(named, names)), list(self.classes)) if describe else None
 
     def predict_proba(self, X: Iterable[Any]) -> Floats:
-        """Calibrated probabilities of the uncleaned recordings `X`; shape (recordings, `classes_`)."""
+        """Calibrated probabilities of the uncleaned recordings `X`; shape (recordings, `classes_`).
+
+        A model of phases gives each recording the probabilities of its subject.
+        """
         self._refuse_wrappers()
         probabilities = self._rule.probabilities(self._scores(X))
         return probabilities[:, np.argsort(self.classes)] if self._sorted else probabilities
@@ -202,8 +218,8 @@ class Model:
         """The model as a fitted scikit-learn Pipeline, with sorted `classes_` and the same probabilities.
 
         Its step `features` turns uncleaned recordings into the selected features, and `classify` scores
-        those. A model of single pulses, or of a user's Pipeline of recordings, has `classify` alone.
-        `predict` uses the model's threshold. It cannot be fitted again, so a wrapper needs it in a
+        those. A model of single pulses, of phases, or of a user's Pipeline of recordings, has `classify`
+        alone. `predict` uses the model's threshold. It cannot be fitted again, so a wrapper needs it in a
         `FrozenEstimator`.
         """
         from sppaml.model.saved_pipeline import saved_pipeline
@@ -251,13 +267,31 @@ class Model:
         )
 
     def score_recordings(self, X: Iterable[Any], explain: bool = False) -> list[Prediction]:
-        """A `Prediction` for each of the recordings `X`, with its warnings and, to `explain` it, drivers."""
-        recordings = self._accepted(X)
-        cleaned, rows, sources = self._rows(recordings)
-        return [
-            self._prediction(recordings[number], one, rows[sources == number], explain)
-            for number, one in enumerate(cleaned)
-        ]
+        """A `Prediction` for each of the recordings `X`, with its warnings and, to `explain` it, drivers.
+
+        A model of phases gives one for each subject.
+        """
+        predictions = self._predictions(X, explain)
+        view = self._recipe.view
+        for one in predictions:
+            if view and len(one.missing_phases or ()) == len(view.shown or view.phases):
+                cause = f"The model needs {listed(one.missing_phases or ())}, which this subject lacks."
+                raise SppamlError(cause, "Add that recording, or leave the subject out.", one.file)
+        return predictions
+
+    def _predictions(self, X: Iterable[Any], explain: bool = False) -> list[Prediction]:
+        grouping = self._accepted(X)
+        cleaned, rows, sources = self._rows(grouping)
+        predictions = []
+        for subject in range(grouping.subjects.max() + 1):
+            own = np.flatnonzero(grouping.subjects == subject)
+            pairs = [(grouping.recordings[number], cleaned[number]) for number in own]
+            prediction = self._prediction(pairs, rows[sources == subject], explain)
+            view = self._recipe.view
+            predictions.append(
+                _of_phases(prediction, grouping.missing_phases(subject, view), view) if view else prediction
+            )
+        return predictions
 
     @property
     def _own_warnings(self) -> list[str]:
@@ -272,21 +306,25 @@ class Model:
             ]
         return []
 
-    def _accepted(self, X: Iterable[Any]) -> list[Recording]:
-        """The recordings, checked and harmonised."""
-        recordings = as_recordings(X)
+    def _accepted(self, X: Iterable[Any]) -> Grouping:
+        """The recordings, checked and harmonised, with whose they are."""
+        recordings, recipe = as_recordings(X), self._recipe
         if not recordings:
             raise SppamlError("There is no recording to score.", "Give at least one.")
-        self._recipe.check(recordings)
-        self._ranges.require_beats(recordings)
-        return self._recipe.harmonise(recordings)
+        grouping = Grouping.each_alone(recordings)
+        if recipe.view:
+            grouping = group_by_subject(recordings, recipe.view, recipe.cuts)
+        recipe.check(grouping.recordings)
+        self._ranges.require_beats(grouping.recordings)
+        return replace(grouping, recordings=recipe.harmonise(grouping.recordings))
 
-    def _rows(self, recordings: list[Recording]) -> tuple[list[Recording], Floats, Ints]:
-        cleaned = self._recipe.clean(recordings)
+    def _rows(self, grouping: Grouping) -> tuple[list[Recording], Floats, Ints]:
+        """The cleaned recordings, the rows that the scorer takes, and the subject of each row."""
+        cleaned = self._recipe.clean(grouping.recordings)
         if not self._recipe.blocks:
-            return cleaned, as_column(recordings), np.arange(len(recordings))
+            return cleaned, as_column(grouping.recordings), grouping.subjects
         try:
-            return cleaned, *self._recipe.rows(cleaned, self._columns)
+            return cleaned, *self._recipe.rows(cleaned, self._columns, grouping)
         except KeyError as error:
             raise SppamlError(
                 f"The model needs the feature {error}, which was not computed.",
@@ -294,27 +332,34 @@ class Model:
             ) from None
 
     def _scores(self, X: Iterable[Any]) -> Floats:
-        _, rows, sources = self._rows(self._accepted(X))
-        return pool_scores(sources, self._scorer.scores(rows), self._recipe.voting)
+        grouping = self._accepted(X)
+        _, rows, sources = self._rows(grouping)
+        return pool_scores(sources, self._scorer.scores(rows), self._recipe.voting)[grouping.inputs]
 
     def _prediction(
-        self, uncleaned: Recording, cleaned: Recording, rows: Floats, explain: bool
+        self, pairs: list[tuple[Recording, Recording]], rows: Floats, explain: bool
     ) -> Prediction:
+        """`pairs` holds each of the subject's recordings, uncleaned and cleaned."""
+        cleaned = pairs[0][1]
         inputs, names = self._scorer.inputs(rows), self._scorer.input_names(self._columns)
         scores = self._pooled(inputs)
         probabilities, label = self._rule.probabilities(scores)[0], int(self._rule.labels(scores)[0])
         scored = label if self.threshold is None else 1
         leading = self._scorer.leading(len(names))
         features = pd.DataFrame(inputs[:, leading], columns=names[leading]).mean()
-        warnings = self._own_warnings + self._ranges.warnings(uncleaned, cleaned, features)
-        notes = cleaned._cell_notes
+        warnings = list(self._own_warnings)
+        for uncleaned, own in pairs:
+            which = f"{own.name}: " if len(pairs) > 1 else ""
+            warnings += [which + warning for warning in self._ranges.warnings(uncleaned, own)]
+        warnings += self._ranges.feature_warnings(features)
+        notes = {name: note for _, own in pairs for name, note in own._cell_notes.items()}
         if notes:
             warnings += [notes[name] for name in self._recipe.clinical_inputs if name in notes]
         if cleaned.simulated and not self.card["simulated"]:
             warnings.append(SIMULATED_RECORDING)
         shares = self._member_shares(inputs)
         return Prediction(
-            file=cleaned.name,
+            file=" + ".join(own.name for _, own in pairs),
             probability=float(probabilities[scored]),
             label=self.classes[label],
             warnings=warnings,
@@ -342,7 +387,7 @@ class Model:
 
     @cached_property
     def _glossary(self) -> Glossary:
-        return Glossary.of(self._recipe.blocks, self._recipe.per_pulse)
+        return Glossary.of(self._recipe.blocks, self._recipe.per_pulse, self._recipe.view)
 
     def _pooled(self, inputs: Floats) -> Floats:
         scores = self._scorer.predictor.probabilities(self._scorer.prepared(inputs))
@@ -382,6 +427,21 @@ class Model:
             natural = float(np.exp(value)) if feature.log_of and known is not None else known
             drivers.append(Driver(name, known, whole - log_odds(without), groups, *words, natural))
         return sorted(drivers, key=lambda driver: -abs(driver.effect))
+
+
+def _of_phases(prediction: Prediction, missing: list[str], view: PhaseView) -> Prediction:
+    """With the subject's name, and a warning that names any phase that is missing."""
+    warnings = list(prediction.warnings)
+    if missing:
+        instead = "training means stand in" if view.shown else "the score is that of the others"
+        warnings.append(f"The recording of {listed(missing)} is missing, so {instead}.")
+    return replace(
+        prediction,
+        subject=prediction.recording.subject,
+        missing_phases=missing,
+        warnings=warnings,
+        uncertain=prediction.uncertain or bool(missing and view.shown),
+    )
 
 
 def as_column(recordings: list[Recording]) -> NDArray[Any]:

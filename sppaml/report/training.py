@@ -7,6 +7,7 @@ from sppaml.report.sections.configurations import add_configurations, configurat
 from sppaml.report.sections.model import add_model
 from sppaml.report.sections.participants import add_participants
 from sppaml.report.sections.performance import add_performance
+from sppaml.report.sections.phases import add_views
 from sppaml.report.sections.subgroups import add_subgroups
 from sppaml.report.sections.verdict import add_verdict, verdict_lines
 from sppaml.training.result import Training
@@ -38,6 +39,7 @@ def training_report(training: Training) -> Report:
     _add_learning_curve(report, training)
     add_performance(report, study, selected, training.model, baselines)
     add_subgroups(report, study, selected)
+    add_views(report, training)
     add_configurations(report, training)
     add_model(report, training)
     add_check(report, study)

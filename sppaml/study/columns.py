@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Ints
+from sppaml._progress import warn
 from sppaml._text import listed
 from sppaml.errors import SppamlError, match_name, rejoined
 from sppaml.features.clinical import clinical_names, is_empty
@@ -73,7 +74,12 @@ def clusters(study: "Study") -> Ints | None:
 def covariates(study: "Study", names: Sequence[str]) -> pd.DataFrame:
     """The columns to adjust for, per subject."""
     found = {}
-    for name in _known_names(study.cohort, names, "--adjust"):
+    for name in known_names(study.cohort, names, "--adjust"):
+        if _varies_within_subjects(study, name):
+            warn(
+                f"The column {name!r} varies within a subject, so each combination of its values is a "
+                f"category. For phases or visits, use --by {as_argument(name)}."
+            )
         found[name] = study.per_subject(clinical_column(study.cohort, name))
         if not _divides_subjects(found[name]):
             remedy = f"Adjust for numbers that vary, or for 2 to {MAX_CATEGORIES} categories."
@@ -87,7 +93,14 @@ def subgroups(study: "Study", names: Sequence[str] | None, adjusted_for: Sequenc
         return pd.DataFrame()
     demographics = filter(names_a_demographic, study.columns_of("predictor"))
     found = {}
-    for name in _known_names(study.cohort, names or [*adjusted_for, *demographics], "--subgroups"):
+    for name in known_names(study.cohort, names or [*adjusted_for, *demographics], "--subgroups"):
+        if _varies_within_subjects(study, name):
+            if names:
+                warn(
+                    f"The column {name!r} varies within a subject, so it gives no subgroups. For phases or "
+                    f"visits, use --by {as_argument(name)}."
+                )
+            continue
         column = study.per_subject(clinical_column(study.cohort, name))
         if _divides_subjects(column):
             found[name] = column
@@ -102,7 +115,7 @@ def sites(study: "Study", name: str | None) -> pd.Series | None:
     if not name:
         return None
     cohort = study.cohort
-    (name,) = _known_names(cohort, [name], "--site")
+    (name,) = known_names(cohort, [name], "--site")
     column = clinical_column(cohort, name, as_text=True)
     sites_per_subject = column.groupby(cohort.subjects, sort=False).nunique()
     faulty = sites_per_subject.index[sites_per_subject != 1].tolist()
@@ -143,7 +156,7 @@ def described_columns(study: "Study") -> dict[str, pd.Series]:
             if is_feature or found.role in ("identifier", "cluster", "ignore"):
                 continue
         is_site = found.role == "site"
-        column = clinical_column(cohort, name, as_text=is_site)
+        column = clinical_column(cohort, name, as_text=is_site or found.role == "phase")
         if column.dtype != object and set(column.dropna()) == {0, 1}:
             column = column.map({0: "no", 1: "yes"}).astype(object)
         # Names and notes stay out of the report, whatever role they were given.
@@ -158,7 +171,7 @@ def as_argument(column: str) -> str:
     return column if re.fullmatch(r"[\w.-]+", column) else repr(column)
 
 
-def _known_names(cohort: Cohort, names: Sequence[str], flag: str) -> list[str]:
+def known_names(cohort: Cohort, names: Sequence[str], flag: str) -> list[str]:
     """The sheet's own spelling of each, once."""
     if not names:
         return []
@@ -168,6 +181,13 @@ def _known_names(cohort: Cohort, names: Sequence[str], flag: str) -> list[str]:
         raise SppamlError(cause, "Give a sheet with such columns.", cohort.source)
     names = rejoined(names, known)
     return list(dict.fromkeys(match_name("clinical column", name, known, cohort.source) for name in names))
+
+
+def _varies_within_subjects(study: "Study", name: str) -> bool:
+    """Whether a subject is in several of its categories or phases. Of a measurement, she has a mean."""
+    column = clinical_column(study.cohort, name)
+    is_categorical = column.dtype == object or study.columns[name].role == "phase"
+    return is_categorical and column.groupby(study.subjects).nunique().max() > 1
 
 
 def _divides_subjects(column: pd.Series) -> bool:

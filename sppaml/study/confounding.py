@@ -130,6 +130,11 @@ def _of_subjects(study: "Study") -> list[Characteristic]:
             characteristics += _of_acquisition(study, name, column, next_step)
         elif role == "site":
             characteristics.append(Characteristic(name, "recording", column, next_step, name))
+        elif role == "phase":
+            advice = _phase_advice(study, name)
+            # The table of missing visits describes it.
+            if advice:
+                characteristics.append(Characteristic(f"which {name} they have", "recording", column, advice))
         elif role == "outcome" and name not in study.design_columns:
             characteristics.append(Characteristic(name, "outcome", column, "", name))
         else:
@@ -162,6 +167,14 @@ def _of_moments(study: "Study", name: str, cells: pd.Series, next_step: str) -> 
         title = name if days is None else f"time of day of {name}"
         characteristics.append(Characteristic(title, kind, hours, next_step, title, "h"))
     return characteristics
+
+
+def _phase_advice(study: "Study", column: str) -> str:
+    word = as_argument(column)
+    if study.phases is None or study.phases.view.column != column:
+        return f"Give --by {word}, so that a missing visit does not count as a sign of the disease."
+    # Matching leaves nobody without a recording, so it can fall short.
+    return f"Take a phase that all groups have, with --where {word}=VALUE." if study.phases.is_matched else ""
 
 
 def _advice(column: str, found: "ColumnRole") -> str:

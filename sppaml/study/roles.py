@@ -19,6 +19,7 @@ from sppaml.io._subject_tables import is_feature_name
 from sppaml.statistics.association import association
 from sppaml.study import column_names as names, column_values as values
 from sppaml.study.columns import MAX_SITES, clinical_column, moments
+from sppaml.study.phases import MAX_PHASES
 
 if TYPE_CHECKING:
     from sppaml.study.study import Study
@@ -28,7 +29,6 @@ GIVEN = "You gave it this role."
 _SUSPECT_AUC, _PERFECT_AUC = 0.9, 0.98
 # More columns of that strength show a strong effect, and not a stray column.
 _MAX_SUSPECTS = 5
-_MAX_PHASES = 8
 # Recordings are seldom made over more years than this; the subjects' births are.
 _MAX_STUDY_YEARS = 12
 
@@ -196,7 +196,7 @@ class _Evidence:
 
     def _phase(self) -> ColumnRole | None:
         column = self.by_recording
-        if not 2 <= column.nunique() <= _MAX_PHASES or len(column) == len(self.study.labels):
+        if not 2 <= column.nunique() <= MAX_PHASES or len(column) == len(self.study.labels):
             return None
         by_subject = column.groupby(self.study.subjects).agg(["count", "nunique"])
         repeated = by_subject[by_subject["count"] > 1]

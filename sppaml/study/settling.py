@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Ints
-from sppaml._constants import ClassGroups
+from sppaml._constants import PHASE, ClassGroups
 from sppaml._parallel import run_threads
 from sppaml._progress import announce
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.recording import Cohort, Exclusion, Recording
 from sppaml.study import columns
+from sppaml.study.phases import MATCHED, find_phases, require_repeats, surplus_recordings
 from sppaml.study.quality import corrected_share
 from sppaml.study.roles import settle_roles
 from sppaml.study.study import Study
@@ -27,6 +28,8 @@ def settle_study(
     within_subject: bool = False,
     roles: Mapping[str, str] | None = None,
     average_clusters: bool = False,
+    by: str | None = None,
+    match_visits: bool = False,
     max_corrected: float | None = None,
     min_minutes: float | None = None,
     harmonise: bool = False,
@@ -39,34 +42,50 @@ def settle_study(
     """Take the classes' recordings, apply the quality limits, harmonise, and settle the columns' roles.
 
     The keywords are the settings of those names. With `subgroups` empty, the usual ones are taken; with None,
-    there are none. `average_clusters` is for analyses that need independent subjects.
+    there are none. `average_clusters` is for analyses that need independent subjects, and `match_visits`
+    for those that score them.
     """
     cleaning = cleaning or {}
     study = Study.of(cohort, class_groups, within_subject)
     if cohort.has_signals and (max_corrected is not None or min_minutes):
         kept = _within_limits(study.cohort, max_corrected, min_minutes, cleaning)
         study = Study.of(kept, _remaining_groups(study, kept), within_subject)
+    by = by and columns.known_names(study.cohort, [by], "--by")[0]
+    flagged = {column: role for column, role in ((site, "site"), (by, "phase")) if column}
+    if cohort.phases:
+        flagged[PHASE] = "phase"
+    study = replace(study, sites=columns.sites(study, site))
+    study = replace(study, columns=settle_roles(study, {**(roles or {}), **flagged}))
+    study = replace(study, clusters=columns.clusters(study))
+    if study.clusters is not None and average_clusters:
+        study = _clusters_as_subjects(study, study.clusters, within_subject)
+        study = replace(study, sites=columns.sites(study, site))
+    if by:
+        study = _with_phases(study, by, match_visits)
     if cohort.has_signals and harmonise:
         study = study.harmonised()
         announce(f"Harmonised to {study.harmonisation}.")
-    as_site = {site: "site"} if site and site not in (roles or {}) else {}
-    sites = columns.sites(study, site)
-    study = replace(study, columns=settle_roles(study, {**(roles or {}), **as_site}))
-    clusters = columns.clusters(study)
-    if clusters is not None and average_clusters:
-        study, clusters = _clusters_as_subjects(study, clusters, within_subject), None
-        sites = columns.sites(study, site)
     study = replace(
         study,
         listed=cohort,
-        clusters=clusters,
         covariates=columns.covariates(study, adjust),
-        sites=sites,
         subgroups=columns.subgroups(study, subgroups, adjust),
         cleaning=cleaning,
         clean=clean,
     )
     return study.with_predictors_marked()
+
+
+def _with_phases(study: Study, column: str, match_visits: bool) -> Study:
+    phases = find_phases(study, column)
+    require_repeats(study, phases)
+    if not match_visits:
+        return replace(study, phases=phases)
+    surplus = surplus_recordings(study, phases)
+    cohort = _without(study.cohort, np.where(surplus, MATCHED, "").tolist())
+    # Every subject keeps a recording, and so her number.
+    kept = replace(phases, numbers=phases.numbers[~surplus], is_matched=True)
+    return replace(study, cohort=cohort, subjects=study.subjects[~surplus], phases=kept)
 
 
 def _clusters_as_subjects(study: Study, clusters: Ints, within_subject: bool) -> Study:
@@ -80,7 +99,7 @@ def _clusters_as_subjects(study: Study, clusters: Ints, within_subject: bool) ->
     )
     merged = replace(cohort, subjects=names.to_numpy(), notes=(*cohort.notes, note))
     settled = Study.of(merged, study.class_groups, within_subject)
-    return replace(settled, columns=study.columns, harmonisation=study.harmonisation)
+    return replace(settled, columns=study.columns)
 
 
 def _within_limits(
@@ -94,12 +113,17 @@ def _within_limits(
         return ""
 
     reasons = run_threads(reason_to_exclude, cohort.recordings)
+    announce(f"Left out by the quality limits: {counted(sum(map(bool, reasons)), 'recording')}.")
+    return _without(cohort, reasons)
+
+
+def _without(cohort: Cohort, reasons: Sequence[str]) -> Cohort:
+    """Without the recordings that have a reason, which join the excluded ones."""
     excluded = [
         Exclusion(str(cohort.subjects[row]), str(cohort.groups[row]), cohort.recordings[row].name, reason)
         for row, reason in enumerate(reasons)
         if reason
     ]
-    announce(f"Left out by the quality limits: {counted(len(excluded), 'recording')}.")
     kept = cohort._rows(np.flatnonzero([not reason for reason in reasons]))
     return replace(kept, excluded=(*cohort.excluded, *excluded))
 

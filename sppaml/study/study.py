@@ -18,6 +18,7 @@ from sppaml.recording import Cohort, Recording, check_one_group_each, digest, fi
 from sppaml.signals._cleaning import clean_all
 from sppaml.signals._clock import Harmonisation
 from sppaml.study.confounding import Characteristic, compare_characteristics, findings_among
+from sppaml.study.phases import Phases, find_phases
 from sppaml.study.quality import quality_table
 from sppaml.study.roles import ColumnRole
 
@@ -47,6 +48,8 @@ class Study:
         The role of each clinical column.
     clusters : ndarray of shape (subjects,), optional
         Where subjects are related, as in families, this numbers the clusters.
+    phases : Phases, optional
+        Those of `--by`.
     covariates, subgroups : DataFrame
         Per subject, the clinical columns to adjust for, and those by which results are also given.
     sites : Series, optional
@@ -67,6 +70,7 @@ class Study:
     persons: Ints | None = None
     columns: Mapping[str, ColumnRole] = field(default_factory=dict)
     clusters: Ints | None = None
+    phases: Phases | None = None
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     subgroups: pd.DataFrame = field(default_factory=pd.DataFrame)
     sites: pd.Series | None = None
@@ -144,6 +148,14 @@ class Study:
 
     def columns_of(self, *roles: Role) -> list[str]:
         return [name for name, found in self.columns.items() if found.role in roles]
+
+    @cached_property
+    def likely_phases(self) -> Phases | None:
+        """Those of the first column with the role `phase` that `--by` would take."""
+        for column in self.columns_of("phase"):
+            with suppress(SppamlError):
+                return find_phases(self, column)
+        return None
 
     def with_predictors_marked(self) -> "Study":
         """Each recording then tells the families `clinical` and `table` which columns they may take."""
@@ -280,7 +292,7 @@ class Study:
         cohort = self.cohort
         notes = [f"Skipped: {message}" for message in cohort.skipped]
         means = len(set(zip(cohort.subjects, cohort.groups, strict=True)))
-        if averaged and len(cohort) > means:
+        if averaged and len(cohort) > means and not self.phases:
             each = "each counts once" if means == self.head_count else "each counts once per group"
             notes.append(
                 f"{len(cohort)} {self.row_noun}s are of {self.head_count} subjects; {each}, by the mean."

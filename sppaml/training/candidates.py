@@ -18,6 +18,7 @@ from sppaml.model.recipe import Recipe
 from sppaml.predictors.decision import Voting
 from sppaml.recording import Recording
 from sppaml.study import Study
+from sppaml.training.phases import phase_choice
 
 DEFAULT_CLASSIFIERS = ("lda", "forest", "mlp")
 _MAX_BATCH = 32
@@ -86,7 +87,7 @@ def default_candidates(study: Study) -> Candidates:
 def recipe_of(study: Study, blocks: Sequence[Block], per_pulse: bool = False) -> Recipe:
     """The steps that give a new recording the features that the study's recordings have."""
     cleaning = study.cleaning if study.clean else None
-    return Recipe(cleaning, tuple(blocks), per_pulse, study.harmonisation)
+    return Recipe(cleaning, tuple(blocks), per_pulse, study.harmonisation, cuts=study.cohort.phases)
 
 
 def feature_tables(recipe: Recipe, cleaned: list[Recording]) -> tuple[dict[str, pd.DataFrame], Ints]:
@@ -112,7 +113,7 @@ def feature_matrix(
         if np.isinf(values).any():
             cause = f"A {family} feature is infinite."
             raise SppamlError(cause, "Leave it empty instead.", study.cohort.source)
-    return data
+    return replace(data, phases=phase_choice(study))
 
 
 def feature_notes(study: Study, blocks: Sequence[Block], data: FeatureMatrix) -> list[str]:

@@ -4,17 +4,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sppaml.evaluation.cross_validation import Configuration, HeldOut
+import numpy as np
+
+from sppaml._constants import PHASE
+from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix, HeldOut, in_view, view_of
 from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.learning import LearningPoint, learning_curve
 from sppaml.evaluation.nested import Plan
 from sppaml.evaluation.permutation import PermutationTest
+from sppaml.features.phases import PhaseView
 from sppaml.model import Model
 from sppaml.model.building import build_model
 from sppaml.study import Study
 from sppaml.training.baselines import estimate_baselines, estimate_without
 from sppaml.training.candidates import Candidates
 from sppaml.training.methods import methods_paragraph
+from sppaml.training.phases import ViewResult, view_results, view_sentence
 from sppaml.training.verdict import Verdict, judge_training
 
 
@@ -34,6 +39,10 @@ class Training:
         A paragraph for a paper.
     learning : sequence of LearningPoint
         Of the saved configuration.
+    fitted_on : FeatureMatrix
+        The saved model's features, in its view of any phases.
+    views : sequence of ViewResult
+        With `--by`, one for each view of the phases.
     """
 
     candidates: Candidates
@@ -43,6 +52,8 @@ class Training:
     model: Model
     methods: str
     learning: Sequence[LearningPoint]
+    fitted_on: FeatureMatrix
+    views: Sequence[ViewResult] = ()
 
     def __repr__(self) -> str:
         source = ", simulated" if self.simulated else ""
@@ -108,10 +119,14 @@ def finish_training(
         "data_fingerprint": study.fingerprint,
         "confounded_by": [confounder.name for confounder in study.confounders],
     }
+    view = view_of(winner, candidates.data, np.arange(len(study.labels)))
+    (final,), fitted_on = in_view([winner], candidates.data, view)
+    if view is None and study.cohort.phases:
+        view = PhaseView(PHASE, tuple(study.cohort.phases))
     model = build_model(
-        winner,
-        replace(candidates.recipe, blocks=blocks),
-        candidates.data,
+        final,
+        replace(candidates.recipe, blocks=blocks, view=view),
+        fitted_on,
         uncleaned=study.cohort.recordings,
         cleaned=study.model_inputs,
         class_groups=study.class_groups,
@@ -123,5 +138,8 @@ def finish_training(
     if doubts:
         verdict = replace(verdict, doubts=doubts, without_doubts=estimate_without(doubts, candidates, plan))
     learning = learning_curve(winner, candidates.data, plan)
-    methods = methods_paragraph(study, plan, procedure)
-    return Training(candidates, results, baselines, verdict, model, methods, learning)
+    views = view_results(study, winner, candidates.data, plan)
+    methods = methods_paragraph(
+        study, plan, [*procedure, *([view_sentence(study, view)] if views and view else [])]
+    )
+    return Training(candidates, results, baselines, verdict, model, methods, learning, fitted_on, views)

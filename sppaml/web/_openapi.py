@@ -23,6 +23,8 @@ class Score(BaseModel):
     member_shares: dict[str, dict[str, float]] = Field(
         {}, description="Per member and class, the share of pulses."
     )
+    subject: str = Field("", description="From a model of phases: whose score it is.")
+    missing_phases: list[str] = Field([], description="From a model of phases: those that the subject lacks.")
     quality: dict[str, Any] = Field({}, description="With `explain`: length, gaps and corrections.")
     drivers: list[dict[str, Any]] = Field([], description="With `explain`: the leading features.")
 

@@ -79,7 +79,7 @@ class Scoring(Reading):
 class Beats(BaseModel):
     """One recording."""
 
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 
     name: Text = Field(
         "beats", description="Returned as `file`.", validation_alias=AliasChoices("name", "file")
@@ -90,6 +90,8 @@ class Beats(BaseModel):
         max_length=_MAX_COLUMNS,
     )
     clinical: Clinical = Field({}, description="Values that the model needs, such as age.")
+    subject: Text = Field("", description="For a model of phases: whose recording it is.")
+    phase: Text = Field("", description="For a model of phases: which one it is.")
 
     def frame(self) -> pd.DataFrame:
         if len({len(values) for values in self.beats.values()}) > 1:

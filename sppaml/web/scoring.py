@@ -1,6 +1,6 @@
 """The app of `sppaml serve`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -108,7 +108,10 @@ def _read_json(model: Model, body: bytes, options: Scoring, reading: ReadOptions
             read = [Recording(one.frame(), one.name)]
         else:
             read = read_frame(one.frame(), one.name, asked)
-        recordings += with_clinical(model, read, values)
+        view = model._recipe.view
+        if view and one.phase:
+            values |= {view.column: one.phase}
+        recordings += [replace(own, subject=one.subject) for own in with_clinical(model, read, values)]
     return recordings
 
 

@@ -17,7 +17,7 @@ class CheckSettings(DesignSettings):
     ----------
     positive, negative : list of str
         The groups of the cases, and of the controls. By default every group stands on its own.
-    roles, harmonise, max_corrected, min_minutes, site, within_subject, out, figures
+    roles, by, harmonise, max_corrected, min_minutes, site, within_subject, out, figures
         As in `TrainSettings`.
     adjust, seed
         Not used: a check adjusts for nothing, and draws no random numbers.

@@ -20,6 +20,7 @@ from sppaml.study import Study
 from sppaml.study.columns import numeric_columns
 from sppaml.study.feature_table import chosen_features, families_text
 
+from .courses import interaction_table
 from .settings import CompareSettings
 
 _MAX_CORRELATIONS = 2_000_000
@@ -46,6 +47,8 @@ class Comparison:
         One row per feature and group, or pair of groups.
     correlations : DataFrame
         One row per feature, clinical variable and group, or `EVERYONE`.
+    interactions : DataFrame
+        With phases, one row per feature. The other tables then have each phase and change as a feature.
     """
 
     study: Study
@@ -58,6 +61,7 @@ class Comparison:
     methods: str
     notes: Sequence[str]
     glossary: Glossary
+    interactions: pd.DataFrame
 
     @property
     def tally(self) -> dict[str, int]:
@@ -94,6 +98,12 @@ def compute(study: Study, settings: CompareSettings) -> Comparison:
         pd.DataFrame(study.subject_means(part.to_numpy(dtype=float)), columns=part.columns)
         for part in (table, clinical)
     )
+    interactions = pd.DataFrame()
+    if study.phases:
+        view = study.phases.view.with_changes
+        values = view.table(table, study.subjects, study.phases.numbers)
+        glossary.add(view.features([glossary[name] for name in table]))
+        interactions = interaction_table(table.columns, values, study, view)
     sources = {name: glossary[name].log_of or glossary[name].function_of for name in values}
     originals = {name: source for name, source in sources.items() if source in values}
     tests, groups, pairs = _group_tables(values, study, settings.test, originals)
@@ -127,6 +137,7 @@ def compute(study: Study, settings: CompareSettings) -> Comparison:
         methods,
         notes,
         glossary,
+        interactions,
     )
 
 
@@ -290,11 +301,17 @@ def _methods(families: Sequence[str], test: GroupTest, study: Study, correlated:
         f"{'over all subjects and ' if study.persons is None else ''}within each group, with q-values "
         "across all correlations of a kind."
     )
+    phases = (
+        " Each phase, and the change from the first to each later one, was tested in this way. The group × "
+        "phase interaction was tested on the changes by an approximate Hotelling test (Zhang 2012), which "
+        "for two phases and groups is Welch's, among the subjects who had all phases."
+    )
     return (
         f"The indices were {families_text(families)}. Groups were compared "
         f"by {how}, on the subjects who had the index. P-values are two-sided, and are given unadjusted, as "
         "Benjamini-Hochberg q-values across all indices, and with Holm's correction: across all indices for "
         "the overall test, and across an index's pairs for the post-hoc tests. An index and its "
         f"logarithm or reciprocal counted as one. {differences}, with 95 % intervals that are not corrected."
+        + (phases if study.phases else "")
         + (correlations if correlated else "")
     )

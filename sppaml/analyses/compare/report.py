@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 
 from sppaml._text import p_clause, p_text
 from sppaml.analyses.settings import cohort_name
+from sppaml.features.phases import PhaseView
 from sppaml.report import Report
 from sppaml.report.page import COLOURS, figure_style, new_plot
 from sppaml.report.sections.check import add_check
 from sppaml.report.text import label, records
 
 from .compute import EVERYONE, Comparison, counted_rows
+from .courses import course_figure, courses_of
 from .settings import CompareSettings
 from .tables import paper_tables
 
@@ -22,6 +24,7 @@ _SUMMARY_ROWS = 10
 _TABLE_ROWS = 60
 _MAX_BRACKETS = 6
 _SCATTER_PLOTS = 4
+_COURSE_PLOTS = 6
 
 
 def report(comparison: Comparison, settings: CompareSettings) -> Report:
@@ -67,8 +70,36 @@ def report(comparison: Comparison, settings: CompareSettings) -> Report:
         paper_tables=paper_tables(comparison, rows, groups, pairs),
         glossary=comparison.glossary,
     )
+    if study.phases:
+        _add_interactions(report, comparison, study.phases.view.with_changes, plots)
     add_check(report, study)
     return report
+
+
+def _add_interactions(report: Report, comparison: Comparison, view: PhaseView, plots: int) -> None:
+    interactions, named = comparison.interactions, comparison.glossary
+    tested = interactions.dropna(subset="p")
+    rows = tested.head(_TABLE_ROWS).to_dict("records")
+    figures = {}
+    for number, row in enumerate(rows[: min(plots, _COURSE_PLOTS)], start=1):
+        courses = courses_of(row["index"], comparison.values, view)
+        figures[f"course-{number}"] = course_figure(courses, comparison.study, view, named(row["index"]))
+    conclusion = (
+        f"In {(tested['q'] < 0.05).sum()} of {len(tested):,} indices the groups change differently between "
+        "the phases (group × phase interaction, q < 0.05)."
+    )
+    cells = [
+        [named(row["index"]), row["n"], f"{row['statistic']:.2f}", p_text(row["p"]), p_text(row["q"])]
+        for row in rows
+    ]
+    report.paper_tables["Group × phase interaction"] = pd.DataFrame(
+        cells, columns=["Index", "n", "F", "p", "q"]
+    )
+    report.tables["interactions"] = interactions
+    report.json |= {"phases": list(view.phases), "interactions": records(interactions)}
+    report.context["interactions"] = {"conclusion": conclusion, "rows": rows, "figures": figures}
+    report.figures |= figures
+    report.summary += f"\n{conclusion}"
 
 
 def _summary(comparison: Comparison) -> str:

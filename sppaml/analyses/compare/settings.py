@@ -1,6 +1,9 @@
 """The settings of `sppaml compare`."""
 
 from collections.abc import Sequence
+from typing import Self
+
+from pydantic import model_validator
 
 from sppaml._constants import GroupTest
 from sppaml.analyses.settings import ClassGroups, DesignSettings, FeatureSettings, Names, option
@@ -28,6 +31,8 @@ class CompareSettings(FeatureSettings, DesignSettings):
         The clinical columns for which the tests are adjusted.
     site : str, optional
         The column of sites, within which subjects are compared.
+    by : str, optional
+        The column of phases. Each phase, each change and the group × phase interaction are then tested.
     plots : int
         How many features get a box plot.
     roles, feature_options, harmonise, max_corrected, min_minutes, within_subject, out, figures
@@ -48,6 +53,12 @@ class CompareSettings(FeatureSettings, DesignSettings):
     site: str | None = option(None, "The column of sites, within which subjects are compared.", min_length=1)
     test: GroupTest = option("auto", "anova, kruskal, or auto: by Shapiro-Wilk.")
     plots: int = option(12, "How many features get a box plot.", ge=0, le=120)
+
+    @model_validator(mode="after")
+    def _one_factor_within_subjects(self) -> Self:
+        if self.by and self.within_subject:
+            raise SppamlError("--by does not go with --within-subject here.", "Take one phase with --where.")
+        return self
 
     def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
         classes = super().class_groups(known, source)

@@ -1,14 +1,17 @@
 """External validation of a saved model, with its own calibration and threshold."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from sppaml._text import counted
 from sppaml.evaluation.cross_validation import HeldOut
 from sppaml.evaluation.estimate import Estimate, make_estimate
 from sppaml.model import Model, Prediction
 from sppaml.model.scoring import SIMULATED_RECORDING
+from sppaml.model.subjects import with_subjects
 from sppaml.recording import fingerprint
 from sppaml.study import Study
 from sppaml.training.requirements import require_comparable
@@ -32,20 +35,28 @@ def compute(study: Study, settings: EvaluateSettings) -> Evaluation:
     model = settings.loaded_model
     study.require_subjects(2)
     require_comparable(study)
-    predictions = model.score_recordings(study.cohort.recordings)
+    predictions = _predictions(model, study)
     verdict = Verdict(study, _estimate(model, study, predictions)).after_adjusting(settings.seed)
     if study.confounders and study.cohort.has_signals and not settings.harmonise:
-        verdict = verdict.after_harmonising(
-            lambda alike: _estimate(model, alike, model.score_recordings(alike.cohort.recordings))
-        )
+        verdict = verdict.after_harmonising(lambda alike: _estimate(model, alike, _predictions(model, alike)))
     trained_on = _count_trained_on(model, study)
     return Evaluation(
         model, verdict, predictions, _warnings(model, study, predictions, trained_on), trained_on
     )
 
 
+def _predictions(model: Model, study: Study) -> list[Prediction]:
+    """One per recording; from a model of phases one per subject, even if she lacks a needed phase."""
+    if model._recipe.view is None:
+        return model.score_recordings(study.cohort.recordings)
+    found = model._predictions(with_subjects(study.cohort.recordings, study.subjects))
+    return sorted(found, key=lambda prediction: int(prediction.subject))
+
+
 def _estimate(model: Model, study: Study, predictions: Sequence[Prediction]) -> Estimate:
-    scores = study.subject_means(np.array([prediction._scores for prediction in predictions]))
+    scores = np.array([prediction._scores for prediction in predictions])
+    if model._recipe.view is None:
+        scores = study.subject_means(scores)
     subjects = np.arange(len(scores))
     zeros = np.zeros_like(subjects)
     # Scores are compared within a round, and one model's scores are independent.
@@ -79,8 +90,10 @@ def _warnings(model: Model, study: Study, predictions: Sequence[Prediction], tra
         warnings.append(f"Left out, being in neither class: {', '.join(study.other_groups)}.")
     if not model.card["simulated"]:
         warnings += model._own_warnings
+    lacking = Counter(phase for prediction in predictions for phase in prediction.missing_phases or ())
+    warnings += [f"Scored without {phase}: {counted(count, 'subject')}." for phase, count in lacking.items()]
     usual = {SIMULATED_RECORDING, *model._own_warnings}
-    unusual = sum(not usual.issuperset(prediction.warnings) for prediction in predictions)
+    unusual = sum(not usual.issuperset(one.warnings) for one in predictions if not one.missing_phases)
     if unusual:
         warnings.append(f"Recordings unlike the training data: {unusual}. sppaml predict says how.")
     return warnings

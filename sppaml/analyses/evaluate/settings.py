@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
+from sppaml._constants import PHASE
 from sppaml.analyses.settings import (
     NEGATIVE,
     PREVALENCE,
@@ -40,6 +41,8 @@ class EvaluateSettings(DesignSettings):
         The column of sites, within which subjects are compared.
     trust : list of str
         The types that a model's own estimator may load, as `trusted` in `load_model`.
+    by : str, optional
+        Not needed: a model knows its column of phases.
     roles, harmonise, max_corrected, min_minutes, adjust, subgroups, within_subject, out, figures
         As in `TrainSettings`.
     seed : int
@@ -50,6 +53,8 @@ class EvaluateSettings(DesignSettings):
     >>> EvaluateSettings(model="models/pe", adjust="age").adjust
     ['age']
     """
+
+    scores_subjects = True
 
     model: Any = Field(description="An output folder of `train`, its model/, or an MLflow URI.")
     positive: Names = option([], "The group of the cases. [default: as in training]")
@@ -73,10 +78,21 @@ class EvaluateSettings(DesignSettings):
         return model if self.prevalence is None else model.at_prevalence(self.prevalence)
 
     def study(self, cohort: "Cohort") -> "Study":
-        """At the length and clock that the model's training was harmonised to, if it was."""
-        study = super().study(cohort)
-        as_in_training = self.loaded_model._recipe.harmonisation
-        return study.harmonised(as_in_training) if as_in_training else study
+        """With the model's phases, and at the length and clock that its training was harmonised to."""
+        from sppaml.io._cohort import cut_cohort
+
+        recipe = self.loaded_model._recipe
+        if recipe.cuts and not any(PHASE in one.clinical for one in cohort.recordings):
+            cohort = cut_cohort(cohort, recipe.cuts)
+        view = recipe.view
+        if self.by and (view is None or self.by.casefold() != view.column.casefold()):
+            raise SppamlError(f"The model was not trained with --by {self.by}.", "Leave it out.")
+        by = None
+        if view:
+            phases = {one._verbatim.get(view.column) for one in cohort.recordings}
+            by = view.column if len(phases) > 1 else None
+        study = DesignSettings.study(self.model_copy(update={"by": by}), cohort)
+        return study.harmonised(recipe.harmonisation) if recipe.harmonisation else study
 
     def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
         """By default the groups are taken to have the names that they had in training."""

@@ -24,6 +24,7 @@ from sppaml.features import FAMILIES, Block
 from sppaml.recording import Recording, digest
 from sppaml.study import Study
 from sppaml.training.candidates import Candidates, feature_notes, recipe_of
+from sppaml.training.phases import phase_choice
 from sppaml.training.requirements import require_trainable
 from sppaml.training.result import Training, finish_training
 
@@ -74,13 +75,16 @@ class SearchProblem:
             replace(one, waveforms={name: wave for name, wave in one.waveforms.items() if name in needed})
             for one in study.model_inputs
         ]
-        self.cache = FeatureCache(light, study.subjects, study.labels, settings.seed, settings.cache_mb)
+        self.cache = FeatureCache(
+            light, study.subjects, study.labels, settings.seed, settings.cache_mb, phase_choice(study)
+        )
 
     def identity(self, space: Space | None = None) -> dict[str, Any]:
         """All that a trial's result depends on, in plain JSON. Stored studies hold it."""
         study = self.study
         space = space or self.space
         design = {"sites": self.plan.sites, "persons": self.plan.persons}
+        design["phases"] = study.phases.numbers if study.phases else None
         return {
             **{key: digest([numbers]) for key, numbers in design.items() if numbers is not None},
             "data": study.fingerprint + _timing_digest(study.model_inputs, space.waveforms),

@@ -23,6 +23,7 @@ from sppaml.evaluation.cross_validation import (
     score_folds,
 )
 from sppaml.evaluation.metrics import nearest_corner, target_classes
+from sppaml.evaluation.phases import PhaseChoice
 from sppaml.evaluation.splitters import Fold
 from sppaml.features import Block, expand_sets, plan_block
 from sppaml.model.pipeline import classifier_pipeline
@@ -40,21 +41,37 @@ class FeatureCache:
     """
 
     def __init__(
-        self, cleaned: Sequence[Recording], subjects: Ints, labels: Ints, seed: int, cache_mb: float
+        self,
+        cleaned: Sequence[Recording],
+        subjects: Ints,
+        labels: Ints,
+        seed: int,
+        cache_mb: float,
+        phases: PhaseChoice | None = None,
     ) -> None:
         self.cleaned, self.subjects, self.labels, self.seed = cleaned, subjects, labels, seed
-        self._cache_mb = cache_mb
+        self._cache_mb, self._phases = cache_mb, phases
         self._cache: OrderedDict[str, tuple[Block, FeatureMatrix]] = OrderedDict()
         self._lock = threading.Lock()
         self.cached_bytes = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FeatureCache, (self.cleaned, self.subjects, self.labels, self.seed, self._cache_mb)
+        return FeatureCache, (
+            self.cleaned,
+            self.subjects,
+            self.labels,
+            self.seed,
+            self._cache_mb,
+            self._phases,
+        )
 
     def extract(self, candidate: Candidate) -> tuple[Block, FeatureMatrix]:
         """All columns, as a saved model computes them."""
         block = plan_block(candidate.family, self.cleaned, candidate.feature_options)
-        return block, FeatureMatrix.of({block.family: block.table(self.cleaned)}, self.subjects, self.labels)
+        return block, self._matrix({block.family: block.table(self.cleaned)})
+
+    def _matrix(self, tables: Mapping[str, pd.DataFrame]) -> FeatureMatrix:
+        return replace(FeatureMatrix.of(tables, self.subjects, self.labels), phases=self._phases)
 
     @cached_property
     def default_tables(self) -> list[tuple[Block, pd.DataFrame]]:
@@ -70,7 +87,7 @@ class FeatureCache:
         configuration, blocks, tables = extended_default(
             self.default_tables, [(block, block.table(self.cleaned)) for block in found], task.tried
         )
-        return configuration, blocks, FeatureMatrix.of(tables, self.subjects, self.labels)
+        return configuration, blocks, self._matrix(tables)
 
     def get(self, candidate: Candidate) -> tuple[Block, FeatureMatrix]:
         """The cached features, without the empty columns where a selector follows."""

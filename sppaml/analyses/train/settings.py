@@ -63,6 +63,8 @@ class TrainSettings(ModelSettings):
         Correct ectopic beats and artefacts first.
     cleaning : dict
         Parameters of `CleanBeats`.
+    by : str, optional
+        The column of phases or visits. Each fold then chooses how a subject's phases give one score.
     harmonise : bool
         Bring all recordings to a common length and clock resolution first.
     max_corrected, min_minutes : float, optional
@@ -134,6 +136,8 @@ class TrainSettings(ModelSettings):
             raise SppamlError(
                 "--cv lpo does not go with --within-subject.", "Leave --cv out: whole people are held out."
             )
+        if self.per_pulse and self.by:
+            raise SppamlError("--per-pulse does not go with --by.", "Take one phase with --where.")
         if self.per_pulse and self.features not in ([], ["pulse"]):
             raise SppamlError("--per-pulse uses the pulse attributes alone.", "Leave --features out.")
         return self

@@ -10,6 +10,7 @@ from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.characteristics import characteristics_table, difference_text
 from sppaml.report.sections.columns import role_notes, role_warnings
+from sppaml.report.sections.phases import add_visits, phase_notes, visit_warnings
 from sppaml.report.text import records
 from sppaml.signals._editing import edits_note
 from sppaml.study import Study
@@ -55,6 +56,8 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
     if not characteristics.empty:
         # The first table of a paper.
         report.paper_tables = {"Characteristics": characteristics, **report.paper_tables}
+    add_visits(report, study)
+    tables["visits"] = report.paper_tables.get("Missing visits", pd.DataFrame())
     limits = [_UNSEEN] if study.cohort.has_signals else [_UNSEEN_IN_TABLE]
     report.json |= {
         "confounders": [_finding_json(study, finding) for finding in study.findings],
@@ -83,7 +86,7 @@ def _finding_json(study: Study, finding: Characteristic) -> dict[str, Any]:
 
 
 def _warnings(study: Study, most_named: int) -> list[str]:
-    warnings = [*study.cohort.warnings, *role_warnings(study)]
+    warnings = [*study.cohort.warnings, *role_warnings(study), *visit_warnings(study)]
     for finding in study.findings:
         if finding.next_step and not finding.confounds:
             warnings.append(_with_next_step(study, finding))
@@ -115,7 +118,7 @@ def _notes(study: Study) -> list[str]:
         )
     if cohort.excluded:
         notes.append(_exclusion_text(cohort, study.row_noun))
-    return [*role_notes(study), *notes, *cohort.notes]
+    return [*role_notes(study), *phase_notes(study), *notes, *cohort.notes]
 
 
 def _exclusion_text(cohort: Cohort, noun: str) -> str:

@@ -22,8 +22,8 @@ _TERMS_SHOWN = 30
 
 def add_model(report: Report, training: Training) -> None:
     model, candidates = training.model, training.candidates
-    named = Glossary.of(candidates.recipe.blocks, candidates.recipe.per_pulse)
-    explanation = explain(model, candidates.data)
+    named = Glossary.of(candidates.recipe.blocks, candidates.recipe.per_pulse, model._recipe.view)
+    explanation = explain(model, training.fitted_on)
     families = _families(training, explanation)
     left_out = [f"Left out {family}: {reason}" for family, reason in candidates.left_out.items()]
 

@@ -10,6 +10,11 @@ let latest = 0;
 
 const interval = (metrics, name) => metrics[`${name}_ci`].map((end) => end.toFixed(2)).join(" – ");
 
+function phasesText({ column, needed, cuts }) {
+  if (Object.keys(cuts).length) return `It cuts each recording into ${Object.keys(cuts).join(", ")}.`;
+  return `Choose a subject's recordings together, each with its ${column} in the file's name: ${needed.join(", ")}.`;
+}
+
 function showModel() {
   const { figures: metrics, baseline } = model;
   const titles = { auc: "AUC", sensitivity: "Sensitivity", specificity: "Specificity" };
@@ -22,6 +27,7 @@ function showModel() {
   byId("model").replaceChildren(element("div", {},
     element("h2", {}, `The model: ${classes}`),
     muted(`${model.title}. It needs ${model.signals.map(signalLabel).join(", ") || "a table of subjects"}.`),
+    model.phases && muted(phasesText(model.phases)),
     table(["", model.simulated ? "Simulated" : "Estimate", "95 % CI"], rows),
     metrics.auc_ci[0] <= 0.5 && element("p", { class: "warning" }, "It has not been shown to be better than chance."),
     muted(`From ${model.validation} of ${subjects}, corrected for model selection.`)));
