@@ -37,6 +37,8 @@ Selection = Literal["anova", "gain-ratio", "best-index", "best-pair", "none"]
 Balance = Literal["weights", "smote", "undersample", "none"]
 FigureFormat = Literal["svg", "png"]
 GroupTest = Literal["auto", "anova", "kruskal"]
+# The first three allow for unequal variances; the others are the classical ones.
+CompareTest = Literal["auto", "welch", "ranks", "published", "anova", "kruskal"]
 ClusterMethod = Literal["kmeans", "em"]
 
 Role = Literal["predictor", "outcome", "identifier", "cluster", "site", "phase", "acquisition", "ignore"]

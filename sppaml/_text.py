@@ -58,11 +58,33 @@ def mean_text(mean: float, sd: float = math.nan) -> str:
     return f"{mean:{digits}}" + (f" ± {sd:{digits}}" if sd == sd else "")
 
 
+def share_text(share: float) -> str:
+    """With two decimals, or more where a share near 0 or 1 would else be rounded to it."""
+    distance = min(abs(share), abs(1 - share))
+    decimals = 2 if not 1e-7 < distance < 0.1 else 1 - math.floor(math.log10(distance))
+    return f"{share:.{decimals}f}"
+
+
+def percent_text(share: float) -> str:
+    return f"{100 * share:.3g} %"
+
+
+def signed_text(difference: float) -> str:
+    """With its sign, and with a decimal more where two would show none."""
+    for decimals in (2, 3):
+        if round(difference, decimals):
+            return f"{difference:+.{decimals}f}"
+    return "0.00"
+
+
 def with_interval(metrics: Mapping[str, Any], key: str) -> str:
     if metrics[key] is None:
         return "–"
-    low, high = metrics[f"{key}_ci"]
-    return f"{metrics[key]:.2f} ({low:.2f}{' to ' if low < 0 else '-'}{high:.2f})"
+    numbers = (metrics[key], *metrics[f"{key}_ci"])
+    # At a low prevalence, these lie close to 0 or 1.
+    is_fine = key in ("ppv", "npv", "brier", "probability")
+    value, low, high = (share_text(one) if is_fine else f"{round(one, 2) + 0.0:.2f}" for one in numbers)
+    return f"{value} ({low}{' to ' if low[0] == '-' else '-'}{high})"
 
 
 def range_text(value: float, low: float, high: float) -> str:

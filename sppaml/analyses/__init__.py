@@ -7,7 +7,18 @@ if TYPE_CHECKING:
     from sppaml.analyses.settings import AnalysisSettings
 
 # Each name is a package here, a command, and a table of experiment files.
-ANALYSES = ("check", "train", "evaluate", "search", "screen", "compare", "levels", "cluster", "agree")
+ANALYSES = (
+    "check",
+    "train",
+    "evaluate",
+    "recalibrate",
+    "search",
+    "screen",
+    "compare",
+    "levels",
+    "cluster",
+    "agree",
+)
 
 
 def settings_class(analysis: str) -> "type[AnalysisSettings]":

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 _MAX_FILE_BYTES = 1 << 20
-# `evaluate` needs a model, so it has no table.
-TABLES = tuple(name for name in ANALYSES if name != "evaluate")
+# Those that need a saved model have no table.
+TABLES = tuple(name for name in ANALYSES if name not in ("evaluate", "recalibrate"))
 # The keys of [study]. Each analysis takes those that it has.
 _SHARED = (
     *("positive", "negative", "within_subject", "site", "adjust", "by"),

@@ -46,6 +46,8 @@ def _check_folder(folder: Path, settings: AnalysisSettings) -> None:
             raise SppamlError(
                 "It holds a model, whose report would be replaced.", "Give another --out.", folder
             )
+        if find_model(folder):
+            raise SppamlError("It is a model's own folder.", "Give another --out.", folder)
         check_writable(folder)
     elif settings.resumes:
         # Another search's model is refused later, when its studies can say what differs.
@@ -164,7 +166,7 @@ def _write_report(report: Report, folder: Path, settings: AnalysisSettings) -> N
         # Only now, after the page, does the glossary know which features were shown.
         if report.glossary and len(report.glossary.entries()):
             tables["Glossary"] = report.glossary.entries()
-        write_documents(folder, report.title, tables, report.simulated)
+        write_documents(folder, report, tables)
 
 
 def move_in(draft: Path, folder: Path, overwrite: bool) -> None:

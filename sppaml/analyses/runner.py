@@ -114,7 +114,9 @@ class Outcome:
         """What the command prints."""
         places = f"Report: {self.folder / REPORT}"
         if self.report.model:
-            places = f"\nModel:  {self.folder / 'model'}\n{places}\nMLflow run: {self.run_id or 'none'}"
+            places = f"\nModel:  {self.folder / 'model'}\n{places}"
+        if self.report.run:
+            places += f"\nMLflow run: {self.run_id or 'none'}"
         return f"{self.report.summary}\n{places}"
 
     def to_frame(self) -> pd.DataFrame:

@@ -234,12 +234,19 @@ class ModelSettings(DesignSettings):
     sensitivity: float | None = option(
         None, "Set the threshold for this sensitivity. [default: at the prevalence]", gt=0, le=1
     )
+    specificity: float | None = option(None, "Or set it for this specificity, such as 0.9.", gt=0, le=1)
     subgroups: Names = SUBGROUPS
     clean: bool = CLEAN
     cleaning: dict[str, Any] = Field(default_factory=dict)
     overwrite: bool = option(False, "Replace what is there.")
     track: bool = option(True, "Record the run in MLflow.")
     seed: int = SEED
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        if self.sensitivity and self.specificity:
+            raise SppamlError("--sensitivity does not go with --specificity.", "A model has one threshold.")
+        return self
 
     def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
         return two_classes(self.positive, self.negative, known, source)
@@ -265,6 +272,7 @@ class ModelSettings(DesignSettings):
             seed=self.seed,
             prevalence=self.prevalence,
             sensitivity=self.sensitivity,
+            specificity=self.specificity,
             persons=study.held_together,
             sites=study.site_numbers,
         )

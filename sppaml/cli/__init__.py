@@ -16,7 +16,7 @@ from sppaml.errors import SppamlError
 
 # In the order of the help. A name is that of an analysis.
 _COMMANDS: tuple[Any, ...] = (
-    *(models.demo, "check", "train", models.predict, "evaluate", "search", models.run),
+    *(models.demo, "check", "train", models.predict, "evaluate", "recalibrate", "search", models.run),
     *(servers.serve, servers.explore, servers.runs),
     *(recordings.beats, recordings.pulses, recordings.features, recordings.simulate),
     *ANALYSES,

@@ -78,14 +78,15 @@ def predict(
 
 
 def _summary(model: "Model", predictions: "list[Prediction]") -> str:
-    from sppaml._text import with_interval
+    from sppaml._text import share_text, with_interval
 
     lines = []
     for one in predictions:
         scored = one.label if model.threshold is None else model.classes[1]
-        lines.append(
-            f"{one.subject or one.file}: {one.label} (probability of {scored} {one.probability:.3f})"
-        )
+        risk = f"{one.probability:.3f}" if 0.01 < one.probability < 0.99 else share_text(one.probability)
+        lines.append(f"{one.subject or one.file}: {one.label} (probability of {scored} {risk})")
+        if one.probability_ci:
+            lines[-1] += ", 95 % interval {} to {}".format(*map(share_text, one.probability_ci))
         if one.uncertain:
             border = "another class" if model.threshold is None else "the threshold"
             lines.append(f"  Uncertain: too near {border} to call.")
@@ -101,5 +102,5 @@ def _summary(model: "Model", predictions: "list[Prediction]") -> str:
     if model.card["simulated"]:
         about += " on simulated data"
     if model.threshold is not None:
-        about += f", threshold {model.threshold:.3f} at a prevalence of {model.prevalence:.3g}"
+        about += f", threshold {model.threshold:.3g} at a prevalence of {model.prevalence:.3g}"
     return "\n".join([*lines, f"{about}. For research, not for diagnosis."])

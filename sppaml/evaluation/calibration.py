@@ -1,4 +1,4 @@
-"""How far probabilities and labels can be trusted, at the prevalence that the probabilities assume."""
+"""How far probabilities can be trusted: calibration in the large, the slope and the Brier score."""
 
 from typing import Any
 
@@ -9,81 +9,76 @@ from scipy.special import expit, log_expit, logit
 
 from sppaml._arrays import Floats, Mask
 from sppaml.evaluation.curves import prevalence_weights
+from sppaml.evaluation.rates import Rate
 
-_Z = stats.norm.ppf(0.975)
-_QUANTILES = (np.arange(300) + 0.5) / 300
+# Log odds that vary less show no more than the differences between the folds' own calibrations.
+_LEAST_SPREAD = 0.1
+
+
+def log_odds(probabilities: Floats) -> Floats:
+    return logit(np.clip(probabilities, 1e-9, 1 - 1e-9))
 
 
 def calibration_metrics(
-    is_case: Mask, probabilities: Floats, prevalence: float, variance_factor: float
+    is_case: Mask, probabilities: Floats, prevalence: float | None, variance_factor: float
 ) -> dict[str, Any]:
-    """The calibration slope and intercept and the Brier score, each with its 95 % interval.
+    """The slope, the intercept, observed over expected cases and the Brier score, with 95 % intervals.
 
-    The slope is that of the outcome's logistic regression on the log odds; the intercept is that with the
-    slope fixed at 1. Where the groups do not overlap there is no slope.
+    They are weighted to the `prevalence`; without one they describe the cohort as it is. The slope is that of
+    the outcome's logistic regression on the log odds, and the intercept is that with the slope fixed at 1.
+    There is no slope where the groups do not overlap, or the probabilities hardly vary.
     """
-    weights, odds = prevalence_weights(is_case, prevalence), logit(np.clip(probabilities, 1e-9, 1 - 1e-9))
+    share = prevalence or float(is_case.mean())
+    weights, odds = prevalence_weights(is_case, share), log_odds(probabilities)
     ones, errors = np.ones((len(odds), 1)), weights * (probabilities - is_case) ** 2
-    overlap = odds[is_case].min() < odds[~is_case].max() and odds[~is_case].min() < odds[is_case].max()
-    found = {
-        "slope": _regression(is_case, np.c_[ones, odds], 0 * odds, weights) if overlap else None,
-        "intercept": _regression(is_case, ones, odds, weights),
-        "brier": (errors.mean(), errors.var(ddof=1) / len(errors)),
-    }
-    metrics: dict[str, Any] = {"brier_of_prevalence": prevalence * (1 - prevalence)}
-    for name, own in found.items():
-        metrics[name] = metrics[f"{name}_ci"] = None
-        if own:
-            limits = own[0] + _Z * np.sqrt(variance_factor * own[1]) * np.array([-1, 1])
-            metrics[name] = float(own[0])
-            metrics[f"{name}_ci"] = (limits.clip(0, 1) if name == "brier" else limits).tolist()
-    return metrics
+    fewest = min(is_case.sum(), (~is_case).sum())
+    reach = stats.t.ppf(0.975, max(fewest - 1, 1)) * np.sqrt(variance_factor) * np.array([-1, 1])
+
+    metrics: dict[str, Any] = {"prevalence": share, "brier_of_prevalence": share * (1 - share)}
+    metrics |= {"slope": None, "slope_ci": None}
+    regressions = {"intercept": logistic_fit(is_case, ones, odds, weights)}
+    if groups_overlap(is_case, odds) and odds.std() > _LEAST_SPREAD:
+        regressions["slope"] = logistic_fit(is_case, np.c_[ones, odds], 0 * odds, weights)
+    for name, (coefficients, covariance) in regressions.items():
+        limits = coefficients[-1] + reach * np.sqrt(covariance[-1, -1])
+        metrics |= {name: float(coefficients[-1]), f"{name}_ci": limits.tolist()}
+
+    brier = float(errors.mean())
+    # A few large errors make the mean skewed, which the logit scale allows for.
+    brier_error = errors.std(ddof=1) / np.sqrt(len(errors)) / max(brier * (1 - brier), 1e-12)
+    metrics |= {"brier": brier, "brier_ci": expit(log_odds(np.array(brier)) + reach * brier_error).tolist()}
+
+    expected = float(np.average(probabilities, weights=weights))
+    observed = Rate(float(is_case.mean()), len(is_case) / variance_factor)
+    limits = np.array(observed.interval) / observed.value * share / expected
+    return metrics | {"observed_to_expected": share / expected, "observed_to_expected_ci": limits.tolist()}
 
 
-def _regression(is_case: Mask, X: Floats, offset: Floats, weights: Floats) -> tuple[float, float]:
-    """The last coefficient of a weighted logistic regression, and its variance."""
-    # Probabilities that hardly vary would stop the optimiser early.
-    scales = np.where(X.std(axis=0) > 0, X.std(axis=0), 1)
-    X = np.where(X.std(axis=0) > 0, X - X.mean(axis=0), X) / scales
+def groups_overlap(is_case: Mask, scores: Floats) -> bool:
+    cases, controls = scores[is_case], scores[~is_case]
+    return bool(cases.min() < controls.max() and controls.min() < cases.max())
+
+
+def logistic_fit(is_case: Mask, X: Floats, offset: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The coefficients of a weighted logistic regression, and their covariance. X's first column is 1."""
+    # Probabilities that hardly vary would stop the optimiser early, so it gets standardised columns.
+    spreads = np.maximum(X.std(axis=0)[1:], 1e-12)
+    to_standard = np.diag(np.r_[1, 1 / spreads])
+    to_standard[0, 1:] = -X.mean(axis=0)[1:] / spreads
+    standard = X @ to_standard
 
     def loss(coefficients: Floats) -> tuple[float, Floats]:
-        odds = X @ coefficients + offset
-        return -weights @ log_expit(np.where(is_case, odds, -odds)), (weights * (expit(odds) - is_case)) @ X
+        odds = standard @ coefficients + offset
+        gradient = (weights * (expit(odds) - is_case)) @ standard
+        return -weights @ log_expit(np.where(is_case, odds, -odds)), gradient
 
-    fitted = minimize(loss, np.zeros(X.shape[1]), jac=True).x
-    risks = expit(X @ fitted + offset)
-    inverse = np.linalg.pinv((X.T * weights * risks * (1 - risks)) @ X)
-    # Subjects were sampled by group, and the weights undo that: hence a sandwich, of the expected errors.
-    expected = (
-        weights * risks * (1 - risks) * (weights[is_case][0] * (1 - risks) + weights[~is_case][0] * risks)
-    )
-    covariance = inverse @ ((X.T * expected) @ X) @ inverse
-    return fitted[-1] / scales[-1], covariance[-1, -1] / scales[-1] ** 2
+    coefficients = to_standard @ minimize(loss, np.zeros(X.shape[1]), jac=True).x
+    return coefficients, logistic_covariance(is_case, X, expit(X @ coefficients + offset), weights)
 
 
-def predictive_values(
-    is_case: Mask, called: Mask, prevalence: float, design_effect: float = 1.0
-) -> dict[str, Any]:
-    """`ppv` and `npv` with 95 % intervals; None where nobody gets that label.
-
-    The intervals come from Jeffreys's distributions of sensitivity and specificity, which hold at 0 and 1.
-    """
-
-    def rates(hits: Mask) -> tuple[float, Floats]:
-        return hits.mean(), stats.beta.ppf(
-            _QUANTILES, hits.sum() / design_effect + 0.5, (~hits).sum() / design_effect + 0.5
-        )
-
-    found: dict[str, Any] = {}
-    for name, given, true, share in (
-        ("ppv", called, is_case, prevalence),
-        ("npv", ~called, ~is_case, 1 - prevalence),
-    ):
-        (right, rights), (wrong, wrongs) = rates(given[true]), rates(given[~true])
-        found[name] = found[f"{name}_ci"] = None
-        if given.any():
-            value = float(right * share / (right * share + wrong * (1 - share)))
-            possible = rights * share / (rights * share + wrongs[:, None] * (1 - share))
-            low, high = np.quantile(possible, [0.025, 0.975]).tolist()
-            found |= {name: value, f"{name}_ci": [min(low, value), max(high, value)]}
-    return found
+def logistic_covariance(is_case: Mask, X: Floats, risks: Floats, weights: Floats) -> Floats:
+    """Subjects were sampled by group, and the weights undo that: hence a sandwich, of the expected errors."""
+    information = weights * risks * (1 - risks)
+    inverse = np.linalg.pinv((X.T * information) @ X)
+    expected = information * (weights[is_case][0] * (1 - risks) + weights[~is_case][0] * risks)
+    return np.asarray(inverse @ ((X.T * expected) @ X) @ inverse)

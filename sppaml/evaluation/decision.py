@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_softmax
 
 from sppaml._arrays import Floats, Ints
-from sppaml.evaluation.metrics import sensitivity_threshold
+from sppaml.evaluation.metrics import sensitivity_threshold, specificity_threshold
 from sppaml.predictors.decision import SOFTENING, DecisionRule
 
 # A model without skill still keeps the order of its scores, with probabilities close to the prevalence.
@@ -13,7 +13,11 @@ _MIN_SLOPE = 0.01
 
 
 def fit_rule(
-    labels: Ints, scores: Floats, prevalence: float | None = None, sensitivity: float | None = None
+    labels: Ints,
+    scores: Floats,
+    prevalence: float | None = None,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
 ) -> DecisionRule:
     """Calibrate out-of-fold `scores` of shape (subjects, classes), and set the threshold.
 
@@ -24,10 +28,12 @@ def fit_rule(
     slope, offsets = _calibrate(labels, np.log(scores + SOFTENING))
     if count > 2:
         return DecisionRule(slope, offsets, (1 / count,) * count, None)
-    if sensitivity is None:
-        cut = _even_odds(slope, offsets)
-    else:
+    if sensitivity:
         cut = sensitivity_threshold(labels, scores[:, 1], sensitivity)
+    elif specificity:
+        cut = specificity_threshold(labels, scores[:, 1], specificity)
+    else:
+        cut = _even_odds(slope, offsets)
     prevalence = prevalence or float(labels.mean())
     return DecisionRule(slope, offsets, (1 - prevalence, prevalence), cut)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,13 @@ from sppaml.evaluation.metrics import (
     Interval,
     Placements,
     difference_interval,
-    share_interval,
     target_classes,
 )
+from sppaml.evaluation.rates import Rate
 from sppaml.predictors.decision import DecisionRule
+
+# The saved model's threshold is itself estimated, which adds to the variance of a held-out share.
+_CROSS_VALIDATED_SHARES = 1.5
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class Estimate:
         As in `HeldOut`.
     nesting : Nesting or None
         The scores behind a cross-validated estimate.
+    sites : ndarray of shape (subjects,), optional
+        Where subjects are compared within sites, their numbers.
     """
 
     name: str
@@ -64,6 +70,7 @@ class Estimate:
     variance_factor: float
     seconds: float
     nesting: Nesting | None = field(default=None, repr=False)
+    sites: Ints | None = field(default=None, repr=False)
 
     @property
     def auc(self) -> float:
@@ -75,7 +82,13 @@ class Estimate:
         return np.eye(len(self.classes))[self.labels].T @ self.predictions
 
     def gain_over(self, other: "Estimate") -> tuple[float, Interval]:
-        """The difference in AUC on the same subjects, and its paired 95 % interval."""
+        """The difference in AUC on the same subjects, and its paired 95 % interval.
+
+        Nothing is gained by beating a model that is worse than chance, so such a one counts as 0.5.
+        """
+        if other.auc < 0.5:
+            low, high = self.to_json()["auc_ci"]
+            return self.auc - 0.5, (low - 0.5, high - 0.5)
         gain, spread = paired_gain(self.placements, other.placements)
         variance = max(self.variance_factor, other.variance_factor) * spread**2
         return gain, difference_interval(gain, variance, np.bincount(self.labels).min())
@@ -87,7 +100,45 @@ class Estimate:
         if not all(len(one.cases) for one in found):
             return None
         names = ("labels", "scores", "probabilities", "predictions", "thresholds")
-        return replace(self, placements=found, **{name: getattr(self, name)[kept] for name in names})
+        sites = None if self.sites is None else self.sites[kept]
+        return replace(
+            self, placements=found, sites=sites, **{name: getattr(self, name)[kept] for name in names}
+        )
+
+    def rates(self, called: Floats, target: int) -> tuple[Rate, Rate]:
+        """The sensitivity and the specificity of `called`, which has 1 for each subject who is called a case.
+
+        With sites, the controls of each count as much as its cases, so a site's share of cases earns nothing.
+        """
+        is_case, weights = self.labels == target, np.ones(len(self.labels))
+        if self.sites is not None:
+            cases, controls = (np.bincount(self.sites, side)[self.sites] for side in (is_case, ~is_case))
+            weights = np.where(is_case, controls > 0, cases / np.maximum(controls, 1))
+        factors = self.placements[target_classes(len(self.classes)).index(target)].design_effects
+        if self.nesting:
+            factors = factors * _CROSS_VALIDATED_SHARES
+        rates = []
+        for side, right, factor in zip((is_case, ~is_case), (called, 1 - called), factors, strict=True):
+            own = weights[side]
+            rates.append(
+                Rate(
+                    float(np.average(right[side], weights=own)), float(own.sum() ** 2 / (own @ own) / factor)
+                )
+            )
+        return rates[0], rates[1]
+
+    def pairs(self, persons: Ints | None) -> list[dict[str, Any]]:
+        """For each two classes, the AUC of the second one's part of their two scores."""
+        found = []
+        for first, second in combinations(range(len(self.classes)), 2):
+            own = self.ranked.where(np.isin(self.labels[self.ranked.subjects], (first, second)))
+            both = own.scores[:, [first, second]] + 1e-12
+            in_pair = replace(own, scores=both / both.sum(axis=1, keepdims=True))
+            (values,) = in_pair.placements((self.labels == second).astype(np.intp), persons)
+            if len(values.cases):
+                metrics = {"auc": values.auc, "auc_ci": list(values.interval(self.variance_factor))}
+                found.append({"first": self.classes[first], "second": self.classes[second], **metrics})
+        return found
 
     def subjects_for(self, margin: float) -> float:
         """About how many subjects like these would narrow the AUC's interval to ± `margin`."""
@@ -116,14 +167,14 @@ class Estimate:
     def _class_metrics(self, target: int, values: Placements) -> dict[str, Any]:
         is_case, called = self.labels == target, self.predictions[:, target]
         hits, clears = called[is_case], 1 - called[~is_case]
-        cases, controls = np.array([len(hits), len(clears)]) / values.design_effects
+        sensitivity, specificity = self.rates(called, target)
         return {
             "auc": values.auc,
             "auc_ci": list(values.interval(self.variance_factor)),
-            "sensitivity": float(hits.mean()),
-            "sensitivity_ci": list(share_interval(float(hits.mean()), cases)),
-            "specificity": float(clears.mean()),
-            "specificity_ci": list(share_interval(float(clears.mean()), controls)),
+            "sensitivity": sensitivity.value,
+            "sensitivity_ci": list(sensitivity.interval),
+            "specificity": specificity.value,
+            "specificity_ci": list(specificity.interval),
             "precision": float(hits.sum() / called.sum()) if called.any() else None,
             "npv": float(clears.sum() / (1 - called).sum()) if (called < 1).any() else None,
         }

@@ -21,6 +21,8 @@ _Z = 1.959964
 CROSS_VALIDATED_VARIANCE = 2.0
 SELECTION_VARIANCE = 3.0
 NARROW_SELECTION_VARIANCE = 4.0
+# With fewer subjects in a class, the usual approximations cover too rarely.
+FEW_SUBJECTS = 12
 
 
 def variance_factor_for(kept: int, offered: int) -> float:
@@ -81,8 +83,26 @@ class Placements:
         counts = np.array([len(self.cases), len(self.controls)]) / self.design_effects
         if self.variance < 1e-12:
             # Perfect or constant scores show no spread, which does not make the AUC certain.
-            return share_interval(area, float(counts.min()) / variance_factor)
-        return logit_interval(area, variance_factor * self.variance)
+            low, high = share_interval(area, float(counts.min()) / variance_factor)
+        else:
+            low, high = logit_interval(area, variance_factor * self.variance)
+        if counts.min() < FEW_SUBJECTS:
+            # So few placements can lie close together by chance.
+            other_low, other_high = _score_interval(area, counts, variance_factor)
+            low, high = min(low, other_low), max(high, other_high)
+        if variance_factor > 1 and area < 0.5:
+            # Folds that fit noise score below chance by any amount, and the model on all subjects does not.
+            high = max(high, _score_interval(0.5, counts, variance_factor)[1])
+        return low, high
+
+
+def _score_interval(area: float, counts: Floats, variance_factor: float) -> Interval:
+    """The AUCs within 1.96 of their own standard errors, by Hanley and McNeil's formula (Newcombe 2006)."""
+    candidates = np.linspace(0, 1, 2001)
+    shape = (1 - candidates) / (2 - candidates) + candidates / (1 + candidates)
+    variances = candidates * (1 - candidates) * (1 + (counts.mean() - 1) * shape) / counts.prod()
+    allowed = candidates[(candidates - area) ** 2 <= _Z**2 * variance_factor * variances + 1e-7]
+    return float(allowed[0]), float(allowed[-1])
 
 
 def logit_interval(area: float, variance: float) -> Interval:
@@ -282,3 +302,10 @@ def sensitivity_threshold(y: ArrayLike, scores: ArrayLike, wanted: float) -> flo
     """The highest threshold that finds at least the `wanted` share of the cases."""
     thresholds, sensitivity, _ = operating_points(y, scores)
     return float(thresholds[np.argmax(sensitivity >= wanted - 1e-12)])
+
+
+def specificity_threshold(y: ArrayLike, scores: ArrayLike, wanted: float) -> float:
+    """The lowest threshold that clears at least the `wanted` share of the controls."""
+    thresholds, _, specificity = operating_points(y, scores)
+    enough = specificity >= wanted - 1e-12
+    return float(thresholds[enough][-1] if enough.any() else np.nextafter(np.max(scores), np.inf))

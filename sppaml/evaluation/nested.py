@@ -44,7 +44,8 @@ _REPLACEMENT_ALPHA = 0.05
 class Plan:
     """The folds and the operating point of an evaluation.
 
-    `folds` and `repeats` apply to `kfold`; `prevalence` and `sensitivity` are those of `fit_rule`.
+    `folds` and `repeats` apply to `kfold`; `prevalence`, `sensitivity` and `specificity` are those of
+    `fit_rule`.
 
     Attributes
     ----------
@@ -62,6 +63,7 @@ class Plan:
     sensitivity: float | None = None
     persons: Ints | None = None
     sites: Ints | None = None
+    specificity: float | None = None
 
     @property
     def name(self) -> str:
@@ -137,12 +139,14 @@ class Plan:
         found = make_estimate(
             name, classes, labels, nesting.outer, rules, nesting.parts, ranking, self.persons
         )
-        return replace(found, nesting=nesting)
+        return replace(found, nesting=nesting, sites=self.sites)
 
     def rule(self, held_out: HeldOut, labels: Ints) -> DecisionRule:
         """The calibration and threshold that these scores give."""
         scores = mean_by(held_out.subjects, held_out.scores)
-        return fit_rule(labels[np.unique(held_out.subjects)], scores, self.prevalence, self.sensitivity)
+        return fit_rule(
+            labels[np.unique(held_out.subjects)], scores, self.prevalence, self.sensitivity, self.specificity
+        )
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,8 @@ class TrainingRanges:
         The steps, in ms, on which the recordings' intervals fell. Format 1 has none.
     clinical : mapping of str to pair of float
         Per clinical number, the range of unremarkable values. Format 1 has none.
+    profile : mapping
+        The cohort's characteristics, for `evaluate` to compare another with. Formats 1 and 2 have none.
     """
 
     minutes: Sequence[float]
@@ -52,6 +55,7 @@ class TrainingRanges:
 
     clocks: Sequence[float] = ()
     clinical: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    profile: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def require_beats(self, recordings: Sequence[Recording]) -> None:
         """Refuse a handful of beats, unless training had no more, as for the shape of a pulse."""

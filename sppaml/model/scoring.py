@@ -19,7 +19,7 @@ from sppaml.model.ranges import TrainingRanges
 from sppaml.model.recipe import Recipe
 from sppaml.model.scorer import Scorer
 from sppaml.model.subjects import Grouping, group_by_subject
-from sppaml.predictors.decision import DecisionRule, pool_scores
+from sppaml.predictors.decision import DecisionRule, RiskError, pool_scores
 from sppaml.recording import SIGNALS, Recording, as_recordings
 
 if TYPE_CHECKING:
@@ -79,6 +79,9 @@ class Prediction:
         Whether the model or the recording is.
     probability : float
         Of the positive class; with more than two classes, of `label`.
+    probability_ci : list of float or None
+        Its 95 % interval, which reflects the size of the training set. None with more than two classes, and
+        from a model of format 1 or 2.
     probabilities : dict of str to float
         Of each class.
     members : dict of str to str
@@ -86,7 +89,7 @@ class Prediction:
     member_shares : dict of str to dict
         For a vote on single pulses, the share of the pulses that each member gives to each class.
     uncertain : bool
-        Whether the probability is too near the threshold, or the next class's, for the label to be firm.
+        Whether that interval includes the threshold; without one, whether the label is a close call.
     drivers : list of Driver
         The leading features, the most influential first, if they were asked for.
     recording : Recording
@@ -117,11 +120,17 @@ class Prediction:
     uncertain: bool = False
     subject: str = ""
     missing_phases: list[str] | None = None
+    probability_ci: list[float] | None = None
+    _features: Mapping[str, float] = field(default_factory=dict, repr=False, compare=False)
 
     def to_json(self) -> dict[str, Any]:
         """What `sppaml predict --json` prints for it."""
         keys = ["file", "probability", "label", "warnings", "probabilities", "threshold", "simulated"]
-        keys += ["uncertain", *(key for key in ("members", "member_shares") if getattr(self, key))]
+        keys += [
+            "uncertain",
+            "probability_ci",
+            *(key for key in ("members", "member_shares") if getattr(self, key)),
+        ]
         keys += [] if self.missing_phases is None else ["subject", "missing_phases"]
         return {key: getattr(self, key) for key in keys}
 
@@ -156,6 +165,8 @@ class Model:
     _probes: Floats
     _fingerprints: tuple[str, ...]
     _sorted: bool = False
+    _risk_error: RiskError | None = None
+    _excerpts: NDArray[Any] = field(default_factory=lambda: np.zeros(0, np.uint64))
 
     def __repr__(self) -> str:
         return f"Model({self.card['name']!r}, classes={self.classes})"
@@ -358,6 +369,10 @@ class Model:
         if cleaned.simulated and not self.card["simulated"]:
             warnings.append(SIMULATED_RECORDING)
         shares = self._member_shares(inputs)
+        limits, uncertain = None, self._is_uncertain(probabilities)
+        if self._risk_error and self.threshold is not None:
+            limits = list(self._risk_error.interval(self._rule, scores))
+            uncertain = limits[0] <= self.threshold <= limits[1]
         return Prediction(
             file=" + ".join(own.name for _, own in pairs),
             probability=float(probabilities[scored]),
@@ -371,7 +386,9 @@ class Model:
             drivers=self._drivers(inputs, leading, features, scored) if explain else [],
             recording=cleaned,
             _scores=scores[0],
-            uncertain=self._is_uncertain(probabilities),
+            uncertain=uncertain,
+            probability_ci=limits,
+            _features=dict(zip(features.index, features, strict=True)),
         )
 
     def _is_uncertain(self, probabilities: Floats) -> bool:

@@ -24,7 +24,7 @@ from sppaml.model.own import packed_estimator, types_in, unpacked_estimator
 from sppaml.model.ranges import TrainingRanges
 from sppaml.model.recipe import Recipe
 from sppaml.model.scoring import Model
-from sppaml.predictors.decision import DecisionRule
+from sppaml.predictors.decision import DecisionRule, RiskError
 
 FORMAT_VERSION = 3
 MANIFEST = "model.json"
@@ -53,7 +53,7 @@ def library_versions(estimator: Any = None) -> dict[str, str]:
 def write_model(model: Model, folder: Path) -> None:
     """Fill a new folder. The caller makes it appear atomically, by renaming it."""
     folder.mkdir()
-    arrays: dict[str, Any] = {"probes": model._probes}
+    arrays: dict[str, Any] = {"probes": model._probes, "excerpts": model._excerpts}
     scorer, files = encode(model._scorer, arrays), [_ARRAYS]
     if "estimator" in arrays:
         (folder / _ESTIMATOR).write_bytes(packed_estimator(arrays.pop("estimator")))
@@ -65,6 +65,7 @@ def write_model(model: Model, folder: Path) -> None:
         "classes": model._class_groups,
         "threshold": model.threshold,
         "rule": asdict(model._rule),
+        "risk_error": model._risk_error and asdict(model._risk_error),
         "recipe": model._recipe.to_json(),
         "ranges": asdict(model._ranges),
         "probe_scores": model._probe_scores().tolist(),
@@ -186,6 +187,7 @@ def _assemble(folder: Path, trusted: list[str]) -> Model:
     files = [_read(folder / name) for name in names]
     if manifest.pop("checksum") != _checksum(manifest, *files):
         raise SppamlError("The model is damaged: its files differ from those that were saved.", _RESTORE)
+    arrays: dict[str, Any] = {}
     if version == 1:
         scorer, probes = format1_scorer(_archive(files[0])), np.load(io.BytesIO(files[1]), allow_pickle=False)
     else:
@@ -194,7 +196,7 @@ def _assemble(folder: Path, trusted: list[str]) -> Model:
         arrays = dict(np.load(io.BytesIO(files[0]), allow_pickle=False))
         arrays |= {"estimator": unpacked_estimator(files[1], trusted)} if has_estimator else {}
         scorer, probes = decode(manifest["scorer"], arrays), arrays["probes"]
-    rule = manifest["rule"]
+    rule, error = manifest["rule"], manifest.get("risk_error")
     model = Model(
         manifest["card"],
         tuple(map(tuple, manifest["classes"])),
@@ -205,6 +207,8 @@ def _assemble(folder: Path, trusted: list[str]) -> Model:
         TrainingRanges(**manifest["ranges"]),
         probes,
         tuple(manifest["fingerprints"]),
+        _risk_error=error and RiskError(**error),
+        _excerpts=arrays.get("excerpts", np.zeros(0, np.uint64)),
     )
     _check_scores(model, manifest["probe_scores"])
     return model

@@ -1,5 +1,6 @@
 """From a classifier's scores to one score per subject, calibrated probabilities and labels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -66,3 +67,34 @@ class DecisionRule:
         if not 0 < prevalence < 1:
             raise SppamlError(f"The prevalence is {prevalence:g}.", "Give a share between 0 and 1, as 0.05.")
         return replace(self, priors=(1 - prevalence, prevalence))
+
+
+def evidence_of(scores: Floats) -> Floats:
+    """From scores of two classes, what a rule's slope multiplies to give log odds."""
+    return np.asarray(np.log((scores[:, 1] + SOFTENING) / (scores[:, 0] + SOFTENING)))
+
+
+@dataclass(frozen=True)
+class RiskError:
+    """How far a risk would move if the model were trained on another cohort of the same size.
+
+    Attributes
+    ----------
+    score_variance : float
+        Of a subject's `evidence_of`, between such models.
+    covariance : sequence of shape (2, 2)
+        Of the calibration's intercept and slope.
+    """
+
+    score_variance: float
+    covariance: Sequence[Sequence[float]]
+
+    def interval(self, rule: DecisionRule, scores: Floats) -> tuple[float, float]:
+        """The 95 % interval of the risk from one subject's `scores`, of shape (1, 2)."""
+        design = np.array([1, evidence_of(scores)[0]])
+        slope_squared = rule.slope**2 + self.covariance[1][1]
+        variance = slope_squared * self.score_variance + design @ np.array(self.covariance) @ design
+        control, case = rule.probabilities(scores)[0].clip(1e-12)
+        limits = np.log(case / control) + 1.96 * np.sqrt(variance) * np.array([[-1], [1]])
+        low, high = softmax(limits)[:, 1].tolist()
+        return low, high

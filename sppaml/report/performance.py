@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sppaml._arrays import Floats, Mask
 from sppaml._text import counted
 from sppaml.evaluation.curves import calibration_points, net_benefit, roc_band, roc_curve
 from sppaml.evaluation.estimate import Estimate
@@ -60,27 +61,21 @@ def all_curves_figure(estimates: Sequence[Estimate], titles: Mapping[str, str], 
 
 
 @figure_style()
-def calibration_figure(estimate: Estimate, prevalence: float | None, simulated: bool) -> Figure:
+def calibration_figure(curves: Sequence[tuple[str, Mask, Floats, float]], simulated: bool) -> Figure:
+    """Each curve is a name, who is a case, their probabilities, and the prevalence to weight them to."""
     figure, axes = new_plot(5, 4.6, simulated)
-    targets, lines = target_classes(len(estimate.classes)), []
-    for target in targets:
-        assumed = prevalence or 1 / len(estimate.classes)
-        predicted, observed, low, high = calibration_points(
-            estimate.labels == target, estimate.probabilities[:, target], assumed
-        ).T
-        lines.append(
-            axes.errorbar(
-                predicted,
-                observed,
-                [observed - low, high - observed],
-                marker="o",
-                elinewidth=0.8,
-                clip_on=False,
-            )
-        )
+    lines, highest = [], 0.0
+    for _, is_case, probabilities, prevalence in curves:
+        predicted, observed, low, high = calibration_points(is_case, probabilities, prevalence).T
+        errors = [observed - low, high - observed]
+        lines.append(axes.errorbar(predicted, observed, errors, marker="o", elinewidth=0.8))
+        highest = max(highest, predicted.max(), observed.max())
     _unit_square(axes, "Probability given", "Share who were cases")
-    if len(targets) > 1:
-        axes.legend(lines, estimate.classes, loc="upper left")
+    # At a low prevalence, all points would lie in one corner.
+    top = min(1.0, 1.6 * highest)
+    axes.set(xlim=(-0.02 * top, 1.02 * top), ylim=(-0.02 * top, 1.02 * top))
+    if len(curves) > 1:
+        axes.legend(lines, [name for name, *_ in curves], loc="upper left")
     return figure
 
 

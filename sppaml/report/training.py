@@ -1,5 +1,8 @@
 """The report that `train` and `search` share. Its page is `templates/training.html`."""
 
+from collections.abc import Mapping
+
+from sppaml.evaluation.estimate import Estimate
 from sppaml.report import Report, performance
 from sppaml.report.sections.check import add_check
 from sppaml.report.sections.checklist import add_checklist
@@ -8,6 +11,7 @@ from sppaml.report.sections.model import add_model
 from sppaml.report.sections.participants import add_participants
 from sppaml.report.sections.performance import add_performance
 from sppaml.report.sections.phases import add_views
+from sppaml.report.sections.screening import screening_line
 from sppaml.report.sections.subgroups import add_subgroups
 from sppaml.report.sections.verdict import add_verdict, verdict_lines
 from sppaml.training.result import Training
@@ -16,15 +20,16 @@ from sppaml.training.verdict import Answer
 _BASELINE_TITLES = ("Means alone", "Standard indices")
 
 
-def training_report(training: Training) -> Report:
+def training_report(training: Training, rivals: Mapping[str, Estimate] | None = None) -> Report:
+    """The verdict also compares the model with the `rivals`, under their titles."""
     study, selected = training.study, training.selected
     # A table's baseline is a guess, which the question about chance covers.
     baselines = (
         dict(zip(_BASELINE_TITLES, training.baselines, strict=False)) if study.cohort.has_signals else {}
     )
-    answers = training.verdict.answers(baselines)
+    answers = training.verdict.answers({**baselines, **(rivals or {})})
 
-    report = Report(study.name, study.simulated, _summary(training, answers), model=training.model)
+    report = Report(study.name, study.simulated, "", model=training.model)
     for role, estimate in [
         ("selected", selected),
         ("baseline", training.baseline),
@@ -37,7 +42,8 @@ def training_report(training: Training) -> Report:
     add_verdict(report, training.verdict, answers)
     add_participants(report, study, selected)
     _add_learning_curve(report, training)
-    add_performance(report, study, selected, training.model, baselines)
+    add_performance(report, study, selected, training.model, baselines, training.model.prevalence)
+    report.summary = _summary(training, answers, screening_line(report))
     add_subgroups(report, study, selected)
     add_views(report, training)
     add_configurations(report, training)
@@ -57,7 +63,7 @@ def _add_learning_curve(report: Report, training: Training) -> None:
         )
 
 
-def _summary(training: Training, answers: list[Answer]) -> str:
+def _summary(training: Training, answers: list[Answer], screening: list[str]) -> str:
     source = " (simulated data)" if training.simulated else ""
     correction = ""
     if kept_default(training):
@@ -70,6 +76,7 @@ def _summary(training: Training, answers: list[Answer]) -> str:
         "",
         f"Saved model{source}: {training.selected.name}{correction}",
         *verdict_lines(training.selected, answers),
+        *screening,
         *(f"Skipped {message}" for message in training.study.cohort.skipped),
     ]
     rules = training.model.rules()

@@ -185,6 +185,14 @@ class Study:
         chosen |= {one.group for one in self.cohort.excluded if one not in self.listed.excluded}
         return [group for group in self.listed.group_names if group not in chosen]
 
+    @property
+    def as_read(self) -> list[Recording]:
+        """The recordings that take part, before any harmonising."""
+        if self.harmonisation is None:
+            return self.cohort.recordings
+        names = {recording.name for recording in self.cohort.recordings}
+        return [recording for recording in self.listed.recordings if recording.name in names]
+
     @cached_property
     def cleaned(self) -> list[Recording]:
         return clean_all(self.cohort.recordings, self.cleaning)

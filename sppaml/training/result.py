@@ -12,10 +12,13 @@ from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.learning import LearningPoint, learning_curve
 from sppaml.evaluation.nested import Plan
 from sppaml.evaluation.permutation import PermutationTest
+from sppaml.evaluation.stability import risk_error
 from sppaml.features.phases import PhaseView
 from sppaml.model import Model
 from sppaml.model.building import build_model
+from sppaml.signals._excerpts import excerpts_of
 from sppaml.study import Study
+from sppaml.study.profile import profile_of
 from sppaml.training.baselines import estimate_baselines, estimate_without
 from sppaml.training.candidates import Candidates
 from sppaml.training.methods import methods_paragraph
@@ -99,6 +102,7 @@ def finish_training(
     procedure: Sequence[str],
     card: Mapping[str, Any],
     permutation: PermutationTest | None = None,
+    by_seed: Sequence[float] = (),
 ) -> Training:
     """Estimate the baselines, fit the winner on all subjects, and judge its estimate.
 
@@ -123,6 +127,7 @@ def finish_training(
     (final,), fitted_on = in_view([winner], candidates.data, view)
     if view is None and study.cohort.phases:
         view = PhaseView(PHASE, tuple(study.cohort.phases))
+    rule = plan.rule(held_out, study.labels)
     model = build_model(
         final,
         replace(candidates.recipe, blocks=blocks, view=view),
@@ -130,10 +135,16 @@ def finish_training(
         uncleaned=study.cohort.recordings,
         cleaned=study.model_inputs,
         class_groups=study.class_groups,
-        rule=plan.rule(held_out, study.labels),
+        rule=rule,
         card={**description, **card},
     )
-    verdict = judge_training(study, selected, plan, permutation)
+    model = replace(
+        model,
+        _ranges=replace(model._ranges, profile=profile_of(study)),
+        _risk_error=risk_error(winner, candidates.data, plan, held_out, rule),
+        _excerpts=excerpts_of(study.as_read),
+    )
+    verdict = replace(judge_training(study, selected, plan, permutation), by_seed=by_seed)
     doubts = candidates.doubtful_columns(winner)
     if doubts:
         verdict = replace(verdict, doubts=doubts, without_doubts=estimate_without(doubts, candidates, plan))

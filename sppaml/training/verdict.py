@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sppaml._progress import announce
-from sppaml._text import counted, listed, p_clause, with_interval
+from sppaml._text import counted, listed, p_clause, signed_text, with_interval
 from sppaml.errors import SppamlError
 from sppaml.evaluation.adjustment import AdjustedAuc, adjusted_auc, covariate_model
 from sppaml.evaluation.estimate import Estimate
@@ -22,6 +22,7 @@ Answer = tuple[str, str, str]
 _ALPHA = 0.05
 # A covariate with a higher AUC of its own leaves hardly any subjects to compare.
 _NO_OVERLAP_AUC = 0.9
+_NOTABLE_SPREAD = 0.03
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +41,8 @@ class Verdict:
         The model's clinical columns that may give the group away.
     without_doubts : Estimate, optional
         Without those columns, if any feature is left.
+    by_seed : sequence of float
+        The AUC under this seed and some others.
     """
 
     study: Study
@@ -52,6 +55,7 @@ class Verdict:
     combined: Estimate | None = None
     doubts: Sequence[str] = ()
     without_doubts: Estimate | None = None
+    by_seed: Sequence[float] = ()
 
     @property
     def word(self) -> str:
@@ -93,6 +97,8 @@ class Verdict:
         for key, estimate in estimates.items():
             if estimate:
                 found[key] = estimate.to_json() | {"simulated": self.study.simulated}
+        if len(self.by_seed) > 1:
+            found["auc_by_seed"] = list(self.by_seed)
         if self.doubts:
             metrics = self.without_doubts.to_json() if self.without_doubts else {"auc": None}
             found["without_doubtful"] = {"columns": list(self.doubts), **metrics}
@@ -129,6 +135,9 @@ class Verdict:
             answer = "Not shown."
 
         evidence = f"AUC {_auc_text(self.estimate)}; chance is 0.50."
+        if self.by_seed and max(self.by_seed) - min(self.by_seed) >= _NOTABLE_SPREAD:
+            lowest, *_, highest = sorted(self.by_seed)
+            evidence += f" Over {len(self.by_seed)} seeds it runs from {lowest:.2f} to {highest:.2f}."
         if self.without_doubts:
             evidence += f" Without {listed(self.doubts)}, the AUC is {_auc_text(self.without_doubts)}."
         elif self.doubts:
@@ -167,18 +176,18 @@ class Verdict:
         return f"Better than chance at equal {listed(covariates)}?", self._answer(low > 0.5), evidence
 
     def _beyond_covariates(self, clinical: Estimate, combined: Estimate) -> Answer:
-        gain, (low, high) = combined.gain_over(clinical)
+        _, (low, _) = combined.gain_over(clinical)
         evidence = (
             f"Alone, AUC {_auc_text(clinical)}; with the model, {_auc_text(combined)}; "
-            f"the difference is {_gain_text(gain, low, high)}."
+            f"{_gain_text(combined, clinical)}."
         )
-        # Useless columns score below 0.5 when held out, which even a useless model can improve on.
         answer = self._answer(low > 0 and _beats_chance(combined))
         return f"Does it add to {listed(self.study.covariates)}?", answer, evidence
 
     def _against_baseline(self, title: str, baseline: Estimate) -> Answer:
-        gain, (low, high) = self.estimate.gain_over(baseline)
-        evidence = f"They reach AUC {baseline.auc:.2f}; the difference is {_gain_text(gain, low, high)}."
+        _, (low, high) = self.estimate.gain_over(baseline)
+        reach = "It reaches" if title.startswith("Default") else "They reach"
+        evidence = f"{reach} AUC {baseline.auc:.2f}; {_gain_text(self.estimate, baseline)}."
         answer = "No, worse." if high < 0 else self._answer(low > 0)
         return f"Better than the {title.lower()}?", answer, evidence
 
@@ -243,5 +252,7 @@ def _auc_text(estimate: Estimate) -> str:
     return with_interval(estimate.to_json(), "auc")
 
 
-def _gain_text(gain: float, low: float, high: float) -> str:
-    return f"{gain:+.2f} ({low:+.2f} to {high:+.2f})"
+def _gain_text(ours: Estimate, theirs: Estimate) -> str:
+    gain, limits = ours.gain_over(theirs)
+    what = "the difference" if theirs.auc >= 0.5 else "that counts as chance, from which the difference"
+    return f"{what} is {signed_text(gain)} ({' to '.join(map(signed_text, limits))})"

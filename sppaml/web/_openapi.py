@@ -18,7 +18,8 @@ class Score(BaseModel):
     probabilities: dict[str, float]
     threshold: float | None
     simulated: bool = Field(description="Whether the model or the recording comes from the simulator.")
-    uncertain: bool = Field(description="Whether it is too near the threshold for the label to be firm.")
+    uncertain: bool = Field(description="Whether the label could be the other one with other training data.")
+    probability_ci: list[float] | None = Field(description="Its 95 % interval, if the model has one.")
     members: dict[str, str] = Field({}, description="Each member's prediction, if the classifier is a vote.")
     member_shares: dict[str, dict[str, float]] = Field(
         {}, description="Per member and class, the share of pulses."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Floats, Ints
-from sppaml._constants import GroupTest
+from sppaml._constants import CompareTest, GroupTest
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.features.glossary import Glossary
@@ -16,6 +16,7 @@ from sppaml.statistics.correlation import correlate
 from sppaml.statistics.designs import compare_in_design
 from sppaml.statistics.groups import GroupTests, compare_groups, group_moments, median_shift
 from sppaml.statistics.multiplicity import false_discovery, holm
+from sppaml.statistics.unequal import rank_shifts, with_own_variances
 from sppaml.study import Study
 from sppaml.study.columns import numeric_columns
 from sppaml.study.feature_table import chosen_features, families_text
@@ -27,6 +28,16 @@ _MAX_CORRELATIONS = 2_000_000
 # Each takes a sort of all pairs of subjects, so only those with the lowest p are computed.
 _MAX_SHIFTS = 5000
 _OF_TWO_GROUPS = {"ANOVA": "Student's t", "Kruskal-Wallis": "Mann-Whitney U"}
+# For each choice, the classical one that picks the same kind of test: of the means, of the ranks, or either.
+_KIND_OF: dict[CompareTest, GroupTest] = {
+    "auto": "auto",
+    "published": "auto",
+    "welch": "anova",
+    "anova": "anova",
+    "ranks": "kruskal",
+    "kruskal": "kruskal",
+}
+_CLASSICAL = ("published", "anova", "kruskal")
 EVERYONE = "(all)"
 
 
@@ -120,6 +131,11 @@ def compute(study: Study, settings: CompareSettings) -> Comparison:
         notes.append(
             f"Not tested, being constant or missing: {len(untested):,} indices ({glossary.listed(untested)})."
         )
+    if settings.test in _CLASSICAL and max(study.sizes.values()) > 1.5 * min(study.sizes.values()):
+        notes.append(
+            f"--test {settings.test} assumes equal variances. With groups so unequal in size, it can give "
+            "far more than 5 % false positives; --test auto does not."
+        )
     lacking = int(study.covariates.isna().any(axis=1).sum())
     if lacking:
         notes.append(f"Left out of the tests, for lack of a covariate: {counted(lacking, 'subject')}.")
@@ -142,15 +158,12 @@ def compute(study: Study, settings: CompareSettings) -> Comparison:
 
 
 def _group_tables(
-    values: pd.DataFrame, study: Study, test: GroupTest, originals: Mapping[str, Any]
+    values: pd.DataFrame, study: Study, test: CompareTest, originals: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     X, labels, classes = values.to_numpy(), study.labels, np.array(study.classes)
     covariates, moments = study.covariate_matrix(with_sites=True), group_moments(X, labels)
-    if study.persons is None and not covariates.size:
-        results = compare_groups(X, labels, test)
-    else:
-        results = compare_in_design(X, labels, test, covariates, study.persons)
-    overall, post_hoc = _test_names(study)
+    results = _tests(X, study, test, covariates)
+    overall, post_hoc = _test_names(study, test)
     order = np.argsort(results.p, kind="stable")
     names = values.columns.to_numpy()[order]
     tests = pd.DataFrame(
@@ -169,12 +182,7 @@ def _group_tables(
     tests.insert(7, "p_holm", _corrected(tests, [], "p", holm))
     tests["test_name"] = tests["test"].replace(_OF_TWO_GROUPS if len(classes) == 2 else {})
     if covariates.size:
-        plain = (
-            compare_groups(X, labels, test)
-            if study.persons is None
-            else compare_in_design(X, labels, test, covariates[:, :0], study.persons)
-        )
-        tests["p_without_covariates"] = plain.p
+        tests["p_without_covariates"] = _tests(X, study, test, covariates[:, :0]).p
     tests = tests.iloc[order]
     quantiles = np.array(
         [values[labels == label].quantile([0.25, 0.5, 0.75, 0, 1]) for label in range(len(classes))]
@@ -202,28 +210,55 @@ def _group_tables(
         }
     )
     pairs.insert(7, "q", _corrected(pairs, ["first", "second"], "p"))
-    differences = _differences(X, study, results, order).reshape(-1, 3)
+    differences = _differences(X, study, test, results, order).reshape(-1, 3)
     pairs[["difference", "difference_low", "difference_high"]] = differences
     return tests.reset_index(drop=True), groups, pairs
 
 
-def _differences(X: Floats, study: Study, results: GroupTests, order: Ints) -> Floats:
+def _tests(X: Floats, study: Study, test: CompareTest, covariates: Floats) -> GroupTests:
+    if study.persons is None and not covariates.size:
+        classical = compare_groups(X, study.labels, _KIND_OF[test])
+    else:
+        classical = compare_in_design(X, study.labels, _KIND_OF[test], covariates, study.persons)
+    if test in _CLASSICAL or (study.persons is not None and len(study.classes) == 2):
+        return classical
+    return with_own_variances(classical, X, study.labels, covariates, study.persons)
+
+
+def _differences(X: Floats, study: Study, test: CompareTest, results: GroupTests, order: Ints) -> Floats:
     """Shape (features in `order`, pairs, 3): of the means with their limits, or for a rank test the shift."""
     found = results.differences[order, :, None] + results.margins[order, :, None] * [0, -1, 1]
-    if study.design_columns:
-        return found
     ranked, paired = np.flatnonzero(~results.parametric[order]), study.persons is not None
     found[ranked] = np.nan
+    ranked = ranked[: _MAX_SHIFTS // len(results.pairs)]
+    if len(ranked) and not paired and test not in _CLASSICAL:
+        covariates = study.covariate_matrix(with_sites=True)
+        for number, pair in enumerate(results.pairs):
+            found[ranked, number] = rank_shifts(X[:, order[ranked]], study.labels, pair, covariates)
+        return found
+    # The classical analysis of covariance on ranks has no interval of its own.
+    if study.design_columns:
+        return found
     rows = np.arange(len(X)) if study.persons is None else study.persons
-    for place in ranked[: _MAX_SHIFTS // len(results.pairs)]:
+    for place in ranked:
         table = np.full((len(study.classes), rows.max() + 1), np.nan)
         table[study.labels, rows] = X[:, order[place]]
         found[place] = [median_shift(table[first], table[second], paired) for first, second in results.pairs]
     return found
 
 
-def _test_names(study: Study) -> tuple[tuple[str, str], tuple[str, str]]:
+def _test_names(study: Study, test: CompareTest) -> tuple[tuple[str, str], tuple[str, str]]:
     """The parametric and the rank test, overall and for a pair of groups."""
+    if test not in _CLASSICAL:
+        of_pairs = (
+            ("Welch's t", "Brunner-Munzel") if study.persons is None else ("paired t", "Wilcoxon signed-rank")
+        )
+        if study.design_columns:
+            of_pairs = ("ANCOVA", "rank ANCOVA")
+        if len(study.classes) == 2:
+            return of_pairs, of_pairs
+        means, ranks = (f"{name} of each pair" for name in of_pairs)
+        return ("Welch's ANOVA" if of_pairs[0] == "Welch's t" else means, ranks), of_pairs
     if study.design_columns:
         return ("ANCOVA", "rank ANCOVA"), ("LSD", "rank LSD")
     if study.persons is None:
@@ -273,7 +308,21 @@ def _correlations(
     )
 
 
-def _methods(families: Sequence[str], test: GroupTest, study: Study, correlated: bool) -> str:
+def _with_own_variances(study: Study, anova: str, kruskal: str) -> tuple[str, str]:
+    """The two tests in words, given the classical ones."""
+    by_pairs = (
+        "" if len(study.classes) == 2 else " of each pair of groups, with Bonferroni's correction overall"
+    )
+    if study.design_columns:
+        own = " and a variance for each group" if study.persons is None else ""
+        return f"{anova}{own}{by_pairs}", f"{kruskal}{own}{by_pairs}"
+    if study.persons is not None:
+        return f"the paired t test{by_pairs}", f"the Wilcoxon signed-rank test{by_pairs}"
+    means = "Welch's ANOVA with Welch's t test for each pair" if by_pairs else "Welch's t test"
+    return means, f"the Brunner-Munzel test{by_pairs}"
+
+
+def _methods(families: Sequence[str], test: CompareTest, study: Study, correlated: bool) -> str:
     anova = "one-way ANOVA with Fisher's least significant difference"
     kruskal = "the Kruskal-Wallis test with Dunn's test"
     where, columns = "in every group", study.design_columns
@@ -281,21 +330,22 @@ def _methods(families: Sequence[str], test: GroupTest, study: Study, correlated:
         terms = listed([*columns, *([] if study.persons is None else ["the subject"])], 20)
         anova, kruskal = (f"analysis of covariance{how} with terms for {terms}" for how in ("", " on ranks"))
     elif study.persons is not None:
-        anova, kruskal = (name if "ANOVA" in name else f"the {name} test" for name in _test_names(study)[0])
+        anova, kruskal = (
+            name if "ANOVA" in name else f"the {name} test" for name in _test_names(study, "published")[0]
+        )
     if columns or study.persons is not None:
         where = "for the residuals"
     elif len(study.classes) == 2:
         anova, kruskal = "Student's t test", "the Mann-Whitney U test (normal approximation)"
-    differences = (
-        "Differences are those of the adjusted means"
-        if columns
-        else "Differences are those of the means, or after a rank test Hodges and Lehmann's"
-    )
+    if test not in _CLASSICAL:
+        anova, kruskal = _with_own_variances(study, anova, kruskal)
+    means = "adjusted means" if columns else "means"
+    differences = f"Differences are those of the {means}, or after a rank test the shift that it implies"
     how = {
         "auto": f"{anova} where Shapiro-Wilk's test gave p > 0.05 {where}, and else by {kruskal}",
         "anova": anova,
         "kruskal": kruskal,
-    }[test]
+    }[_KIND_OF[test]]
     correlations = (
         " Pearson's and Spearman's correlations with the clinical variables were computed "
         f"{'over all subjects and ' if study.persons is None else ''}within each group, with q-values "

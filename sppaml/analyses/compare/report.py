@@ -150,12 +150,12 @@ def _box_figure(comparison: Comparison, test: dict[Any, Any], pairs: list[dict[A
 def _draw_brackets(
     axes: Axes, groups: tuple[str, ...], pairs: list[dict[Any, Any]], top: float, spread: float
 ) -> None:
-    passed = sorted((pair for pair in pairs if pair["p_holm"] < 0.05), key=lambda pair: pair["p_holm"])
+    passed = sorted((pair for pair in pairs if pair["q"] < 0.05), key=lambda pair: pair["q"])
     for level, pair in enumerate(passed[:_MAX_BRACKETS], start=1):
         left, right = groups.index(pair["first"]), groups.index(pair["second"])
         height, tick = top + 0.13 * level * spread, 0.025 * spread
         axes.plot([left, left, right, right], [height - tick, height, height, height - tick], "#555", lw=0.8)
-        axes.text((left + right) / 2, height, p_text(pair["p_holm"]), ha="center", va="bottom", fontsize=8)
+        axes.text((left + right) / 2, height, p_clause(pair["q"], "q"), ha="center", va="bottom", fontsize=8)
         axes.set_ylim(top=height + 0.12 * spread)
 
 

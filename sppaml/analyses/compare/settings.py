@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from sppaml._constants import GroupTest
+from sppaml._constants import CompareTest
 from sppaml.analyses.settings import ClassGroups, DesignSettings, FeatureSettings, Names, option
 from sppaml.errors import SppamlError
 
@@ -23,8 +23,9 @@ class CompareSettings(FeatureSettings, DesignSettings):
         Feature families; by default `means`, `variability`, `entropy` and `pulse`, where possible.
     indices : list of str
         Take only these features; `*` stands for any text.
-    test : {"auto", "anova", "kruskal"}
-        With "auto", Shapiro-Wilk's test chooses for each feature.
+    test : {"auto", "welch", "ranks", "published", "anova", "kruskal"}
+        With "auto", Shapiro-Wilk's test chooses between Welch's test and a rank test for each feature.
+        "published" chooses between "anova" and "kruskal", which assume equal variances.
     clinical : list of str, optional
         The columns to correlate with; by default the sheet's numeric ones.
     adjust : list of str
@@ -51,7 +52,10 @@ class CompareSettings(FeatureSettings, DesignSettings):
     clinical: Names | None = option(None, "Columns to correlate with. [default: the sheet's numeric ones]")
     adjust: Names = option([], "Adjust the tests for these clinical columns, such as age,sex.")
     site: str | None = option(None, "The column of sites, within which subjects are compared.", min_length=1)
-    test: GroupTest = option("auto", "anova, kruskal, or auto: by Shapiro-Wilk.")
+    test: CompareTest = option(
+        "auto",
+        "welch, ranks, or auto: by Shapiro-Wilk. For equal variances only: anova, kruskal, or published.",
+    )
     plots: int = option(12, "How many features get a box plot.", ge=0, le=120)
 
     @model_validator(mode="after")

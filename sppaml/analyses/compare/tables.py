@@ -72,7 +72,7 @@ def _tests(
     if len(classes) > 2:
         meaning = "Effect is the share of the variance, or of that of the ranks, that lies between groups."
     elif comparison.study.design_columns:
-        meaning = f"The difference, {classes[1]} minus {classes[0]}, is that of the adjusted means."
+        meaning = f"The difference is {classes[1]} minus {classes[0]}: of the adjusted means, or the shift."
     else:
         meaning = (
             f"The difference is {classes[1]} minus {classes[0]}; after a rank test, Hodges and Lehmann's."

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sppaml._arrays import Floats
 from sppaml._text import counted
 from sppaml.evaluation.cross_validation import HeldOut
 from sppaml.evaluation.estimate import Estimate, make_estimate
@@ -13,10 +14,12 @@ from sppaml.model import Model, Prediction
 from sppaml.model.scoring import SIMULATED_RECORDING
 from sppaml.model.subjects import with_subjects
 from sppaml.recording import fingerprint
+from sppaml.signals._excerpts import holds_excerpts
 from sppaml.study import Study
 from sppaml.training.requirements import require_comparable
 from sppaml.training.verdict import Verdict
 
+from .differences import CohortDifference, cohort_differences
 from .settings import EvaluateSettings
 
 
@@ -29,40 +32,43 @@ class Evaluation:
     predictions: Sequence[Prediction]
     warnings: Sequence[str]
     trained_on: int
+    differences: Sequence[CohortDifference]
 
 
 def compute(study: Study, settings: EvaluateSettings) -> Evaluation:
     model = settings.loaded_model
     study.require_subjects(2)
     require_comparable(study)
-    predictions = _predictions(model, study)
-    verdict = Verdict(study, _estimate(model, study, predictions)).after_adjusting(settings.seed)
+    predictions, scores = subject_scores(model, study)
+    verdict = Verdict(study, _estimate(model, study, scores)).after_adjusting(settings.seed)
     if study.confounders and study.cohort.has_signals and not settings.harmonise:
-        verdict = verdict.after_harmonising(lambda alike: _estimate(model, alike, _predictions(model, alike)))
-    trained_on = _count_trained_on(model, study)
+        verdict = verdict.after_harmonising(
+            lambda alike: _estimate(model, alike, subject_scores(model, alike)[1])
+        )
+    trained_on = count_trained_on(model, study)
+    warnings = _warnings(model, study, predictions, trained_on)
     return Evaluation(
-        model, verdict, predictions, _warnings(model, study, predictions, trained_on), trained_on
+        model, verdict, predictions, warnings, trained_on, cohort_differences(model, study, predictions)
     )
 
 
-def _predictions(model: Model, study: Study) -> list[Prediction]:
-    """One per recording; from a model of phases one per subject, even if she lacks a needed phase."""
+def subject_scores(model: Model, study: Study) -> tuple[list[Prediction], Floats]:
+    """The predictions, and each subject's uncalibrated scores. One who lacks a phase is scored too."""
     if model._recipe.view is None:
-        return model.score_recordings(study.cohort.recordings)
-    found = model._predictions(with_subjects(study.cohort.recordings, study.subjects))
-    return sorted(found, key=lambda prediction: int(prediction.subject))
+        predictions = model.score_recordings(study.cohort.recordings)
+        return predictions, study.subject_means(np.array([one._scores for one in predictions]))
+    predictions = model._predictions(with_subjects(study.cohort.recordings, study.subjects))
+    predictions.sort(key=lambda prediction: int(prediction.subject))
+    return predictions, np.array([one._scores for one in predictions])
 
 
-def _estimate(model: Model, study: Study, predictions: Sequence[Prediction]) -> Estimate:
-    scores = np.array([prediction._scores for prediction in predictions])
-    if model._recipe.view is None:
-        scores = study.subject_means(scores)
+def _estimate(model: Model, study: Study, scores: Floats) -> Estimate:
     subjects = np.arange(len(scores))
     zeros = np.zeros_like(subjects)
     # Scores are compared within a round, and one model's scores are independent.
     rounds = zeros if study.site_numbers is None else study.site_numbers
     held_out = HeldOut(subjects, rounds, scores, variance_factor=1)
-    return make_estimate(
+    estimate = make_estimate(
         model.card["name"],
         study.classes,
         study.labels,
@@ -71,14 +77,16 @@ def _estimate(model: Model, study: Study, predictions: Sequence[Prediction]) -> 
         rule_numbers=zeros,
         persons=study.held_together,
     )
+    return replace(estimate, sites=study.site_numbers)
 
 
-def _count_trained_on(model: Model, study: Study) -> int:
+def count_trained_on(model: Model, study: Study) -> int:
+    """The recordings that trained the model, whole or in part, under any name."""
     # From the recordings as they were read, since a fingerprint does not survive another harmonisation.
-    scored = {recording.name for recording in study.cohort.recordings}
-    originals = [recording for recording in study.listed.recordings if recording.name in scored]
+    pairs = zip(study.as_read, model._recipe.harmonise(study.as_read), strict=True)
     return sum(
-        fingerprint(recording) in model._fingerprints for recording in model._recipe.harmonise(originals)
+        fingerprint(harmonised) in model._fingerprints or holds_excerpts(original, model._excerpts)
+        for original, harmonised in pairs
     )
 
 

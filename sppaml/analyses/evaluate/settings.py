@@ -36,7 +36,8 @@ class EvaluateSettings(DesignSettings):
     positive, negative : list of str
         The groups of the cases, and of the controls; by default those of training.
     prevalence : float, optional
-        The share of cases that probabilities assume; by default that of training.
+        The share of cases that risks and predictive values assume. By default the risks assume that of
+        training, and the predictive values that of this cohort.
     site : str, optional
         The column of sites, within which subjects are compared.
     trust : list of str
@@ -66,6 +67,10 @@ class EvaluateSettings(DesignSettings):
 
     @cached_property
     def loaded_model(self) -> "Model":
+        return self.as_saved if self.prevalence is None else self.as_saved.at_prevalence(self.prevalence)
+
+    @cached_property
+    def as_saved(self) -> "Model":
         from sppaml.model import Model, load_model
 
         model = self.model
@@ -75,7 +80,7 @@ class EvaluateSettings(DesignSettings):
             raise SppamlError(
                 f"model is a {type(model).__name__}.", "Give a Model, its folder or its MLflow URI."
             )
-        return model if self.prevalence is None else model.at_prevalence(self.prevalence)
+        return model
 
     def study(self, cohort: "Cohort") -> "Study":
         """With the model's phases, and at the length and clock that its training was harmonised to."""

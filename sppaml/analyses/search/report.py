@@ -48,8 +48,19 @@ def report(search: Search, settings: SearchSettings) -> Report:
         f"that trial alone reached {best.value:.2f}, which is optimistic."
     )
 
-    report = training_report(training)
-    report.summary += f"\n\n{summary}"
+    default = training.results[-1]
+    title = "Default model" if settings.extends_default else "Default segmentation"
+    gain, limits = training.selected.gain_over(default)
+    context["credit"] = f"The search improved on the {title.lower()}."
+    if limits[0] <= 0:
+        context["credit"] = (
+            f"The search is not shown to improve on the {title.lower()}, so it earns no credit for this AUC."
+        )
+
+    report = training_report(training, {title: default})
+    report.summary += f"\n\n{summary}\n  {context['credit']}"
+    report.json["gain_over_default"] = {"auc": gain, "auc_ci": list(limits)}
+    report.context["methods"] += f" {context['credit']}"
     report.json |= counts
     report.context |= context
     report.figures |= figures

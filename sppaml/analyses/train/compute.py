@@ -18,6 +18,7 @@ from sppaml.errors import SppamlError
 from sppaml.evaluation.cross_validation import Configuration, cross_validate
 from sppaml.evaluation.nested import Plan, nested_cross_validate
 from sppaml.evaluation.permutation import permutation_test
+from sppaml.evaluation.stability import aucs_by_seed
 from sppaml.features import FAMILIES, Block, expand_sets, families_in, plan_block
 from sppaml.model.pipeline import classifier_pipeline
 from sppaml.study import Study
@@ -35,6 +36,8 @@ from sppaml.training.result import Training, finish_training
 
 from .settings import TrainSettings
 
+# With more subjects the seed moves the AUC little, and each repeat takes long.
+_SEEDS, _MANY_SUBJECTS = 5, 50
 _MANY_FOLDS = 200
 _MAX_FOLDS = 50_000
 _SELECTIONS = {
@@ -68,6 +71,7 @@ def compute(study: Study, settings: TrainSettings, pipelines: Mapping[str, Any] 
     if settings.permutations:
         permutation = permutation_test(selected.auc, configurations, data, plan, settings.permutations)
 
+    seeds = settings.seeds or (_SEEDS if study.head_count <= _MANY_SUBJECTS else 1)
     return finish_training(
         candidates,
         plan,
@@ -78,6 +82,7 @@ def compute(study: Study, settings: TrainSettings, pipelines: Mapping[str, Any] 
         procedure=_procedure(winner, len(configurations), plan, settings, pipelines.get(winner.classifier)),
         card={"validation": plan.name},
         permutation=permutation,
+        by_seed=aucs_by_seed(validation, data, seeds),
     )
 
 

@@ -53,12 +53,14 @@ class TrainSettings(ModelSettings):
         How classes of unequal size are balanced.
     permutations : int
         Repeat everything on so many shuffles of the labels.
+    seeds : int, optional
+        Under how many seeds the AUC is computed, to show their spread; by default 5 up to 50 subjects.
     per_pulse : bool
         Classify single pulses; a subject's score is the share of positive ones.
     prevalence : float, optional
         The share of cases that probabilities assume; by default the cohort's.
-    sensitivity : float, optional
-        Set the threshold for this sensitivity, rather than at the prevalence.
+    sensitivity, specificity : float, optional
+        Set the threshold for one of these, rather than at the prevalence.
     clean : bool
         Correct ectopic beats and artefacts first.
     cleaning : dict
@@ -116,6 +118,9 @@ class TrainSettings(ModelSettings):
     keep: int | None = option(None, "How many features to select. [default: per classifier]", ge=1)
     balance: Balance = option("weights", "weights, smote, undersample or none.")
     permutations: int = option(0, "Repeat everything on this many shuffles of the labels.", ge=0, le=100_000)
+    seeds: int | None = option(
+        None, "Show the AUC's spread over this many seeds. [default: 5 up to 50 subjects]", ge=1, le=1000
+    )
     per_pulse: bool = option(
         False, "Classify single pulses; a subject's score is the share of positive ones."
     )
@@ -170,8 +175,10 @@ class TrainSettings(ModelSettings):
         groups = match_groups(self.groups, known, source) or known
         if self.positive or self.negative or len(groups) < 3:
             return super().class_groups(known, source)
-        if self.prevalence or self.sensitivity:
-            raise SppamlError("--prevalence and --sensitivity need two classes.", "Name one with --positive.")
+        if self.prevalence or self.sensitivity or self.specificity:
+            raise SppamlError(
+                "--prevalence, --sensitivity and --specificity need two classes.", "Name one with --positive."
+            )
         return [[group] for group in groups]
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:

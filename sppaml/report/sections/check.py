@@ -28,6 +28,7 @@ _QUALITY_TITLES = {
     "flags": "Doubts",
     "read_as": "Read as",
 }
+_TOO_FEW = 10
 _UNSEEN = (
     "Some differences in recording cannot be told from physiology. A few milliseconds of jitter in one "
     "group's beat times, from another sensor or beat detector, look like variability, and so do another "
@@ -42,7 +43,7 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
     """The findings go before the report's summary. They name `most_named` doubtful recordings at most."""
     notices = {
         "Confounded": [_with_next_step(study, confounder) for confounder in study.confounders],
-        "Warning": _warnings(study, most_named),
+        "Warning": _warnings(study, most_named, is_estimated="Performance" in report.paper_tables),
         "Note": _notes(study),
     }
     lines = [f"{level}: {text}" for level, texts in notices.items() for text in texts]
@@ -85,11 +86,17 @@ def _finding_json(study: Study, finding: Characteristic) -> dict[str, Any]:
     }
 
 
-def _warnings(study: Study, most_named: int) -> list[str]:
+def _warnings(study: Study, most_named: int, is_estimated: bool) -> list[str]:
     warnings = [*study.cohort.warnings, *role_warnings(study), *visit_warnings(study)]
     for finding in study.findings:
         if finding.next_step and not finding.confounds:
             warnings.append(_with_next_step(study, finding))
+    smallest = min(study.sizes, key=study.sizes.__getitem__)
+    if is_estimated and study.sizes[smallest] < _TOO_FEW:
+        warnings.append(
+            f"There are too few subjects with {smallest} ({study.sizes[smallest]}) for any estimate or its "
+            "interval to be more than a rough guide."
+        )
     flagged = study.flagged.to_dict("records")
     if flagged:
         identifier = "file" if study.head_count < len(study.cohort) else "subject"

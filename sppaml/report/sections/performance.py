@@ -10,47 +10,61 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from sppaml._text import with_interval
-from sppaml.evaluation.calibration import calibration_metrics, predictive_values
+from sppaml._text import percent_text, with_interval
+from sppaml.evaluation.calibration import calibration_metrics
 from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.metrics import target_classes
+from sppaml.evaluation.rates import predictive_values
 from sppaml.model import Model
 from sppaml.report import Report, performance
+from sppaml.report.sections.screening import add_screening
 from sppaml.study import Study
 
 _TITLES = {
     "auc": "AUC",
     "sensitivity": "Sensitivity",
     "specificity": "Specificity",
-    "ppv": "Positive predictive value*",
-    "npv": "Negative predictive value*",
-    "slope": "Calibration slope*",
-    "intercept": "Calibration intercept*",
-    "brier": "Brier score*",
+    "ppv": "Positive predictive value",
+    "npv": "Negative predictive value",
+    "slope": "Calibration slope",
+    "intercept": "Calibration intercept",
+    "observed_to_expected": "Observed over expected cases",
+    "brier": "Brier score",
 }
 
 
 def add_performance(
-    report: Report, study: Study, estimate: Estimate, model: Model, baselines: Mapping[str, Estimate]
+    report: Report,
+    study: Study,
+    estimate: Estimate,
+    model: Model,
+    baselines: Mapping[str, Estimate],
+    prevalence: float | None,
 ) -> None:
-    """`baselines` are drawn beside the model, under their titles."""
+    """`baselines` are drawn beside the model, under their titles. Predictive values assume the `prevalence`.
+
+    In training, calibration is weighted to it. Another cohort's is that of the risks as they are given.
+    """
     metrics = estimate.to_json()
-    prevalence = model.prevalence
     calibration = None
+    weighted_to = prevalence if estimate.nesting else None
     if prevalence:
-        is_case = estimate.labels == 1
-        called = estimate.predictions[:, 1] == 1
-        risks = estimate.probabilities[:, 1]
-        design_effect = float(estimate.placements[0].design_effects.max())
-        predictive = predictive_values(is_case, called, prevalence, design_effect)
+        factor = estimate.variance_factor * float(estimate.placements[0].design_effects.max())
+        predictive = predictive_values(*estimate.rates(estimate.predictions[:, 1], target=1), prevalence)
         calibration = calibration_metrics(
-            is_case, risks, prevalence, estimate.variance_factor * design_effect
+            estimate.labels == 1, estimate.probabilities[:, 1], weighted_to, factor
         )
         report.json |= {"predictive_values": predictive, "calibration": calibration}
-        table = _metrics_table({**metrics, **predictive, **calibration}, prevalence, estimate.classes[1])
+        table = _metrics_table({**metrics, **calibration, **predictive}, estimate, model)
     else:
         table = _metrics_by_class(metrics)
+    if estimate.sites is not None:
+        table.attrs["note"] += " Sensitivity and specificity compare each site's cases with its own controls."
     report.paper_tables |= {"Performance": table, "Classification": _confusion_table(estimate)}
+    if prevalence:
+        add_screening(report, estimate, prevalence)
+    else:
+        _add_pairs(report, study, estimate)
 
     report.tables["predictions"] = _predictions_table(study, estimate)
     has_rounds = len(np.unique(estimate.ranked.rounds)) > 1
@@ -65,7 +79,7 @@ def add_performance(
         "has_rounds": has_rounds,
         "is_cross_validated": estimate.nesting is not None,
     }
-    report.figures |= _figures(study, estimate, baselines, prevalence, report.simulated)
+    report.figures |= _figures(study, estimate, baselines, prevalence, weighted_to, report.simulated)
 
 
 def _metrics_by_class(metrics: Mapping[str, Any]) -> pd.DataFrame:
@@ -78,14 +92,30 @@ def _metrics_by_class(metrics: Mapping[str, Any]) -> pd.DataFrame:
     return table
 
 
-def _metrics_table(metrics: Mapping[str, Any], prevalence: float, positive: str) -> pd.DataFrame:
-    rows = [(title, with_interval(metrics, key)) for key, title in _TITLES.items()]
+def _add_pairs(report: Report, study: Study, estimate: Estimate) -> None:
+    pairs = estimate.pairs(study.held_together)
+    report.json["pairs"] = pairs
+    rows = [(f"{one['second']} against {one['first']}", with_interval(one, "auc")) for one in pairs]
+    report.paper_tables["Pairs of groups"] = pd.DataFrame(rows, columns=["Pair", "AUC (95 % CI)"])
+
+
+def _metrics_table(metrics: Mapping[str, Any], estimate: Estimate, model: Model) -> pd.DataFrame:
+    assumed = percent_text(metrics["prevalence"])
+    titles = _TITLES | {key: f"{_TITLES[key]} at a prevalence of {assumed}" for key in ("ppv", "npv")}
+    rows = [(title, with_interval(metrics, key)) for key, title in titles.items()]
     rows.insert(3, ("Accuracy in this cohort", f"{metrics['accuracy']:.2f}"))
     table = pd.DataFrame(rows, columns=["Metric", "Estimate (95 % CI)"])
-    table.attrs["note"] = (
-        f"* At a prevalence of {100 * prevalence:.3g} %, which all probabilities assume. Where {positive} is "
-        "rarer, they are too high: set --prevalence."
-    )
+    if estimate.nesting:
+        table.attrs["note"] = (
+            f"All probabilities, and their calibration, assume a prevalence of {assumed}. Where "
+            f"{estimate.classes[1]} is rarer, they are too high: set --prevalence."
+        )
+    else:
+        table.attrs["note"] = (
+            f"The model's risks assume a prevalence of {percent_text(model.prevalence or 0)}. Their "
+            f"calibration is that in this cohort as it is, where {percent_text(estimate.labels.mean())} are "
+            "cases."
+        )
     return table
 
 
@@ -129,12 +159,19 @@ def _figures(
     estimate: Estimate,
     baselines: Mapping[str, Estimate],
     prevalence: float | None,
+    weighted_to: float | None,
     simulated: bool,
 ) -> dict[str, Figure]:
     others = {name: _within_sites(study, baseline) for name, baseline in baselines.items()}
+    count = len(estimate.classes)
+    share = 1 / count if count > 2 else weighted_to or float(np.mean(estimate.labels))
+    curves = [
+        (estimate.classes[target], estimate.labels == target, estimate.probabilities[:, target], share)
+        for target in target_classes(count)
+    ]
     figures = {
         "roc": performance.roc_figure(_within_sites(study, estimate), others, simulated),
-        "calibration": performance.calibration_figure(estimate, prevalence, simulated),
+        "calibration": performance.calibration_figure(curves, simulated),
     }
     if prevalence:
         models = {"The model": estimate, **baselines}
@@ -163,4 +200,5 @@ def _within_sites(study: Study, estimate: Estimate) -> Estimate:
         scores=scores[kept],
         probabilities=estimate.probabilities[kept],
         predictions=estimate.predictions[kept],
+        sites=sites[kept],
     )

@@ -24,7 +24,8 @@ export function number(value) {
   return Number.isInteger(value) ? String(value) : String(Number(value.toPrecision(Math.abs(value) < 1 ? 3 : 4)));
 }
 
-export const percent = (share) => `${(100 * share).toFixed(1)} %`;
+// A small risk keeps two digits.
+export const percent = (share) => `${share > 1e-7 && share < 0.01 ? (100 * share).toPrecision(2) : (100 * share).toFixed(1)} %`;
 
 /** Cells are text, numbers or elements. */
 export function table(header, rows) {

@@ -80,7 +80,7 @@ function card(result, clinical) {
   const scored = isBinary ? model.classes[1] : result.label;
   const side = result.label === scored ? "At or above" : "Below";
   return element("section", { class: "card result" },
-    element("h2", {}, result.file),
+    element("h2", {}, result.subject || result.file),
     element("div", { class: "headline" },
       element("span", { class: "probability" }, percent(result.probability)),
       element("span", {}, `probability of ${scored}`,
@@ -91,6 +91,7 @@ function card(result, clinical) {
           isBinary ? `${side} the threshold: ${result.label}` : result.label)),
     isBinary ? gauge(result)
       : element("p", {}, Object.entries(result.probabilities).flatMap(([group, share]) => [key(group), ` ${percent(share)}`])),
+    result.probability_ci && muted(`With other training subjects it could lie between ${result.probability_ci.map(percent).join(" and ")} (95 % interval).`),
     result.warnings.map((warning) => element("p", { class: "warning" }, warning)),
     clinical.length > 0 && muted(`Entered: ${clinical.map(([name, value]) => `${name} ${value || "unknown"}`).join(", ")}.`),
     result.members && muted(`Votes: ${Object.entries(result.members).map(([name, label]) =>
@@ -105,6 +106,6 @@ function overview(results) {
   const rows = results.map((result, row) => [
     element("a", { href: `#result-${row}` }, result.file), percent(result.probability), result.uncertain ? "uncertain" : result.label,
     element("span", { class: "muted" }, result.warnings.join(" "))]);
-  return element("section", { class: "card" }, element("h2", {}, `${results.length} recordings`),
+  return element("section", { class: "card" }, element("h2", {}, `${results.length} ${model.phases ? "subjects" : "recordings"}`),
     table(["File", "Probability", "Label", "Warnings"], rows), element("p", {}, save));
 }

@@ -1,0 +1,1 @@
+"""Fit a saved model's risks to another cohort, and save it as a new model."""
