@@ -13,10 +13,11 @@ from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._source import Source
 from sppaml.recording import Recording
-from sppaml.signals._editing import Action, Edit, apply_edits
+from sppaml.signals._editing import ARTEFACT_SIGNALS, Action, Edit, apply_edits
 
 SUFFIX = ".edits.json"
-VERSION = 1
+# Version 2 adds the artefact of one signal, which a reader of version 1 would apply to all.
+VERSION = 2
 _FORMAT = "sppaml edits"
 _NOT_DIGITS = bytes(set(range(256)) - set(b"0123456789"))
 _REMEDY = "Restore it from a backup, or remove it to go on without its edits."
@@ -76,12 +77,15 @@ class EditFile:
         own = {"subject": self.subject, "reading": self.reading}
         entries = [entry for entry in self._entries() if not own.items() <= entry.items()]
         entries += [own | {"content": self._content, "edits": edits}] if edits else []
+        # The lowest version that will do, so that a colleague's earlier sppaml opens what it can.
+        is_new = any(_is_of_one_signal(edit) for entry in entries for edit in entry["edits"])
+        version = 2 if is_new else 1
         for entry in entries:
             entry["edits"] = [
                 {key: value for key, value in edit._asdict().items() if value is not None}
                 for edit in entry["edits"]
             ]
-        return json.dumps({"format": _FORMAT, "version": VERSION, "recordings": entries}, indent=1) + "\n"
+        return json.dumps({"format": _FORMAT, "version": version, "recordings": entries}, indent=1) + "\n"
 
     @cached_property
     def _content(self) -> str:
@@ -104,6 +108,8 @@ class EditFile:
             ]
             for entry in entries:
                 _limits.check(len(entry["edits"]), _limits.EDITS, "edits")
+                if stored.get("version") == 1:
+                    entry["edits"] = list(map(_as_in_version_1, entry["edits"]))
             if all(is_valid(edit) for entry in entries for edit in entry["edits"]):
                 return entries
         except (ValueError, TypeError, KeyError, RecursionError, OverflowError) as error:
@@ -124,11 +130,21 @@ class Inspection:
         return replace(recording, _traces=None) if recording._traces else recording
 
 
+def _is_of_one_signal(edit: Edit) -> bool:
+    return edit.action == "artefact" and edit.signal is not None
+
+
+def _as_in_version_1(edit: Edit) -> Edit:
+    """There an artefact could name a signal, which had no effect."""
+    return edit._replace(signal=None) if edit.action == "artefact" else edit
+
+
 def is_valid(edit: Edit) -> bool:
+    signals = ARTEFACT_SIGNALS if edit.action == "artefact" else SIGNALS
     needs_end = edit.action in ("move", "artefact")
     return (
         edit.action in get_args(Action)
-        and edit.signal in (None, *SIGNALS)
+        and edit.signal in (None, *signals)
         and (edit.to is not None) == needs_end
         and all(abs(time) < 1e9 for time in (edit.time, edit.to or 0))
         and (edit.action != "artefact" or edit.time < (edit.to or 0))

@@ -4,11 +4,13 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sppaml._arrays import Floats
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.recording import Recording, Waveform
@@ -18,6 +20,14 @@ from sppaml.signals._detection import LONGEST_INTERVAL
 Action = Literal["add", "delete", "move", "keep", "artefact"]
 # How near a beat must be to an edit's time, in seconds.
 SAME_BEAT = 0.1
+# What an artefact can be limited to: the beat signals that it blanks, and the waveform that they come from.
+ARTEFACT_SIGNALS = {
+    "bbi": (("bbi",), ""),
+    "sbp": (("sbp",), "pulse"),
+    "dbp": (("dbp",), "pulse"),
+    "pressure": (("sbp", "dbp"), "pulse"),
+    "resp": (("resp",), "respiration"),
+}
 _OUTCOMES = {
     "add": ("beat", "added"),
     "delete": ("beat", "deleted"),
@@ -28,7 +38,7 @@ _OUTCOMES = {
 
 
 class Edit(NamedTuple):
-    """`to` is where a beat moves or an artefact ends. `signal` limits `keep` to that value of the beat."""
+    """`to` is where a beat moves or an artefact ends. `signal` limits `keep` or `artefact` to that signal."""
 
     action: Action
     time: float
@@ -74,7 +84,8 @@ def apply_edits(recording: Recording, edits: Sequence[Edit]) -> Recording:
     """An uncleaned recording after the edits, in order. Those outside its time span are passed over."""
     recording = on_interval_starts(recording)
     first, last = recording.values("time")[[0, -1]]
-    beats, counts, artefacts = _Beats(recording), Counter[str](), []
+    beats, counts = _Beats(recording), Counter[str]()
+    artefacts: list[tuple[float, float, str | None]] = []
     for action, time, to, signal in edits:
         end = time if to is None else to
         if max(time, end) < first - LONGEST_INTERVAL or min(time, end) > last + LONGEST_INTERVAL:
@@ -82,8 +93,9 @@ def apply_edits(recording: Recording, edits: Sequence[Edit]) -> Recording:
         counts[action] += 1
         row = beats.find(time)
         if action == "artefact":
-            beats.cut(time, end)
-            artefacts.append((time, end))
+            artefacts.append((time, end, signal))
+            if signal is None:
+                beats.cut(time, end)
         elif action == "add" or (action == "move" and row is None):
             beats.add(end)
         elif row is None:
@@ -94,9 +106,16 @@ def apply_edits(recording: Recording, edits: Sequence[Edit]) -> Recording:
             beats.delete(row)
         else:
             beats.keep(row, signal)
-    waveforms = {
-        role: _blanked(one, artefacts) if artefacts else one for role, one in recording.waveforms.items()
-    }
+    # These come last, so that a beat that is added or moved later takes no value from an artefact.
+    beats.blank([(start, end, signal) for start, end, signal in artefacts if signal])
+    waveforms = {}
+    for role, waveform in recording.waveforms.items():
+        own = [
+            (start, end)
+            for start, end, signal in artefacts
+            if not signal or ARTEFACT_SIGNALS[signal][1] == role
+        ]
+        waveforms[role] = _blanked(waveform, own) if own else waveform
     return replace(beats.recording(), waveforms=waveforms, edits=dict(counts))
 
 
@@ -187,6 +206,35 @@ class _Beats:
             self._bbi[first - 1] = np.nan
         self._remove(first, stop, True)
 
+    def blank(self, artefacts: Sequence[tuple[float, float, str]]) -> None:
+        """Make the values of single signals missing, and keep the beats."""
+        for name in self._original.signals:
+            own = [(start, end) for start, end, signal in artefacts if name in ARTEFACT_SIGNALS[signal][0]]
+            if not own or not self._time:
+                continue
+            begins, ends = self._spans(name)
+            spoilt = np.zeros(len(begins), dtype=bool)
+            for start, end in own:
+                spoilt |= (ends >= start) & (begins <= end)
+            for row in np.flatnonzero(spoilt & ~np.isnan(self._columns[name])):
+                self._columns[name][row] = np.nan
+                self._columns["corrected", name][row] = True
+
+    def _spans(self, signal: str) -> tuple[Floats, Floats]:
+        """From when to when each beat's value of a signal was measured."""
+        time, traces = np.array(self._time), self._original._traces
+        if signal == "bbi":
+            return time, time + np.array(self._bbi) / 1000
+        if signal != "resp" and traces is not None and len(traces.pulses):
+            # An artefact is marked on the waveform, where a beat's pulse comes up to seconds after it.
+            matched = match_pulses(time, traces.pulses["beat"].to_numpy(), self._usual_interval)
+            time = np.where(matched >= 0, traces.pulses["peak"].to_numpy()[matched], time)
+        return time, time
+
+    @cached_property
+    def _usual_interval(self) -> float:
+        return float(np.median(np.diff(self._original.values("time"))))
+
     def _remove(self, first: int, stop: int, leaves_gap: bool) -> None:
         for values in self._columns.values():
             del values[first:stop]
@@ -206,8 +254,7 @@ class _Beats:
         if self._original._traces is None or "sbp" not in self._columns:
             return
         pulses = self._original._traces.pulses
-        interval = float(np.median(np.diff(self._original.values("time"))))
-        (match,) = match_pulses(np.array([self._time[row]]), pulses["beat"].to_numpy(), interval)
+        (match,) = match_pulses(np.array([self._time[row]]), pulses["beat"].to_numpy(), self._usual_interval)
         for signal in ("sbp", "dbp"):
             self._columns[signal][row] = pulses[signal].iloc[match] if match >= 0 else np.nan
 

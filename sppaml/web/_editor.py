@@ -8,11 +8,11 @@ from pydantic import Field
 from sppaml._arrays import Floats, true_runs
 from sppaml._constants import UNITS
 from sppaml.analyses.settings import Settings
-from sppaml.errors import SppamlError
+from sppaml.errors import SppamlError, check_known
 from sppaml.io._edits import Inspection, is_valid
 from sppaml.signals import clean_recording, quality
 from sppaml.signals._detection import vertex
-from sppaml.signals._editing import Action, Edit, on_interval_starts
+from sppaml.signals._editing import ARTEFACT_SIGNALS, Action, Edit, on_interval_starts
 
 _POINTS, _MAX_BEATS, _OVERVIEW_POINTS = 3000, 600, 600
 # In seconds: how far from a click the R peak may lie.
@@ -20,17 +20,21 @@ _SNAP = 0.06
 
 
 class Window(Settings):
-    """The recording, counted from 0, and the seconds in view. `jump` first moves to a doubtful beat."""
+    """The recording, counted from 0, and the seconds in view. `jump` first moves to a doubtful beat.
+
+    `signal` is the series to draw; by default, or if the recording lacks it, that is its first.
+    """
 
     row: int = Field(default=0, ge=0)
     start: float | None = Field(default=None, gt=-1e9, lt=1e9)
     seconds: float = Field(default=10, ge=0.5, lt=1e7)
     selected: float | None = Field(default=None, gt=-1e9, lt=1e9)
     jump: Literal["next", "previous"] | None = None
+    signal: str | None = None
 
 
 class Change(Settings):
-    """An edit, or `undo` for the last one."""
+    """An edit, or `undo` for the last one. An artefact with a `signal` leaves the other signals alone."""
 
     row: int = Field(default=0, ge=0)
     action: Action | Literal["undo"]
@@ -86,6 +90,10 @@ class Editor:
         end = start + seconds
         inside = slice(max(np.searchsorted(time, start) - 1, 0), np.searchsorted(time, end) + 1)
         few = len(time[inside]) <= _MAX_BEATS
+        drawn = ARTEFACT_SIGNALS[window.signal][0][0] if window.signal in ARTEFACT_SIGNALS else self._main
+        if drawn not in self._cleaned.signals:
+            drawn = self._main
+        artefacts = [edit for edit in self._edits if edit.action == "artefact"]
         return {
             "span": [first, last],
             "start": start,
@@ -93,12 +101,14 @@ class Editor:
             "selected": selected,
             "traces": self._trace_views(start, end),
             "beats": self._beats(inside) if few else None,
-            "series": _extremes(time[inside], self._cleaned.values(self._main)[inside], _POINTS),
-            "signal": self._main,
-            "unit": UNITS[self._main],
+            "series": _extremes(time[inside], self._cleaned.values(drawn)[inside], _POINTS),
+            "signal": drawn,
+            "unit": UNITS[drawn],
+            "markable": self._markable,
             "overview": self._overview,
             "doubts": len(self._doubts),
-            "artefacts": [[edit.time, edit.to] for edit in self._edits if edit.action == "artefact"],
+            "artefacts": [[edit.time, edit.to] for edit in artefacts if not edit.signal],
+            "signal_artefacts": [[edit.time, edit.to, edit.signal] for edit in artefacts if edit.signal],
             "deleted": [
                 edit.time for edit in self._edits if edit.action == "delete" and start <= edit.time <= end
             ],
@@ -108,6 +118,18 @@ class Editor:
             "quality": quality(self._cleaned).summary(),
             "notes": self.recording.notes,
         }
+
+    @property
+    def _markable(self) -> list[str]:
+        """The signals to which an artefact of this recording can be limited."""
+        original = self._inspection.original
+        present = set(original.signals)
+        # A pulse or a belt without values of its own still has its waveform.
+        if "pulse" in original.waveforms or {"sbp", "dbp"} <= present:
+            present.add("pressure")
+        if "respiration" in original.waveforms:
+            present.add("resp")
+        return [signal for signal in ARTEFACT_SIGNALS if signal in present]
 
     def _show(self, edits: list[Edit]) -> None:
         self._edits, self.recording = edits, self._inspection.edited(edits)
@@ -121,7 +143,7 @@ class Editor:
             if signal != "resp"
         }
         unexplained = np.append(self._cleaned.gap_before[1:], False)
-        for edit in (edit for edit in edits if edit.action == "artefact"):
+        for edit in (edit for edit in edits if edit.action == "artefact" and not edit.signal):
             unexplained[max(int(np.searchsorted(time, edit.time)) - 1, 0)] = False
         # A wrong interval most often ends on the wrong beat.
         marks = [
@@ -188,6 +210,8 @@ class Editor:
     def _placed(self, edit: Edit) -> Edit:
         """The edit, with a new beat on the nearest R peak; without a waveform, halving its interval."""
         time = self._raw.values("time")
+        if edit.action == "artefact" and edit.signal is not None:
+            check_known("signal of this recording", [edit.signal], self._markable)
         if not is_valid(edit):
             raise SppamlError(
                 "The edit is incomplete.", "Give `to` for a move or an artefact, and only then."

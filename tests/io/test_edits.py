@@ -70,6 +70,44 @@ def test_an_artefact_is_a_gap_and_added_beats_close_one():
         apply_edits(PLAIN, [Edit("artefact", -1, 99)])
 
 
+@pytest.mark.parametrize(("signal", "rows"), [("bbi", [4, 5, 6]), ("sbp", [5, 6])])
+def test_an_artefact_of_one_signal_leaves_the_beats_and_the_other_signals(signal, rows):
+    edited = apply_edits(PLAIN, [Edit("artefact", TIME[5] - 0.2, TIME[6] + 0.2, signal)])
+    expected = PLAIN.beats.copy()
+    expected.loc[rows, signal] = np.nan
+    pd.testing.assert_frame_equal(edited.beats, expected)
+    assert not edited.gap_before.any()
+    assert np.flatnonzero(edited.corrected[signal]).tolist() == rows
+
+
+def test_an_artefact_of_the_pressure_is_marked_where_its_pulses_are():
+    put({"a.csv": samples.WAVEFORM_FILES["table"]})
+    original = read_recording("a.csv")
+    beat = float(original.values("time")[7])
+    # The pulse peaks 0.3 s after its beat. A beat that is added later must not take it again.
+    store(
+        "a.csv", Edit("artefact", beat + 0.2, beat + 0.5, "pressure"), Edit("delete", beat), Edit("add", beat)
+    )
+    edited = read_recording("a.csv")
+    expected = original.beats.copy()
+    expected.loc[7, ["sbp", "dbp"]] = np.nan
+    pd.testing.assert_frame_equal(edited.beats, expected)
+    blanked = {role: np.isnan(waveform.values).sum() for role, waveform in edited.waveforms.items()}
+    assert blanked == {"pulse": 75, "respiration": 0}
+
+
+def test_only_an_artefact_of_one_signal_raises_the_version():
+    put({"a.csv": table(rr=BBI, sbp=SBP)})
+    file = Path("a.csv.edits.json")
+    store("a.csv", Edit("artefact", 3, 5), Edit("keep", 0.8, signal="bbi"))
+    assert json.loads(file.read_text())["version"] == 1
+    store("a.csv", Edit("artefact", 3, 5, "sbp"))
+    assert len(read_recording("a.csv").beats) == len(BBI)
+    # Version 1 ignored the signal.
+    file.write_text(file.read_text().replace('"version": 2', '"version": 1'))
+    assert len(read_recording("a.csv").beats) == len(BBI) - 3
+
+
 def test_a_rejected_correction_keeps_that_value_alone():
     beats = pd.DataFrame({"bbi": BBI, "sbp": SBP})
     beats.loc[9] = [1300, 200]
@@ -111,7 +149,7 @@ def test_edits_follow_the_content_not_its_encoding():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "later sppaml"),
+        ('"version": 1', '"version": 3', "later sppaml"),
         ("delete", "swap", "damaged"),
         ("4.0", "NaN", "damaged"),
         ("{", "", "damaged"),
@@ -145,3 +183,9 @@ def test_frozen_edits_still_apply():
     edited = read_recording(HERE / "edits-1" / "beats.csv")
     assert edited.edits == {"add": 1, "delete": 1, "move": 1, "keep": 1, "artefact": 1}
     assert edited.values("bbi")[:5].tolist() == [400, 400, 1668, 732, 912]
+
+
+def test_frozen_edits_of_one_signal_still_apply():
+    edited = read_recording(HERE / "edits-2" / "beats.csv")
+    missing = {signal: np.flatnonzero(edited.beats[signal].isna()).tolist() for signal in edited.signals}
+    assert missing == {"bbi": [1], "sbp": [4, 5], "dbp": [4, 5]}

@@ -225,6 +225,15 @@ def test_a_beat_is_corrected_and_reaches_the_features(page, explore, cli, tmp_pa
     expect(page.locator("#beat-quality")).to_contain_text("rejected")
     page.keyboard.press("d")
     expect(page.locator("#beat-quality")).to_contain_text("1 beat deleted")
+
+    page.select_option("#artefact-signal", "bbi")
+    page.keyboard.press("x")
+    page.mouse.move(spot[0] - 200, spot[1])
+    page.mouse.down()
+    page.mouse.move(spot[0] - 165, spot[1], steps=3)
+    page.mouse.up()
+    expect(page.locator("#beat-quality")).to_contain_text("2 artefacts")
+    assert json.loads(Path("b.csv.edits.json").read_text())["recordings"][0]["edits"][-1]["signal"] == "bbi"
     for _ in json.loads(Path("b.csv.edits.json").read_text())["recordings"][0]["edits"]:
         page.keyboard.press("z")
     expect(page.locator("#undo")).to_be_disabled()

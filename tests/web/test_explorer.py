@@ -14,7 +14,7 @@ from sppaml.web._access import Access
 from sppaml.web._exploration import explore_path
 from sppaml.web._study import command_text
 from sppaml.web.explorer import explorer_app
-from tests.io.samples import BBI, ECG, ishne
+from tests.io.samples import BBI, ECG, SBP, ishne
 
 
 @pytest.fixture(scope="module")
@@ -183,6 +183,16 @@ def test_an_uploads_edits_are_shown_everywhere_and_can_be_saved(explorer):
     saved = explorer.post(f"/api/{key}/edits", json={}).content
     assert read_uploads({"rr.txt": data, "rr.txt.edits.json": saved})[0].edits == {"artefact": 1}
     assert b"LF: " in explorer.post(f"/api/{key}/figure/spectrum", json={}).content
+
+
+def test_an_artefact_of_one_signal_is_stored_and_shown(opened):
+    pd.DataFrame({"rr": BBI, "sbp": SBP}).to_csv("a.csv", index=False)
+    post = opened("a.csv")
+    assert "bbi, sbp" in post("edit", action="artefact", time=3, to=9, signal="resp").text
+    post("edit", action="artefact", time=3, to=9, signal="sbp")
+    view = post("beats", seconds=60, signal="sbp").json()
+    assert (view["artefacts"], view["signal_artefacts"]) == ([], [[3, 9, "sbp"]])
+    assert (view["unit"], len(view["beats"]), view["series"]["values"][7]) == ("mmHg", len(BBI), None)
 
 
 def test_a_name_stays_text_in_a_command_for_powershell(monkeypatch):

@@ -2,9 +2,9 @@
 
 import { byId, element, inWords, muted, number, saveFile, signalLabel, table } from "./common.js";
 import { field } from "./controls.js";
-import { clock, drawOverview, drawTraces, timeScale } from "./traces.js";
+import { artefactLabel, clock, drawOverview, drawTraces, timeScale } from "./traces.js";
 
-const [svg, strip] = [byId("traces"), byId("overview")];
+const [svg, strip, signalChoice] = [byId("traces"), byId("overview"), byId("artefact-signal")];
 const [DRAG_PIXELS, DOUBLE_CLICK_MS] = [4, 450];
 // Seconds in view at first, with and without a waveform.
 const [WAVEFORM_SECONDS, SERIES_SECONDS] = [10, 60];
@@ -26,7 +26,17 @@ function selectedValues() {
   ];
 }
 
+/** The choices are replaced only when they change, so that an open list stays open. */
+function offerSignals() {
+  const offered = ["", ...view.markable];
+  if (offered.join() !== [...signalChoice.options].map(({ value }) => value).join()) {
+    signalChoice.replaceChildren(...offered.map((value) => element("option", { value }, `in ${value ? artefactLabel(value) : "all signals"}`)));
+  }
+  signalChoice.value = wanted.signal ?? "";
+}
+
 function draw() {
+  offerSignals();
   const values = selectedValues();
   drawTraces(svg, values.length || drag?.mode === "move" ? view : { ...view, selected: null }, drag?.marking);
   drawOverview(strip, view);
@@ -98,7 +108,7 @@ function onPointer(event) {
   // The first click redraws the plot, so the browser itself reports no double click.
   const twice = !moved && event.timeStamp - lastClick.timeStamp < DOUBLE_CLICK_MS && Math.abs(event.clientX - lastClick.clientX) <= DRAG_PIXELS;
   lastClick = twice ? {} : event;
-  if (moved && mode === "artefact" && first < last) send({ action: "artefact", time: first, to: last });
+  if (moved && mode === "artefact" && first < last) send({ action: "artefact", time: first, to: last, signal: wanted.signal });
   else if (moved && mode === "move") send({ action: "move", time: beat.time, to: time });
   else if (!moved && (tool === "add") !== twice) send({ action: "add", time });
   else if (!moved && beat) view.selected = wanted.selected = beat.time;
@@ -106,7 +116,7 @@ function onPointer(event) {
 }
 
 function onKey(event) {
-  const typing = event.target.matches("input, textarea") || document.querySelector("dialog[open]");
+  const typing = event.target.matches("input, textarea, #artefact-signal") || document.querySelector("dialog[open]");
   const withModifier = event.altKey || ((event.ctrlKey || event.metaKey) && event.key !== "z");
   if (!view || byId("beats").offsetParent === null || typing || withModifier) return;
   const key = event.key.toLowerCase();
@@ -135,7 +145,7 @@ export async function beats(client) {
   let found = await (await client.post("beats", asked)).json();
   if (opening && !found.traces.length) found = await (await client.post("beats", { ...asked, seconds: SERIES_SECONDS })).json();
   view = found;
-  if (wanted === asked) wanted = { row, start: view.start, seconds: view.seconds, selected: view.selected };
+  if (wanted === asked) wanted = { row, start: view.start, seconds: view.seconds, selected: view.selected, signal: asked.signal };
   draw();
 }
 
@@ -153,6 +163,11 @@ export function connectEditor(again, call, report) {
   }, { passive: false });
   strip.onpointerdown = strip.onpointermove = (event) => view && event.buttons &&
     show({ start: timeScale(strip, view.span[0], view.span[1] - view.span[0]).time(event) - wanted.seconds / 2 });
+  signalChoice.onchange = () => {
+    // The keys go back to the editor.
+    signalChoice.blur();
+    show({ signal: signalChoice.value || null });
+  };
   document.addEventListener("keydown", onKey);
   window.addEventListener("resize", () => view && byId("beats").offsetParent && draw());
   const actions = {

@@ -2,7 +2,7 @@
 
 import { number, signalLabel } from "./common.js";
 
-const [LEFT, RIGHT, GAP, AXIS] = [62, 8, 10, 24];
+const [LEFT, RIGHT, GAP, AXIS, BAR] = [62, 8, 10, 24, 14];
 const HEIGHTS = { ecg: 230, pressure: 150, series: 140, alone: 340, overview: 56 };
 const TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
 
@@ -61,6 +61,26 @@ function valueAt({ time, values }, second) {
 
 const stretch = (kind, x, [from, to], height) => shape("rect", { class: kind, x: x(from), width: Math.max(x(to) - x(from), 2), y: 0, height });
 
+export const artefactLabel = (signal) => (signal === "pressure" ? "blood pressure" : signalLabel(signal));
+
+/** Whether an artefact of one signal concerns a lane, which shows a waveform or a beat signal. */
+function concerns(signal, shown) {
+  const lanes = { bbi: ["ecg"], sbp: ["pressure"], dbp: ["pressure"], pressure: ["sbp", "dbp"] }[signal] ?? [];
+  return signal === shown || lanes.includes(shown);
+}
+
+/** An artefact of one signal shades its own lanes. A named bar at the bottom shows it beside any other. */
+function signalArtefact([from, to, signal], x, lanes, bottom, start) {
+  const box = (y, height) => shape("rect", { class: "artefact", x: x(from), width: Math.max(x(to) - x(from), 2), y, height });
+  // A pulse comes later than its beat, so where there is a waveform, the stretch is shown on that alone.
+  const own = lanes.filter(({ shown }) => concerns(signal, shown)).slice(0, signal === "bbi" ? 2 : 1);
+  return [
+    own.map(({ top, height }) => box(top, height)),
+    box(bottom - BAR, BAR),
+    to > start && shape("text", { x: x(Math.max(from, start)) + 3, y: bottom - 3 }, artefactLabel(signal)),
+  ];
+}
+
 export function drawTraces(svg, view, marking) {
   const { x, width } = timeScale(svg, view.start, view.seconds);
   const beats = view.beats ?? [];
@@ -68,7 +88,7 @@ export function drawTraces(svg, view, marking) {
   const dot = (beat, time, y, more = "") => shape("circle", {
     class: `${more} ${beat.doubtful ? "doubtful" : Object.values(beat.values).some(({ edited }) => edited) ? "edited" : ""}`, cx: x(time), cy: y, r: radius,
   });
-  const [frames, marks] = [[], []];
+  const [frames, marks, lanes] = [[], [], []];
   let top = 2;
   for (const trace of view.traces) {
     const title = trace.name === "ecg" ? "ECG" : trace.unit === "mmHg" ? "pressure" : "pulse";
@@ -78,6 +98,7 @@ export function drawTraces(svg, view, marking) {
     marks.push(line("trace", trace, x, y), trace === view.traces[0]
       ? beats.map((beat) => dot(beat, beat.time, on(beat.time), "beat"))
       : trace.pulses.map(([, peak]) => shape("circle", { cx: x(peak), cy: on(peak), r: 0.6 * radius })));
+    lanes.push({ shown: trace.name, top, height: HEIGHTS[trace.name] });
     top += HEIGHTS[trace.name] + GAP;
   }
   const height = HEIGHTS[view.traces.length ? "series" : "alone"];
@@ -90,6 +111,7 @@ export function drawTraces(svg, view, marking) {
       (used !== null || !view.traces.length) && dot(beat, beat.time, y(used ?? -Infinity), view.traces.length ? "" : "beat"),
     ];
   }));
+  lanes.push({ shown: view.signal, top, height });
   const bottom = top + height;
   const upright = (kind, time) => shape("line", { class: kind, x1: x(time), x2: x(time), y1: 2, y2: bottom });
   const step = TICKS.find((one) => view.seconds / one < width / 70) ?? TICKS.at(-1);
@@ -102,17 +124,18 @@ export function drawTraces(svg, view, marking) {
     shape("svg", { x: LEFT, width, height: bottom, viewBox: `${LEFT} 0 ${width} ${bottom}` },
       ticks.map((time) => upright("tick", time)),
       [...view.artefacts, ...(marking ? [marking] : [])].map((times) => stretch("artefact", x, times, bottom)),
+      view.signal_artefacts.flatMap((one) => signalArtefact(one, x, lanes, bottom, view.start)),
       view.deleted.map((time) => upright("deleted", time)),
       view.selected !== null && upright("selected", view.selected), marks)));
 }
 
-export function drawOverview(svg, { span: [first, last], overview, artefacts, start, seconds }) {
+export function drawOverview(svg, { span: [first, last], overview, artefacts, signal_artefacts, start, seconds }) {
   const { x, width } = timeScale(svg, first, last - first);
   const height = HEIGHTS.overview;
   const { frame, y } = lane("all", "", 1, height - 2, overview.values, width);
   svg.setAttribute("height", height);
   svg.replaceChildren(shape("g", {}, frame, line("series", overview, x, y),
     overview.doubts.map((time) => shape("path", { class: "cross", d: `M${x(time)} ${height}v-7` })),
-    artefacts.map((times) => stretch("artefact", x, times.map((time) => Math.min(Math.max(time, first), last)), height)),
+    [...artefacts, ...signal_artefacts].map(([from, to]) => stretch("artefact", x, [from, to].map((time) => Math.min(Math.max(time, first), last)), height)),
     stretch("window", x, [start, start + seconds], height)));
 }
