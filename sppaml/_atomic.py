@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from sppaml._text import readable
 from sppaml.errors import SppamlError
 
 
@@ -26,7 +27,7 @@ def atomic_file(path: str | Path) -> Iterator[Path]:
 
 def write_text(path: str | Path, text: str) -> None:
     with atomic_file(path) as draft:
-        draft.write_text(text, encoding="utf-8", newline="\n")
+        draft.write_text(readable(text), encoding="utf-8", newline="\n")
 
 
 def check_writable(folder: Path) -> None:

@@ -14,6 +14,8 @@ LABELS = {
 }
 # The plausible range of a human median RR interval, in seconds.
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.23, 2.5
+# Windows' code pages, besides the Western one.
+CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950")
 # Garcia's, as multiples of the mean non-empty cubelet.
 THRESHOLDS = (20, 15, 10, 5, 3, 2)
 # Fischer and Voss's contrasts: the negative groups, then the positive ones.

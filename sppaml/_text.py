@@ -1,8 +1,13 @@
 """Phrases and number formats that messages and reports share."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+from sppaml._constants import CODE_PAGES
+
+_UNDECODED = re.compile("[\udc80-\udcff]+")
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:
@@ -26,6 +31,27 @@ def duration_text(seconds: float) -> str:
 def printable(text: str) -> str:
     """The text with a space for each control character, which could steer a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def readable(text: str) -> str:
+    """The text, with the bytes of file names that are not UTF-8 read in the Western code page.
+
+    Python keeps such bytes as lone surrogates, which no report, workbook or database can hold.
+    """
+    if text.isascii():
+        return text
+    return _UNDECODED.sub(lambda found: _name_bytes(found[0]).decode("cp1252", "backslashreplace"), text)
+
+
+def spellings(name: str) -> list[str]:
+    """What a file's name may have been on the computer that made it, which had its own code page."""
+    if not _UNDECODED.search(name):
+        return [name]
+    return [_name_bytes(name).decode(page, "replace") for page in ("cp1252", "cp850", "cp866", *CODE_PAGES)]
+
+
+def _name_bytes(name: str) -> bytes:
+    return name.encode(errors="surrogateescape")
 
 
 def comma_list(text: str | None) -> list[str]:

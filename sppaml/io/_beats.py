@@ -1,6 +1,7 @@
 """Recordings from tables with one row per beat."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,10 @@ import pandas as pd
 from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.io import _limits, _units
-from sppaml.io._names import BEAT_ROLES, may_be_arterial
-from sppaml.io._options import MMHG_IN, SECONDS_IN, ReadOptions
-from sppaml.io._table import Column, Table
+from sppaml.io._names import BEAT_ROLES, column_meaning, pressure_role, split_unit
+from sppaml.io._options import SECONDS_IN, ReadOptions
+from sppaml.io._table import Column, Table, position
+from sppaml.io._unused import flag_notes, may_be_signal, unused_notes
 from sppaml.recording import Recording, Waveform
 from sppaml.signals._editing import on_interval_starts
 
@@ -21,9 +23,42 @@ CALENDAR_SECONDS = 1e7
 
 
 def beat_columns(table: Table, options: ReadOptions) -> dict[str, int]:
-    """Which column holds the time and each signal, among those that have values."""
+    """Which column holds the time and each signal, among those that have values.
+
+    An option beats a stated unit, which beats a name.
+    """
+    table = replace(table, names=list(map(_with_unit, table.names, table.units)))
     found = {role: table.find(role, options) for role in ("time", *BEAT_ROLES)}
+    for role in ("sbp", "dbp"):
+        if found[role] is None and not options.leaves_out(role):
+            found[role] = _pressure_by_word(table, role, options)
     return {role: index for role, index in found.items() if index is not None and not table.is_empty(index)}
+
+
+def _with_unit(name: str, unit: str) -> str:
+    """The name, with the unit from the row below it where that changes what it means."""
+    joined = f"{split_unit(name)[0]} ({unit})"
+    if unit and _role_named(joined) != _role_named(name):
+        return joined
+    return name
+
+
+def _role_named(name: str) -> str:
+    return column_meaning(name).role or pressure_role(name)
+
+
+def _pressure_by_word(table: Table, role: str, options: ReadOptions) -> int | None:
+    """The one column with a name like `rr-systolic`, if it holds a pressure that changes by the beat."""
+    taken = {position(table.names, name) for name in options.columns.values()}
+    fitting = []
+    for index, name in enumerate(table.names[: _limits.CHANNELS]):
+        if pressure_role(name) == role and index not in taken:
+            with suppress(SppamlError):
+                values, _ = _units.pressure_mmhg(role, table.column(index), options)
+                # A cuff's reading is held over many beats, or stands in few rows.
+                if may_be_signal(values) and np.mean(np.abs(np.diff(values)) > 0) > 0.2:
+                    fitting.append(index)
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def recording_from_table(
@@ -44,7 +79,8 @@ def recording_from_table(
     def take(role: str, values: Floats, unit: str) -> None:
         beats[role] = values
         _, stated, title = columns[role]
-        reason = "" if unit == stated or role in options.units else " (judged from the values)"
+        is_stated = unit.partition(" at ")[0] == stated
+        reason = "" if is_stated or role in options.units else " (judged from the values)"
         notes.append(f"{role}: {title}, in {'clock time' if unit == 'clock' else unit}{reason}")
 
     if "bbi" in columns:
@@ -56,7 +92,7 @@ def recording_from_table(
     if len(pressures) == 2 and pressures[0] < pressures[1]:
         raise SppamlError(
             "The systolic pressure lies below the diastolic.",
-            "Name the columns with --column sbp=N and dbp=N.",
+            f"If they are swapped, give --column sbp={roles['dbp'] + 1} --column dbp={roles['sbp'] + 1}.",
         )
     breaths = _units.breath_seconds(columns["resp"], options) if "resp" in columns else None
     if breaths:
@@ -76,12 +112,8 @@ def recording_from_table(
         intervals = np.round(np.diff(beats["time"]) * 1000, 6)
         beats = {role: values[:-1] for role, values in beats.items()} | {"bbi": intervals}
         notes.append("bbi: from each beat time to the next")
-    if "sbp" not in beats and not options.leaves_out("sbp"):
-        notes += [
-            f"not used: {column.title}, in {column.unit} (if it is systolic, give --column sbp={index + 1})"
-            for index, column in table.unnamed_numbers()
-            if column.unit in MMHG_IN and index not in roles.values() and may_be_arterial(table.names[index])
-        ]
+    notes += unused_notes(table, roles.values(), {*beats, *columns}, options)
+    notes += flag_notes(table)
     for signal in beats.keys() - {"time"}:
         marks = table.named(f"corrected_{signal}")
         if marks is not None:
@@ -108,6 +140,14 @@ def recording_from_beats(beats: Mapping[str, Floats], notes: Sequence[str]) -> R
         )
     _limits.check_duration(float(np.ptp(recording.values("time"))))
     return recording
+
+
+def with_times_at_starts(recording: Recording) -> Recording:
+    """For a device that stamps each interval with the time of its end."""
+    moved = on_interval_starts(recording)
+    if moved is recording:
+        return recording
+    return replace(moved, notes=(*moved.notes, "time: moved from each interval's end to its start"))
 
 
 def times_from_timestamps(stamps: Floats, bbi: Floats, slack: float) -> Floats:
@@ -151,7 +191,7 @@ def _times_matching_intervals(column: Column, bbi: Floats, options: ReadOptions)
         return values, stated or "s"
     # Steps are taken over several beats, because times may be rounded to whole seconds.
     step = np.median((values[rows[span:]] - values[rows[:-span]]) / (rows[span:] - rows[:-span]))
-    unit = options.units.get("time") or (stated if stated in (*SECONDS_IN, "clock") else "")
+    unit = options.units.get("time") or (stated if _units.is_time_unit(stated) or stated == "clock" else "")
     counted = ["samples"] if options.rate else []
     scales = {
         name: _units.seconds_in(name, options) for name in ([unit] if unit else [*counted, *SECONDS_IN])
@@ -168,7 +208,8 @@ def _times_matching_intervals(column: Column, bbi: Floats, options: ReadOptions)
             return values * scale, candidate
     raise SppamlError(
         f"The steps of {title} do not match the intervals: the rows are out of order, or not beats.",
-        "Give --unit time=ms or --rate; or, if each row is a beat, ignore the times: --column time=none.",
+        "Give their true unit: --unit time=ms, or --unit time=samples with --rate. If each row is a beat, "
+        "ignore the times with --column time=none.",
     )
 
 
@@ -178,7 +219,8 @@ def _checked_times(time: Floats, bbi: Floats | None, table: Table, notes: list[s
     if np.any(steps < 0):
         raise SppamlError(
             f"The time goes back on line {table.lines[rows[1:][steps < 0][0]]}.",
-            "Keep one recording per file, in order; or sum the intervals with --column time=none.",
+            "Keep one recording per file, in order."
+            + ("" if bbi is None else " Or sum the intervals with --column time=none."),
         )
     if len(rows) and abs(time[rows[0]]) > CALENDAR_SECONDS:
         time = np.round(time - time[rows[0]], 6)

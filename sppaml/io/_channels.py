@@ -6,9 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sppaml._arrays import Floats, thinned
+from sppaml._text import listed
 from sppaml.errors import SppamlError
-from sppaml.io import _limits, _units
-from sppaml.io._names import WAVEFORM_ROLES, Meaning, channel_meaning, folded, may_be_arterial, unit_named
+from sppaml.io import _limits
+from sppaml.io._names import (
+    WAVEFORM_ROLES,
+    Meaning,
+    channel_meaning,
+    folded,
+    is_other_quantity,
+    may_be_arterial,
+    rules_out,
+    unit_named,
+)
 from sppaml.io._options import MMHG_IN, ReadOptions
 from sppaml.io._table import position
 from sppaml.recording import Recording, Waveform
@@ -16,11 +26,16 @@ from sppaml.signals._recognition import heart_role, is_marker, is_waveform
 from sppaml.signals._waveforms import MIN_RATE, detect_beats
 
 _VOLTS = ("V", "mV", "uV")
+_TYPICAL_UNITS = {"ecg": _VOLTS, "pressure": tuple(MMHG_IN)}
+_DERIVED_UNITS = ("s", "ms", "bpm")
 
 
 @dataclass(frozen=True)
 class Channel:
-    """A signal that is loaded only if it is used. Its `role` is given where its name does not tell it."""
+    """A signal that is loaded only if it is used.
+
+    Its `role` is given where its name does not tell it; `"other"` says that it is no signal.
+    """
 
     name: str
     unit: str
@@ -55,17 +70,13 @@ def recording_from_channels(channels: Sequence[Channel], options: ReadOptions, k
     for channel in chosen["respiration"]:
         respiration = waveform(channel, options)
         notes.append(f"respiration: channel {channel.name!r} at {channel.rate:g} Hz")
-    for role, units, found in (
-        ("pressure", MMHG_IN, pressure and pressure.unit == "mmHg"),
-        ("ecg", _VOLTS, leads),
-    ):
-        notes += [
-            f"not used: channel {one.name!r}, in {unit_named(one.unit)} (see --channel {role}={number})"
-            for number, one in enumerate(channels, start=1)
-            if not (found or role in options.columns or _meaning(one).role)
-            and unit_named(one.unit) in units
-            and not any(one in used for used in chosen.values())
-        ]
+    lacking = {
+        "ecg": not leads,
+        "pressure": not (pressure and pressure.unit == "mmHg"),
+        "respiration": not respiration,
+    }
+    wanted = [role for role in WAVEFORM_ROLES if lacking[role] and role not in options.columns]
+    notes += _unused_notes(channels, [channel for used in chosen.values() for channel in used], wanted)
     recording = detect_beats("", leads, pressure, respiration, options.pressure_delay)
     _limits.check(len(recording.beats), _limits.BEATS, "beats")
     return replace(recording, notes=(*notes, *recording.notes))
@@ -125,7 +136,7 @@ def on_grid(time: Floats) -> tuple[float, Callable[[Floats], Floats]]:
     if np.any(steps < 0) or not np.any(steps > 0):
         raise SppamlError(
             "The times of its samples do not increase.",
-            "Export one block, or give --column time=none and --rate.",
+            "Export one block. For a table, you can also give --column time=none with --rate.",
         )
     # Times are often rounded, so that neighbouring steps differ, or are 0.
     positive = steps[steps > 0]
@@ -143,6 +154,26 @@ def on_grid(time: Floats) -> tuple[float, Callable[[Floats], Floats]]:
         return samples
 
     return float(f"{1 / step:.7g}"), fill_gaps
+
+
+def _unused_notes(channels: Sequence[Channel], used: Sequence[Channel], wanted: Sequence[str]) -> list[str]:
+    """Name the channels of unknown meaning that could be one of the `wanted` signals."""
+    notes, others = [], []
+    for number, channel in enumerate(channels, start=1):
+        if channel in used or _meaning(channel).role:
+            continue
+        unit = unit_named(channel.unit)
+        fitting = [role for role in wanted if unit in _TYPICAL_UNITS.get(role, ())]
+        if fitting:
+            notes.append(
+                f"not used: channel {channel.name!r}, in {unit} (see --channel {fitting[0]}={number})"
+            )
+        elif wanted and unit not in _DERIVED_UNITS and not is_other_quantity(channel.name):
+            others.append(f"{number}: {channel.name!r}")
+    if others:
+        advice = " or ".join(f"--channel {role}=N" for role in wanted)
+        notes.append(f"not used: channel {listed(others, 20)} (see {advice})")
+    return notes
 
 
 def _choose(role: str, channels: Sequence[Channel], options: ReadOptions) -> list[Channel]:
@@ -194,7 +225,11 @@ def _meaning(channel: Channel) -> Meaning:
     if channel.role:
         return Meaning(channel.role, unit_named(channel.unit), 3 if channel.role == "pressure" else 0)
     meaning, unit = channel_meaning(channel.name), unit_named(channel.unit)
-    if unit == "bpm" or (meaning.role == "pressure" and "h2o" in folded(channel.unit)):
+    if (
+        unit == "bpm"
+        or rules_out(unit, meaning.role)
+        or (meaning.role == "pressure" and "h2o" in folded(channel.unit))
+    ):
         return Meaning()
     if meaning == Meaning("pressure", meaning.unit, 2) and channel.unit and unit not in MMHG_IN:
         return Meaning()
@@ -210,13 +245,17 @@ def _heart_waveform(channel: Channel, role: str, options: ReadOptions) -> Wavefo
     low, high = _percentile_range(signal.values)
     slow = channel.rate < MIN_RATE
     if 30 <= low <= high <= 230 and (slow or (role == "ecg" and not _is_ecg(signal))):
-        raise _units.heart_rate_error(
-            f"The channel {channel.name!r}, from {low:.0f} to {high:.0f}, looks like"
+        raise SppamlError(
+            f"The channel {channel.name!r}, from {low:.0f} to {high:.0f}, looks like a heart rate in beats "
+            "per minute, not like a waveform.",
+            "Export the beat-to-beat intervals or the waveform. If a table has one rate for every beat, give "
+            "--column bbi=N with --unit bbi=bpm.",
         )
     if slow:
         raise SppamlError(
             f"The channel {channel.name!r} is sampled at {channel.rate:.3g} Hz, too slowly to find beats.",
-            f"Give a waveform of at least {MIN_RATE} Hz, or correct the rate with --rate.",
+            f"Give a waveform of at least {MIN_RATE} Hz. If a table's times are wrong, give "
+            "--column time=none with --rate.",
         )
     return signal
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 
+from sppaml._constants import CODE_PAGES
 from sppaml.errors import SppamlError
 
 _BOMS = (
@@ -13,7 +14,6 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
@@ -57,7 +57,7 @@ def _code_page(data: bytes) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(data[:200_000], cp_isolation=_CODE_PAGES).best()
+    best = from_bytes(data[:200_000], cp_isolation=list(CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
 
 

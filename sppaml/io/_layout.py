@@ -17,6 +17,10 @@ from sppaml.io._table import Table, meaning_of, position, read_rows, split_line,
 HEAD_LINES = 100
 # The first columns suffice to detect the layout; a feature table has thousands more.
 _HEAD_COLUMNS = 40
+_SHORTEST_LIST = 10
+# The name before a list, as in "RR (ms): 812 790".
+_LIST_OPENING = re.compile(r'[\s"]*([^\W\d][^\d:=,;\t"]{0,60}?)[\s":=,;]+(?=[\["]?[-\d.])')
+_RULE = re.compile(r"[-=_]{4,}")
 _NO_DELIMITER = "\x1f"
 _COMMENT = re.compile(r"\n(?:```.*|#(?: .*)?)(?=\n|$)")
 _HINT = re.compile(r'\s*"?sep=(.)"?[ \t,;]*(?=\n)', re.IGNORECASE)
@@ -35,14 +39,21 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] |
         # A spreadsheet may have saved it again with another delimiter.
         delimiter = hint[1] if hint[1] in text[:2000] else delimiter
     lines = _head(text)
+    upright = _row_as_column(text, lines)
+    if upright:
+        text, lines, delimiter = upright, _head(upright), _NO_DELIMITER
     delimiter = delimiter or _delimiter([line for line in lines if line.strip()])
     rows = [split_line(line, delimiter) for line in lines]
     _limits.check(max(map(len, rows)), _limits.COLUMNS, "columns")
     header, first = _header_and_first_row([[] if _is_metadata(row) else row[:_HEAD_COLUMNS] for row in rows])
     names = _names(rows[header], delimiter) if header is not None else []
     units: list[str] = []
-    while header is not None and first < len(rows) and (not any(rows[first]) or _is_unit_row(rows[first])):
-        units = [unit_named(cell) for cell in rows[first]] if any(rows[first]) else units
+    while header is not None and first < len(rows):
+        # Empty rows and lines of dashes may stand between the names, the units and the data.
+        if not all(_RULE.fullmatch(cell) for cell in rows[first] if cell):
+            if not _is_unit_row(rows[first]):
+                break
+            units = [unit_named(cell) for cell in rows[first]]
         first += 1
     body = "".join(text.split("\n", first)[first:])
     if "#" in body or "`" in body:
@@ -71,6 +82,35 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] |
         columns=table.columns[: width + 1],
         rate=next(filter(None, map(_stated_rate, lines[:first])), None),
     )
+
+
+def _row_as_column(text: str, lines: list[str]) -> str:
+    """A list that was written on one line, with one value a line; "" for any other text."""
+    filled = [line for line in lines if line.strip(' \t,;"')]
+    if not filled or text.count("\n") > len(lines):
+        return ""
+    *above, last = filled
+    opening = _LIST_OPENING.match(last)
+    values = last[opening.end() if opening else 0 :].strip().strip("[]")
+    if values.count('"') == 2:
+        values = values.strip('",;\t')
+    # In "0,812 0,820" the commas are decimal marks, so the comma is the last resort.
+    delimiter = next((mark for mark in ("\t", ";", "|", ", ", " ") if mark in values.strip(" ,;\t")), ",")[0]
+    cells = split_line(values.rstrip(" ,;\t"), delimiter)
+    if sum(map(is_value, cells)) < _SHORTEST_LIST or not all(
+        is_value(cell) or is_missing(cell) for cell in cells
+    ):
+        return ""
+    # Under a line of as many cells, it is a row of a table.
+    for line in above:
+        row = [cell for cell in split_line(line, delimiter) if cell]
+        if all(map(is_value, row)) or (2 * len(row) > len(cells) and delimiter != " "):
+            return ""
+        if len(row) >= len(cells):
+            return ""
+    name = opening[1] if opening else "values"
+    rates = [line for line in above if _stated_rate(line)]
+    return "\n".join([*rates, name, *(cell or "NaN" for cell in cells)])
 
 
 def _stated_rate(line: str) -> float | None:
@@ -189,6 +229,11 @@ def _header_and_first_row(rows: list[list[str]]) -> tuple[int | None, int]:
     full = [index for index in filled if counts[index] >= usual] or filled
     if not usual_numbers:
         return full[0], full[0] + 1
+    if usual == 1:
+        # Above a list, a line such as "Name, 12" is neither its header nor a value.
+        filled = [
+            index for index in filled if counts[index] == 1 or is_value(next(filter(None, rows[index])))
+        ]
     first = next((index for index in filled if 2 * numbers[index] > usual_numbers), filled[0])
     above = [index for index in filled if index < first and counts[index] >= max(usual - 1, 1)]
     if len(above) > 1 and _is_unit_row(rows[above[-1]]):

@@ -35,6 +35,20 @@ _UNITS = {
 }
 _UNIT_OF = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings.split()}
 
+# A device's own fraction of a second, written as s/256 or as 1/1024 s.
+_TICK = re.compile(r"s(?:ec)? ?/ ?([1-9][0-9]{1,5})|1 ?/ ?([1-9][0-9]{1,5}) ?s(?:ec(?:onds?)?)?")
+# Units that none of our signals has, as in a perfusion index "PI (%)" or a flow velocity "SYS (cm/s)".
+_FOREIGN_UNIT = re.compile(r"[(\[]\s*(%|[cm]m|c?m/s(ec)?|m?l(/min|/s)?|cm ?h2o)\s*[)\]]", re.IGNORECASE)
+_ANOTHER_UNIT = "another unit"
+# For each role, the units that rule it out, whatever the name says.
+_WRONG_UNITS = {
+    "time": ("mmHg", "kPa", "V", "mV", "uV"),
+    "bbi": ("mmHg", "kPa", "V", "mV", "uV", "%", _ANOTHER_UNIT),
+    "sbp": ("s", "ms", "bpm", "%", _ANOTHER_UNIT),
+    "dbp": ("s", "ms", "bpm", "%", _ANOTHER_UNIT),
+    "ecg": ("mmHg", "kPa"),
+}
+
 _PERSONS = (
     "subject subj participant patient pat pt proband probanden patienten person woman mother paciente sujeto"
 )
@@ -110,6 +124,16 @@ _NOT_ARTERIAL = re.compile(
     r"\b(cvp|zvd|icp|pap?|[lr][av]p?|ven\w*|pulm\w*|cuff|manschette|\w*co|\w*o 2|iup|uter\w*|toco"
     r"|o?eso\w*|airway|mouth|valsalva|lbnp|neck|height|hgt)\b"
 )
+_OTHER_QUANTITY = re.compile(
+    r"\b(e[emo]g|eda|gsr|s[ap]o 2|temp\w*|acc\w*|gyro?\w*|mag|batt\w*|corrected"
+    r"|(fi|re)?map|mbp|sv|tpr|svr|lvet)\b"
+)
+_SYSTOLIC = re.compile(r"\b(rr|a?bp)?(sys|syst|s[iy]stol\w*|sbp|sap)\b")
+_DIASTOLIC = re.compile(r"\b(rr|a?bp)?(dia|dias|diast|diastol\w*|dbp|dap)\b")
+_NOT_BEAT_PRESSURE = re.compile(
+    r"\b(arm|time|duration|area|slope|mean|sd|std|diff|delta|corrected|m?cbf?v)\b"
+)
+_FLAG = re.compile(r"\b(flags?|art[ei]fa[ck]ts?|blocker|ectopic|invalid)\b")
 _FETAL = re.compile(r"\b(direct|fo?etal|fecg|scalp|fse)\b")
 _LEAD = r"(lead ?)?(i{1,3}|av[rlf]|v( [1-9])?|ml ?i{1,3}|ml [1-3]|mcl( [1-6])?|c[mcs] [25])"
 _CHANNELS = [
@@ -139,7 +163,13 @@ def is_site_name(name: str) -> bool:
 
 def unit_named(text: str) -> str:
     """The canonical spelling of a unit, or "" if the text is not a known unit."""
-    return _UNIT_OF.get(folded(text), "")
+    tick = _TICK.fullmatch(text.strip("[]() ").casefold())
+    return f"s/{tick[1] or tick[2]}" if tick else _UNIT_OF.get(folded(text), "")
+
+
+def rules_out(unit: str, role: str) -> bool:
+    """Whether a stated unit shows that a column or a channel cannot have this role."""
+    return unit in _WRONG_UNITS.get(role, ())
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -153,7 +183,7 @@ def split_unit(name: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=4096)
 def column_meaning(name: str) -> Meaning:
-    """The meaning of a column in a beat table or a cohort sheet."""
+    """The meaning of a column in a beat table or a cohort sheet. A unit in the name overrules the rest."""
     if len(name) > 80:
         return Meaning()
     bare, unit = split_unit(name)
@@ -167,9 +197,15 @@ def column_meaning(name: str) -> Meaning:
                 key, unit = stem, unit or ("" if spelling == "s" else suffix_unit)
                 break
     role, _, rank = _MEANING_OF.get(key, Meaning())
+    if _FOREIGN_UNIT.search(name):
+        unit = unit or _ANOTHER_UNIT
     if role == "bbi" and unit == "bpm":
         # Clinicians also write RR for the respiratory rate.
         return Meaning("resp", unit, 2)
+    if role == "heart rate" and unit == "ms":
+        return Meaning("bbi", unit, 2)
+    if rules_out(unit, role):
+        return Meaning("", unit)
     return Meaning(role, unit or (unit_named(key) if role == "time" else ""), rank)
 
 
@@ -194,6 +230,31 @@ def may_be_arterial(name: str) -> bool:
     """Whether nothing in an unknown name speaks against an arterial pressure."""
     words = _words(name[:80])
     return not (_DERIVED.search(words) or _NOT_ARTERIAL.search(words))
+
+
+def pressure_role(name: str) -> str:
+    """`"sbp"` or `"dbp"` where a longer name has that word, as `rr-systolic` and `RRdia` do; else ""."""
+    bare, unit = split_unit(name[:80])
+    words = _words(bare)
+    is_systolic, is_diastolic = bool(_SYSTOLIC.search(words)), bool(_DIASTOLIC.search(words))
+    is_other = (
+        _NOT_ARTERIAL.search(words) or _NOT_BEAT_PRESSURE.search(words) or _FOREIGN_UNIT.search(name[:80])
+    )
+    if is_systolic == is_diastolic or is_other or unit not in ("", "mmHg", "kPa"):
+        return ""
+    return "sbp" if is_systolic else "dbp"
+
+
+def is_other_quantity(name: str) -> bool:
+    """Whether a name without a role says what it is all the same, such as an EEG or a mean pressure."""
+    words = _words(name[:80])
+    patterns = (_DERIVED, _ACCESSORY, _NOT_ARTERIAL, _FETAL, _OTHER_QUANTITY)
+    is_signal = re.search(r"\b(ibi|resp\w*|breath\w*)\b", words)
+    return not is_signal and any(pattern.search(words) for pattern in patterns)
+
+
+def is_flag_name(name: str) -> bool:
+    return bool(_FLAG.search(_words(name[:80])))
 
 
 def _words(name: str) -> str:

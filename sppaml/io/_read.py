@@ -12,13 +12,26 @@ from sppaml.errors import naming
 from sppaml.io import _limits
 from sppaml.io._channels import cropped, outside_error
 from sppaml.io._edits import EditFile, Inspection, digest_of_bytes, digest_of_digits
-from sppaml.io._formats import BEAT_TEXT, BINARY, SAMPLED_TEXT, bids, nova_folder, plain
+from sppaml.io._formats import (
+    BEAT_TEXT,
+    BINARY,
+    SAMPLED_TEXT,
+    bids,
+    hexoskin,
+    nova_folder,
+    physiozoo,
+    plain,
+    rea,
+)
 from sppaml.io._grouping import single_recording
 from sppaml.io._names import LABEL_ROLES, column_meaning
 from sppaml.io._options import ReadOptions
 from sppaml.io._source import Source, source_at
 from sppaml.io._table import duplicate_name
 from sppaml.recording import Recording
+
+# The formats whose columns the options can choose, and with them the beats' clock.
+_TABLES = (plain, rea, hexoskin, physiozoo)
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
@@ -115,7 +128,7 @@ def inspect_source(source: Source) -> Inspection:
     edits = EditFile(
         files[0],
         lambda: digest_of_digits(files[0].copy().text) if is_text else digest_of_bytes(files[1:] or files),
-        reading=_reading(source.options) if module is plain else "",
+        reading=_reading(source.options) if module in _TABLES else "",
     )
     return Inspection(
         replace(recording, format=recording.format or module.__name__.rpartition(".")[2]), edits

@@ -11,6 +11,7 @@ from threading import RLock
 
 import numpy as np
 
+from sppaml._text import readable
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._archive import GZIP_SIGNATURE, gunzip
@@ -43,6 +44,9 @@ class Source:
     members: tuple[Path, ...] = ()
     archive: "Source | None" = None
     guessed_encoding: str = field(default="", init=False)
+
+    def __post_init__(self) -> None:
+        self.name = readable(self.name)
 
     def copy(self) -> "Source":
         """A copy with empty caches. Reading from it keeps the text out of this instance."""
@@ -161,6 +165,15 @@ def visible_entries(folder: Path) -> list[Path]:
     """A folder's entries, sorted, without hidden, system and Office lock files."""
     with _reading():
         return sorted(entry for entry in folder.iterdir() if not is_system_file(entry.name))
+
+
+def entry_named(folder: Path, name: str) -> Path:
+    """The path of a folder's entry, also where `name` is the `readable` form of one that is not UTF-8."""
+    if not os.path.exists(folder / name) and os.path.isdir(folder):  # noqa: PTH110, PTH112 (never raise)
+        for entry in visible_entries(folder):
+            if readable(entry.name) == name:
+                return entry
+    return folder / name
 
 
 def is_system_file(name: str) -> bool:

@@ -5,10 +5,12 @@ import numpy as np
 from sppaml._arrays import Floats
 from sppaml._constants import LONGEST_INTERVAL, SHORTEST_INTERVAL
 from sppaml.errors import SppamlError
+from sppaml.io._names import rules_out
 from sppaml.io._options import MMHG_IN, SECONDS_IN, ReadOptions
 from sppaml.io._table import Column
 
 _ASK_RATE = "Give the sampling rate with --rate; for milliseconds, that is --rate 1000."
+_HUMAN_RANGE = f"sppaml reads {60 / LONGEST_INTERVAL:.0f} to {60 / SHORTEST_INTERVAL - 1:.0f} beats a minute."
 
 
 def positive_median(values: Floats) -> float:
@@ -29,7 +31,14 @@ def interval_unit(interval: float) -> str:
     )
 
 
+def is_time_unit(unit: str) -> bool:
+    """Whether it is seconds, a multiple of them, or a fraction such as s/256."""
+    return unit in SECONDS_IN or unit.startswith("s/")
+
+
 def seconds_in(unit: str, options: ReadOptions) -> float:
+    if unit.startswith("s/"):
+        return 1 / int(unit.removeprefix("s/"))
     if unit != "samples":
         return SECONDS_IN.get(unit, 1.0)
     if options.rate is None:
@@ -42,14 +51,21 @@ def intervals_ms(column: Column, options: ReadOptions) -> tuple[Floats, str]:
     values, stated, title = column
     values = _fix_thousands_separators(values)
     median = positive_median(values)
-    unit = options.units.get("bbi") or (stated if stated in ("s", "ms", "samples", "bpm") else "")
-    unit = unit or interval_unit(median)
+    _check_stated_unit("bbi", column, options)
+    is_usable = stated in ("s", "ms", "samples", "bpm") or stated.startswith("s/")
+    unit = options.units.get("bbi") or (stated if is_usable else interval_unit(median))
     if not unit:
+        in_samples = "If they count samples, give --unit bbi=samples with --rate."
         if 30 <= median <= 230:
-            raise heart_rate_error(f"The values of {title}, around {median:.0f}, look like")
+            raise SppamlError(
+                f"The values of {title}, around {median:.0f}, look like a heart rate in beats per minute, "
+                f"not intervals or a waveform. {_HUMAN_RANGE}",
+                f"Export the beat-to-beat intervals. If it has one rate for every beat, give --unit bbi=bpm. "
+                f"{in_samples}",
+            )
         raise SppamlError(
-            f"The values of {title} are not RR intervals in seconds or in milliseconds.",
-            "For a waveform, give --rate and --column ecg=N or pressure=N; else give --column and --unit.",
+            f"The values of {title} are not RR intervals in seconds or in milliseconds. {_HUMAN_RANGE}",
+            f"{in_samples} If they are a waveform, give --rate with --column ecg=N or --column pressure=N.",
         )
     if unit == "bpm":
         intervals = 60000 / np.where(values > 0, values, np.nan)
@@ -57,7 +73,8 @@ def intervals_ms(column: Column, options: ReadOptions) -> tuple[Floats, str]:
         intervals = values if unit == "ms" else np.round(values * seconds_in(unit, options) * 1000, 9)
     if interval_unit(positive_median(intervals)) != "ms":
         raise SppamlError(
-            f"In {unit}, {title} would have a typical interval of {positive_median(intervals):.4g} ms.",
+            f"In {unit}, {title} would have a typical interval of {positive_median(intervals):.4g} ms. "
+            f"{_HUMAN_RANGE}",
             "Give the true unit, such as --unit bbi=s, --unit bbi=ms or --unit bbi=bpm.",
         )
     in_other_unit = (intervals > 230_000) | ((intervals > SHORTEST_INTERVAL) & (intervals < LONGEST_INTERVAL))
@@ -66,17 +83,19 @@ def intervals_ms(column: Column, options: ReadOptions) -> tuple[Floats, str]:
     return intervals, unit
 
 
-def heart_rate_error(opening: str) -> SppamlError:
-    return SppamlError(
-        f"{opening} a heart rate in beats per minute, not intervals or a waveform.",
-        "Export the beat-to-beat intervals. If it has one value for every beat, give --column bbi=N "
-        "and --unit bbi=bpm.",
-    )
+def in_own_unit(role: str, column: Column, options: ReadOptions) -> Floats:
+    """A device's intervals in ms, or its pressures in mmHg, whichever unit it was set to."""
+    if not np.any(column.values > 0):
+        return column.values
+    if role == "bbi":
+        return intervals_ms(column, options)[0]
+    return pressure_mmhg(role, column, options)[0]
 
 
 def pressure_mmhg(role: str, column: Column, options: ReadOptions) -> tuple[Floats, str]:
     """Systolic or diastolic pressures in mmHg, and their original unit."""
     values, stated, title = column
+    _check_stated_unit(role, column, options)
     median = positive_median(values)
     unit = options.units.get(role) or (stated if stated in MMHG_IN else "")
     unit = unit or ("kPa" if median < (33 if role == "sbp" else 20) else "mmHg")
@@ -129,13 +148,27 @@ def calendar_scale(times: Floats) -> float | None:
     return next((scale for scale in (1, 1e-3, 1e-6, 1e-9) if 3e8 < first * scale < 1e10), None)
 
 
+def sample_time_scale(
+    column: Column, per_unit: float, min_rate: float, options: ReadOptions, rate: float | None
+) -> float | None:
+    """Seconds per unit of the samples' times, if that is certain or no `rate` is known."""
+    unit = options.units.get("time") or column.unit
+    if is_time_unit(unit) or unit == "clock":
+        return seconds_in(unit, options)
+    if rate or unit == "samples":
+        return None
+    # Steps of exactly 1 could also be sample numbers.
+    return calendar_scale(column.values) or (1.0 if per_unit >= min_rate or 1 < per_unit < 2 else None)
+
+
 def beat_times(column: Column, options: ReadOptions) -> tuple[Floats, str]:
     """Beat times in seconds, for a table with no intervals to check them against."""
     values, stated, title = column
     known = values[~np.isnan(values)]
     step = positive_median(np.diff(known))
     whole = bool(np.all(known == np.round(known)))
-    unit = options.units.get("time") or (stated if stated in (*SECONDS_IN, "samples", "clock") else "")
+    is_usable = is_time_unit(stated) or stated in ("samples", "clock")
+    unit = options.units.get("time") or (stated if is_usable else "")
     if not unit and whole:
         if options.rate is None:
             raise SppamlError(
@@ -147,10 +180,19 @@ def beat_times(column: Column, options: ReadOptions) -> tuple[Floats, str]:
     scale = seconds_in(unit, options)
     if interval_unit(step * scale) != "s":
         raise SppamlError(
-            f"The rows of {title} are {step * scale:.3g} s apart, so they are not heartbeats.",
-            "Give one row per beat, or the true unit with --unit time=ms or --rate.",
+            f"The rows of {title} are {step * scale:.3g} s apart, so they are not heartbeats. {_HUMAN_RANGE}",
+            "Give one row per beat, or the true unit: --unit time=ms, or --unit time=samples with --rate.",
         )
     return values * scale, f"samples at {options.rate:g} Hz" if unit == "samples" else unit
+
+
+def _check_stated_unit(role: str, column: Column, options: ReadOptions) -> None:
+    if rules_out(column.unit, role) and role not in options.units:
+        own = "ms" if role == "bbi" else "mmHg"
+        raise SppamlError(
+            f"The values of {column.title} are in {column.unit}, so they are not {role}.",
+            f"Choose another with --column {role}=N. If the unit is wrong, give --unit {role}={own}.",
+        )
 
 
 def _oscillates(values: Floats) -> bool:

@@ -12,6 +12,10 @@ from sppaml.recording import Waveform
 # In seconds; a longer interval means that beats were lost.
 LONGEST_INTERVAL = 3.0
 _BLOCK_SECONDS = 1.5
+# In seconds: the periods of a heart that is too fast to follow. A shorter one is mains hum.
+_SHORTEST_HIDDEN, _LONGEST_HIDDEN = 0.065, 0.28
+# In Hz; a slower signal cannot show such beats.
+_SLOWEST_FOR_HIDDEN = 40
 
 
 def long_runs(mask: Mask, shortest: float) -> Mask:
@@ -152,6 +156,37 @@ def select_beats(candidates: PeakCandidates, threshold: float, echo_seconds: flo
             break
         beats = add_highest(candidates, beats, inside[fits])
     return beats
+
+
+def hidden_period(waveform: Waveform, beats: Floats) -> float | None:
+    """The period, in seconds, at which the waveform repeats between these beats; None if it does not.
+
+    No detector finds two beats within a quarter of a second, so in a rat's signal it leaves some out.
+    """
+    rate = waveform.rate
+    if len(beats) < 3 or rate < _SLOWEST_FOR_HIDDEN:
+        return None
+    length, reach = round(0.3 * rate), round(_LONGEST_HIDDEN * rate)
+    some = np.round((beats[:: 1 + len(beats) // 60] - waveform.start) * rate).astype(np.intp)
+    around = windows(waveform.values, some, length // 3, length + reach)
+    around = around[np.isfinite(around).all(axis=1)]
+    if len(around) < 3:
+        return None
+    # The slope is free of the baseline, and the smoothing damps noise and mains hum.
+    step = max(1, int(rate // 500))
+    slopes = scipy.ndimage.gaussian_filter1d(around, 0.008 * rate, axis=1, order=1)[:, ::step]
+    shifted = np.lib.stride_tricks.sliding_window_view(slopes, length // step, axis=1)[:, : reach // step]
+    products = np.einsum("bls,bs->bl", shifted, shifted[:, 0])
+    energies = np.einsum("bls,bls->bl", shifted, shifted)
+    # It is 1 where the later stretch has both the shape and the size of the beat.
+    likeness = 2 * products / np.maximum(energies + energies[:, :1], 1e-300)
+    periods = np.full(len(likeness), np.inf)
+    for row, own in enumerate(likeness):
+        lags, _ = scipy.signal.find_peaks(own, height=0.7, prominence=0.5)
+        if len(lags):
+            periods[row] = lags[0] * step / rate
+    period = float(np.median(periods))
+    return period if _SHORTEST_HIDDEN < period < 0.7 * np.median(np.diff(beats)) else None
 
 
 def add_highest(candidates: PeakCandidates, beats: Ints, extra: Ints) -> Ints:

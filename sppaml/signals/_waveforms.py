@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
 from sppaml.recording import Recording, Traces, Waveform
 from sppaml.signals._breathing import breath_lengths
 from sppaml.signals._delay import match_pulses, pulse_delay
+from sppaml.signals._detection import hidden_period
 from sppaml.signals._ecg import best_lead
 from sppaml.signals._pressure import find_pulses, integrated
 
@@ -63,7 +65,8 @@ def detect_beats(
     pressure_delay: float | None,
 ) -> Recording:
     """`recording_from_waveforms`, with the traces that editing needs."""
-    for waveform in (*ecg.values(), *([pressure] if pressure else [])):
+    heart_signals = [*ecg.values(), *([pressure] if pressure else [])]
+    for waveform in heart_signals:
         _check_rate(waveform, name)
     lead, lead_name, lead_note = best_lead(ecg) or (None, "", "")
     pulses = find_pulses(pressure) if pressure else None
@@ -78,12 +81,17 @@ def detect_beats(
     if lead and len(lead.time) >= (len(pulses.time) / 3 if pulses else 0):
         time, broken, rate = lead.time, lead.broken, max(one.rate for one in ecg.values())
         notes.append(lead_note)
+        _check_heart_rate(ecg[lead_name], time, name)
     elif pressure and pulses:
         lead, time, broken, rate = None, pulses.upstroke, pulses.broken, pressure.rate
         notes.append(
             "beats: from pulse to pulse, at half their rise" + ("; the ECG has too few" if ecg else "")
         )
+        _check_heart_rate(pressure, time, name)
     else:
+        for waveform in heart_signals:
+            each_second = waveform.start + np.arange(1, len(waveform.values) / waveform.rate - 1)
+            _check_heart_rate(waveform, each_second, name)
         raise SppamlError(
             "No heartbeats were found: the signal is flat, missing, noise or only a few seconds long.",
             "Check the channel (--channel ecg=NAME or --channel pressure=NAME) and the rate (--rate).",
@@ -129,6 +137,19 @@ def _delay_note(seconds: float, certain: bool, given: bool) -> str:
     if given:
         return f"{note}, by --pressure-delay"
     return note if certain else f"{note}; the rhythm is too even to be sure (else give --pressure-delay)"
+
+
+def _check_heart_rate(waveform: Waveform, beats: Floats, name: str) -> None:
+    """Refuse a heart that is too fast for the detectors, which find every second or third beat, or none."""
+    period = hidden_period(waveform, beats)
+    if period:
+        raise SppamlError(
+            f"Its heart beats about {round(6 / period) * 10} times a minute. That is beyond the range of "
+            "sppaml, which finds a person's beats up to about 220 a minute.",
+            "If it is a person's, the sampling rate is wrong. For a table, give --column time=none "
+            "with --rate.",
+            name,
+        )
 
 
 def _check_rate(waveform: Waveform, name: str) -> None:

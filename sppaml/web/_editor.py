@@ -7,6 +7,7 @@ from pydantic import Field
 
 from sppaml._arrays import Floats, true_runs
 from sppaml._constants import UNITS
+from sppaml._text import readable
 from sppaml.analyses.settings import Settings
 from sppaml.errors import SppamlError, check_known
 from sppaml.io._edits import Inspection, is_valid
@@ -113,7 +114,7 @@ class Editor:
                 edit.time for edit in self._edits if edit.action == "delete" and start <= edit.time <= end
             ],
             "edits": len(self._edits),
-            "file": self._inspection.edits.file.path.name,
+            "file": readable(self._inspection.edits.file.path.name),
             "uploaded": self._inspection.edits.file.upload is not None,
             "quality": quality(self._cleaned).summary(),
             "notes": self.recording.notes,

@@ -145,6 +145,34 @@ BEAT_FILES = _encoded(
     }
 )
 
+_PHYSIOZOO = (
+    "---\nMammal: human\nFs: 250\nName: PRIVATE\n\nChannels:\n\n    - type: {}\n      name: PRIVATE\n"
+    "      unit: {}\n      enable: yes\n\n---\n\n"
+)
+# Layouts of intervals that are easily misread.
+INTERVAL_FILES = _encoded(
+    {
+        "rea": "time[min]\trri[ms]\trr-flags[]\trr-systolic[mmHg]\trr-diastolic[mmHg]\trr-mean[mmHg]\n"
+        + _rows([(TIME + BBI / 1000) / 60, BBI, 2 * (np.arange(len(BBI)) == 3), SBP, DBP, DBP + 15], "\t"),
+        "hexoskin": "time [s],RR_interval [s/256](/api/datatype/18/)\n0,0\n"
+        + _rows([TIME + BBI / 1000, BBI * 0.256], ","),
+        "ticks": "RR (1/1024 s)\n" + _rows([BBI * 1.024], ","),
+        "acqknowledge hrv": "HRV Analysis, PRIVATE, ECG\n\nRR Intervals\n--------\n"
+        + _rows([BBI / 1000], ",")
+        + "\nPower in the low frequency band: 0.0006 sec^2/Hz\nVagal:\n0.4\n",
+        "underlined": "RR\n======\n" + _rows([BBI], ","),
+        "physiozoo peaks": _PHYSIOZOO.format("peak", "index")
+        + _rows([np.append(0, np.cumsum(BBI / 4)).astype(int)], ","),
+        "physiozoo intervals": _PHYSIOZOO.format("interval", "second") + _rows([BBI / 1000], ","),
+        "rate line": ("PRIVATE Иванова, 24\r\n250\r\n" + _rows([BBI / 1000], ",")).encode("cp1251"),
+        "rate and count": "PRIVATE\n500\n24\n" + _rows([BBI], ","),
+        "count line": "24\n" + _rows([BBI], ","),
+        "one line": " ".join(f"{value:.0f}" for value in BBI) + "\n",
+        "one line with a name": "PRIVATE\nRR (s): " + "; ".join(map(str, BBI / 1000)).replace(".", ","),
+        "one line in brackets": json.dumps(BBI.tolist()),
+        "heart rate in ms": "time,HR (ms)\n" + _rows([TIME, BBI], ","),
+    }
+)
 _DEVICE = {
     "sensor": ["ECG"],
     "label": ["A2"],
@@ -209,6 +237,8 @@ HEART_FILES = _encoded(
         "summer time": "date (Europe/Berlin),ecg\n" + _rows([_STAMPS.tz_convert("Europe/Berlin"), ECG], ","),
         "quoted": '"date","ecg"\n'
         + "".join(f'"{stamp}","{value}"\n' for stamp, value in zip(_STAMPS, ECG, strict=True)),
+        "no header": _rows([CLOCK, ECG], "\t"),
+        "physiozoo ecg": _PHYSIOZOO.format("electrography", "millivolt") + _rows([ECG], ","),
         "unnamed times": ",ecg\n" + _rows([CLOCK, ECG], ","),
     }
 )

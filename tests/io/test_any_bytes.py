@@ -12,10 +12,24 @@ from hypothesis import given, strategies as st
 
 from sppaml import SppamlError, read_recording
 from sppaml.io import _limits, read_uploads
-from tests.io.samples import BBI, BEAT_FILES, HEART_FILES, SBP, WAVEFORM_FILES, WFDB, mat, zipped
+from tests.io.samples import (
+    BBI,
+    BEAT_FILES,
+    HEART_FILES,
+    INTERVAL_FILES,
+    SBP,
+    WAVEFORM_FILES,
+    WFDB,
+    mat,
+    zipped,
+)
 
 FILES = {
     **BEAT_FILES,
+    **{
+        name: INTERVAL_FILES[name]
+        for name in ("rea", "hexoskin", "acqknowledge hrv", "physiozoo peaks", "one line")
+    },
     **{name: data[:12_000] for name, data in (WAVEFORM_FILES | HEART_FILES).items()},
     "mat of beats": mat({"rr": BBI, "s": {"sbp": SBP}, "c": np.array(["a", "b"], object)}),
     "zip of beats": zipped({"IBI.csv": BEAT_FILES["empatica"]}),

@@ -7,6 +7,7 @@ An unmatched file is read as a plain table.
 
 from sppaml.io._formats import (
     acqknowledge,
+    acqknowledge_hrv,
     apple_watch,
     beatscope,
     bids,
@@ -14,6 +15,7 @@ from sppaml.io._formats import (
     edf,
     empatica,
     finometer,
+    hexoskin,
     ishne,
     kubios,
     labchart,
@@ -21,14 +23,27 @@ from sppaml.io._formats import (
     nova,
     nova_folder,
     opensignals,
+    physiozoo,
     polar_hrm,
     polar_logger,
+    rea,
     task_force,
     wfdb,
 )
 
 # These are recognised without decoding the file as text.
 BINARY = (nova_folder, wfdb, ishne, edf, labchart_mat, bids, biopac)
-BEAT_TEXT = (nova, beatscope, finometer, task_force, kubios, polar_hrm, polar_logger)
-SAMPLED_TEXT = (labchart, acqknowledge, opensignals, empatica, apple_watch)
+BEAT_TEXT = (
+    nova,
+    beatscope,
+    finometer,
+    task_force,
+    kubios,
+    polar_hrm,
+    polar_logger,
+    rea,
+    hexoskin,
+    acqknowledge_hrv,
+)
+SAMPLED_TEXT = (labchart, acqknowledge, opensignals, empatica, apple_watch, physiozoo)
 SEVERAL_FILES = (wfdb, nova_folder, bids, empatica)

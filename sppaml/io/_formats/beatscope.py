@@ -8,6 +8,7 @@ from sppaml.errors import SppamlError
 from sppaml.io._beats import beat_columns, recording_from_beats
 from sppaml.io._markers import column_events, with_markers
 from sppaml.io._source import Source
+from sppaml.io._units import in_own_unit
 from sppaml.recording import Recording
 
 _MISSING_INTERVAL = 4095
@@ -35,6 +36,9 @@ def read(source: Source) -> Recording:
     repeated = np.append(False, np.all(np.diff(pressures) == 0, axis=0) & (pressures[0][1:] > 0))
     for role, values in beats.items():
         values[(values == 0) | (values == _MISSING_INTERVAL if role == "bbi" else repeated)] = np.nan
+        if role != "resp":
+            column = table.column(roles[role])._replace(values=values)
+            beats[role] = in_own_unit(role, column, source.options)
     notes = ["BeatScope Easy export", *(f"{role}: {table.title(roles[role])}" for role in beats)]
     if repeated.any():
         notes.append(f"pressures left out on {repeated.sum()} beats that repeat the one before (calibration)")

@@ -11,13 +11,15 @@ from sppaml.io import _limits
 from sppaml.io._beats import beat_columns, recording_from_beats
 from sppaml.io._markers import column_events, with_markers
 from sppaml.io._source import Source
-from sppaml.io._units import intervals_ms
+from sppaml.io._units import in_own_unit
 from sppaml.recording import Recording
 
 Series = tuple[Floats, Floats]
 
-# A beat's pressures come up to 0.2 s after its interval.
+# In seconds. A beat may be split over rows this far apart.
 _SAME_BEAT = 0.2005
+# Pressures that are held during a calibration have a row of their own, which can be later but not earlier.
+_HELD_EARLY, _HELD_LATE = 0.05, 0.6
 _SIGNATURE = re.compile(r"^\W*NOVAScope\b|PhysioCalActive", re.IGNORECASE)
 
 
@@ -35,10 +37,16 @@ def read(source: Source) -> Recording:
             "Export the beats (IBI, reSYS, reDIA), or give the folder with all its channel files.",
         )
     time = table.numbers(roles.pop("time"))
-    series = {role: (time, table.numbers(index)) for role, index in roles.items() if role != "resp"}
-    if "bbi" in roles:
-        series["bbi"] = time, intervals_ms(table.column(roles["bbi"]), options)[0]
+    series = {
+        role: (time, in_own_unit(role, table.column(index), options))
+        for role, index in roles.items()
+        if role != "resp"
+    }
     notes = ["Finapres NOVA beat export", *(f"{role}: {table.title(roles[role])}" for role in series)]
+    if "resp" in roles:
+        notes.append(
+            f"not used: {table.title(roles['resp'])} (give the folder, with its respiration waveform)"
+        )
     calibrating = table.named("PhysioCalActive")
     if calibrating is not None:
         series["calibrating"] = time, table.numbers(calibrating)
@@ -53,6 +61,7 @@ def joined_beats(series: Mapping[str, Series], notes: list[str]) -> tuple[Record
         for role, (time, values) in series.items()
         for kept in [np.isfinite(time + values)]
     }
+    known = {role: (_at_intervals(time, known), values) for role, (time, values) in known.items()}
     starts = np.zeros(0)
     for role in ("bbi", "sbp", "dbp"):
         if role in known:
@@ -71,6 +80,21 @@ def joined_beats(series: Mapping[str, Series], notes: list[str]) -> tuple[Record
     if held.any():
         notes = [*notes, f"pressures left out on {held.sum()} beats of calibration"]
     return recording_from_beats(beats, notes), float(starts[0])
+
+
+def _at_intervals(times: Floats, known: Mapping[str, Series]) -> Floats:
+    """The times, with those of late rows moved to the start of the interval that they lie in."""
+    if "bbi" not in known or not len(known["bbi"][0]):
+        return times
+    order = np.argsort(known["bbi"][0])
+    starts, intervals = known["bbi"][0][order], known["bbi"][1][order] / 1000
+    before = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
+    since = times - starts[before]
+    # At a fast heart rate, a held row can be nearer to the next beat than to its own.
+    flagged, flags = known.get("calibrating", (np.zeros(0), np.zeros(0)))
+    margin = np.where(np.isin(times, flagged[flags == 1]), _HELD_EARLY, _SAME_BEAT)
+    is_inside = (since > 0) & (since < np.minimum(intervals[before] - margin, _HELD_LATE))
+    return np.where(is_inside, starts[before], times)
 
 
 def _beat_rows(starts: Floats, times: Floats) -> np.ndarray:

@@ -4,26 +4,41 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from sppaml._arrays import Floats
+from sppaml._text import listed
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._cells import TextInNumbers, is_value, to_numbers
 from sppaml.io._channels import Channel, calibrated, on_grid, recording_from_channels, waveform
-from sppaml.io._formats.nova import Series, joined_beats
+from sppaml.io._formats.nova import joined_beats
+from sppaml.io._layout import parse_table
 from sppaml.io._markers import Events, column_events, with_markers, without_damaged_markers
-from sppaml.io._names import channel_meaning, column_meaning, folded, split_unit
+from sppaml.io._names import channel_meaning, column_meaning, folded
 from sppaml.io._options import ReadOptions
 from sppaml.io._source import Source
-from sppaml.io._table import position, split_line
+from sppaml.io._table import Column, position, split_line
+from sppaml.io._units import in_own_unit
 from sppaml.recording import Recording
 from sppaml.signals._breathing import breath_lengths
 
 _FILE_NAME = re.compile(r"(.*?\d{4}-\d\d-\d\d[_ ]\d\d\.\d\d\.\d\d|\S+) (.+)\.csv", re.IGNORECASE)
-_ONE_CHANNEL = re.compile(r"^\W*Time ?\(sec\)\W?[;\t,][^;\t,\n]+(\W+(Marker|Region))*\W*$", re.MULTILINE)
+_ONE_CHANNEL = re.compile(
+    r"^\W*Time ?\(sec\)\W?[;\t,][^;\t,\n]+(\W+(Marker|Region))*\W*$", re.MULTILINE | re.IGNORECASE
+)
 _MARKERS = re.compile(r" (Region)?Markers\.csv$", re.IGNORECASE)
 _KIND = "Finapres NOVA channel files"
+
+
+class _Contents(NamedTuple):
+    """What one channel's file holds."""
+
+    time: Floats
+    column: Column
+    markers: Events
 
 
 def session_of(source: Source) -> Path | None:
@@ -35,7 +50,7 @@ def session_of(source: Source) -> Path | None:
         return None
     return (
         source.path.parent / named[1]
-        if named and "NOVAScope" in start and _ONE_CHANNEL.search(start)
+        if named and "novascope" in start.casefold() and _ONE_CHANNEL.search(start)
         else None
     )
 
@@ -62,13 +77,22 @@ def beat_files(source: Source) -> list[Source]:
 def read(source: Source) -> Recording:
     options = source.options
     files, chosen, sampled = _channel_files(source)
+    if not (chosen or sampled):
+        raise SppamlError(
+            f"It has no intervals, pressures or ECG. Its channels are {listed(files, 30)}.",
+            "Give the folder with all its channel files, among them IBI, reSYS and reDIA.",
+        )
     if not chosen:
         recording = recording_from_channels([_channel(name, files[name]) for name in sampled], options, _KIND)
         return _with_markers(recording, files[sampled[0]], zero=0.0)
-    series = {role: _series(files[name]) for role, name in chosen.items()}
+    series = {}
+    for role, name in chosen.items():
+        time, column, _ = _contents(files[name])
+        series[role] = time, in_own_unit(role, column, options)
     for name, file in files.items():
         if folded(name) == "physiocalactive":
-            series["calibrating"] = _series(file)
+            time, column, _ = _contents(file)
+            series["calibrating"] = time, column.values
     _limits.check(max(len(time) for time, _ in series.values()), _limits.BEATS, "beats")
     recording, zero = joined_beats(
         series, [_KIND, *(f"{role}: channel {name!r}" for role, name in chosen.items())]
@@ -96,11 +120,10 @@ def _with_markers(recording: Recording, channel: Source, zero: float) -> Recordi
     """Add the list of markers beside a channel's file, or else those in its own column."""
     session = _FILE_NAME.sub(r"\1", channel.path.name)
     lists = [channel.sibling(f"{session} {name}") for name in ("Markers.csv", "markers.csv", "MARKERS.CSV")]
-    listed = next(filter(None, lists), None)
+    file = next(filter(None, lists), None)
     try:
-        events = _listed_markers(listed) if listed and listed.size else []
-        if not events and len(_series(channel)[0]):
-            events = column_events(channel.table, "Marker", channel.table.numbers(0))
+        events = _listed_markers(file) if file and file.size else []
+        events = events or _contents(channel).markers
     except (SppamlError, TextInNumbers):
         return without_damaged_markers(recording)
     return with_markers(recording, [(time - zero, text) for time, text in events])
@@ -146,18 +169,25 @@ def _beat_channel(role: str, names: list[str], options: ReadOptions) -> str | No
     return min(fitting, key=lambda name: (column_meaning(name).rank, folded(name) != "ibi"), default=None)
 
 
-def _series(file: Source) -> Series:
-    if _ONE_CHANNEL.search(file.text[-200:].rstrip().rpartition("\n")[2]):
-        return np.zeros(0), np.zeros(0)  # The header is its last line.
-    table = file.table
-    if len(table.names) < 2:
-        raise SppamlError("One of its channel files has no values.", "Export it again.")
-    return table.numbers(0), table.numbers(1)
+def _contents(file: Source) -> _Contents:
+    name = _channel_name(file)
+    header = _ONE_CHANNEL.search(file.head)
+    start = header.start() if header else 0
+    if header and not file.text[header.end() :].strip():
+        return _Contents(np.zeros(0), Column(np.zeros(0), "", f"channel {name!r}"), [])
+    try:
+        # Above a channel of unknown name, the lines on the patient would pass for the header.
+        table = parse_table("\n" * file.text.count("\n", 0, start) + file.text[start:])
+        if len(table.names) < 2:
+            raise SppamlError("It has no values.", "Export it again.")
+        time, column = table.numbers(0), table.column(1)
+    except SppamlError as error:
+        raise SppamlError(f"In the file of the channel {name!r}: {error.cause}", error.remedy) from None
+    markers = column_events(table, "Marker", time)
+    return _Contents(time, column._replace(title=f"channel {name!r}"), markers)
 
 
 def _channel(name: str, file: Source) -> Channel:
-    time, values = _series(file)
+    time, column, _ = _contents(file)
     rate, fill_gaps = on_grid(time)
-    return Channel(
-        name, split_unit(file.table.names[1])[1], rate, lambda: fill_gaps(values), float(np.nanmin(time))
-    )
+    return Channel(name, column.unit, rate, lambda: fill_gaps(column.values), float(np.nanmin(time)))

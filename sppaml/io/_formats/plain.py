@@ -11,15 +11,24 @@ from sppaml.errors import SppamlError
 from sppaml.io import _limits, _units
 from sppaml.io._beats import CALENDAR_SECONDS, beat_columns, recording_from_table
 from sppaml.io._channels import Channel, on_grid, recording_from_channels
-from sppaml.io._names import WAVEFORM_ROLES, channel_meaning, column_meaning, split_unit
-from sppaml.io._options import SECONDS_IN, ReadOptions
+from sppaml.io._guessing import ask_columns, opens_with_header_number, roles_by_values, sampled_roles
+from sppaml.io._mat import is_mat
+from sppaml.io._mat_table import variable_notes
+from sppaml.io._names import (
+    WAVEFORM_ROLES,
+    channel_meaning,
+    column_meaning,
+    is_other_quantity,
+    may_be_arterial,
+    split_unit,
+)
+from sppaml.io._options import MMHG_IN, ReadOptions
 from sppaml.io._source import Source
-from sppaml.io._table import Column, Table, meaning_of
+from sppaml.io._table import Table, meaning_of
+from sppaml.io._unused import may_be_signal
 from sppaml.recording import Recording
 from sppaml.signals._recognition import heart_role, is_waveform
 from sppaml.signals._waveforms import MIN_RATE
-
-_ASK_COLUMNS = "Say what they hold, such as --column bbi=2 --column sbp=3, or --column ecg=1 with --rate."
 
 
 def read(source: Source) -> Recording:
@@ -27,7 +36,10 @@ def read(source: Source) -> Recording:
     subject = table.find("subject", options)
     if subject is not None and len(set(table.text(subject)) - {""}) > 1:
         raise SppamlError("It lists several subjects, not a single recording.", "Give it as a cohort.")
-    return read_table_rows(table, options)
+    recording = read_table_rows(table, options)
+    if is_mat(source.first_bytes):
+        recording = replace(recording, notes=(*recording.notes, *variable_notes(source.variables, options)))
+    return recording
 
 
 def read_table_rows(table: Table, options: ReadOptions) -> Recording:
@@ -59,14 +71,14 @@ def table_channels(table: Table, options: ReadOptions, min_rate: float = MIN_RAT
     if index is not None and not table.is_empty(index):
         column = table.column(index)
         per_unit, fill_gaps = on_grid(column.values)
-        scale = _time_scale(column, per_unit, min_rate, options, rate)
+        scale = _units.sample_time_scale(column, per_unit, min_rate, options, rate)
         if scale:
             rate, start = per_unit / scale, float(np.nanmin(column.values)) * scale
     elif not options.leaves_out("time"):
         for _, column in table.unnamed_numbers():
             with suppress(SppamlError):
                 per_unit, on_times = on_grid(column.values)
-                scale = _time_scale(column, per_unit, min_rate, options, None)
+                scale = _units.sample_time_scale(column, per_unit, min_rate, options, None)
                 if (
                     scale
                     and min_rate <= per_unit / scale
@@ -83,6 +95,8 @@ def table_channels(table: Table, options: ReadOptions, min_rate: float = MIN_RAT
     def load(index: int) -> Floats:
         return fill_gaps(table.numbers(index)) if fill_gaps else table.numbers(index)
 
+    # Some rows suffice to tell a signal from a flag or a text.
+    excerpt = table.rows(np.arange(0, len(table), 1 + len(table) // 2003))
     return [
         Channel(
             # Only a known name is shown in messages; any other may be a patient's.
@@ -91,9 +105,22 @@ def table_channels(table: Table, options: ReadOptions, min_rate: float = MIN_RAT
             rate,
             partial(load, index),
             start if abs(start) < CALENDAR_SECONDS else 0.0,
+            role="" if channel_meaning(name).role or _may_be_sampled(excerpt, index) else "other",
         )
         for index, name in enumerate(table.names)
     ]
+
+
+def _may_be_sampled(table: Table, index: int) -> bool:
+    """Whether a column could be a waveform under a name that we do not know."""
+    name = table.names[index]
+    is_pressure = (table.units[index] or split_unit(name)[1]) in MMHG_IN
+    if column_meaning(name).role or (is_other_quantity(name) and not is_pressure):
+        return False
+    try:
+        return may_be_signal(table.numbers(index))
+    except SppamlError:
+        return False
 
 
 def holds_samples(table: Table, options: ReadOptions) -> bool:
@@ -101,20 +128,9 @@ def holds_samples(table: Table, options: ReadOptions) -> bool:
     if _holds_waveforms(table, options):
         return True
     numeric = {} if set(beat_columns(table, options)) - {"time"} else _numeric_columns(table)
-    return len(numeric) == 1 and _list_role(table, next(iter(numeric)), options) in WAVEFORM_ROLES
-
-
-def _time_scale(
-    column: Column, per_unit: float, min_rate: float, options: ReadOptions, rate: float | None
-) -> float | None:
-    """Seconds per unit of the samples' times, if that is certain or no `rate` is known."""
-    unit = options.units.get("time") or column.unit
-    if unit in (*SECONDS_IN, "clock"):
-        return SECONDS_IN.get(unit, 1.0)
-    if rate or unit == "samples":
-        return None
-    # Steps of exactly 1 could also be sample numbers.
-    return _units.calendar_scale(column.values) or (1.0 if per_unit >= min_rate or 1 < per_unit < 2 else None)
+    if len(numeric) == 1:
+        return _list_role(table, next(iter(numeric)), options) in WAVEFORM_ROLES
+    return bool(sampled_roles(table, numeric, options))
 
 
 def _read(table: Table, options: ReadOptions) -> Recording:
@@ -122,8 +138,8 @@ def _read(table: Table, options: ReadOptions) -> Recording:
         return _read_waveforms(table, options)
     roles = beat_columns(table, options)
     if set(roles) - {"time"}:
-        return recording_from_table(table, roles, options)
-    named = {column_meaning(name).role for name in table.names}
+        return _read_intervals(table, roles, options)
+    named = [column_meaning(name).role for name in table.names]
     if "heart rate" in named:
         for index, column in table.unnamed_numbers():
             if _units.interval_unit(_units.positive_median(column.values)) == "ms":
@@ -131,7 +147,11 @@ def _read(table: Table, options: ReadOptions) -> Recording:
                     f"Beside a heart rate it has {column.title}, which may hold the intervals.",
                     f"If it does, give --column bbi={index + 1}.",
                 )
-        raise _units.heart_rate_error("It holds")
+        raise SppamlError(
+            "It holds a heart rate in beats per minute, not intervals or a waveform.",
+            "Export the beat-to-beat intervals. If it has one rate for every beat, give "
+            f"--column bbi={named.index('heart rate') + 1} with --unit bbi=bpm.",
+        )
     if "file" in named:
         raise SppamlError("It is a cohort sheet, not a recording.", "Give one of the files that it lists.")
     numeric = _numeric_columns(table)
@@ -139,13 +159,35 @@ def _read(table: Table, options: ReadOptions) -> Recording:
         raise SppamlError("It holds no table of numbers, and is in no known format.", "Export it as CSV.")
     if len(numeric) == 1:
         return _read_list(table, next(iter(numeric)), options)
-    if any(table.names):
-        raise SppamlError(
-            f"None of its {len(table.names)} columns has a known name for intervals, pressures or an ECG.",
-            _ASK_COLUMNS,
-        )
+    sampled = sampled_roles(table, numeric, options)
+    if sampled:
+        return _read_unnamed_waveforms(table, sampled, options)
+    likely, certain = roles_by_values(table, numeric)
+    if any(table.names) or not certain:
+        cause = f"It has no header, and its {len(numeric)} columns can be read in several ways."
+        if any(table.names):
+            cause = (
+                f"None of its {len(table.names)} columns has a known name for intervals, pressures or an ECG."
+            )
+        raise SppamlError(cause, ask_columns(likely))
     notes = ["no header: the columns are told apart by their values"]
-    return recording_from_table(table, _roles_by_values(numeric), options, notes)
+    wanted = {role: index for role, index in likely.items() if not options.leaves_out(role)}
+    return recording_from_table(table, wanted, options, notes)
+
+
+def _read_unnamed_waveforms(table: Table, sampled: dict[str, list[int]], options: ReadOptions) -> Recording:
+    """Read an ECG by its shape, but a pressure only by its unit: breathing can pass for a pulse."""
+    likely = {role: indices[0] for role, indices in sampled.items() if not options.leaves_out(role)}
+    certain = {}
+    if "ecg" in likely:
+        certain["ecg"] = likely["ecg"] + 1
+    in_mmhg = [index for index in sampled.get("pressure", ()) if table.column(index).unit in MMHG_IN]
+    if "pressure" in likely and len(in_mmhg) == 1 and may_be_arterial(table.names[in_mmhg[0]]):
+        certain["pressure"] = in_mmhg[0] + 1
+    if not certain:
+        raise SppamlError("Its columns look like waveforms, but no name says which.", ask_columns(likely))
+    recording = _read_waveforms(table, replace(options, columns={**options.columns, **certain}))
+    return replace(recording, notes=(*recording.notes, "the columns are told apart by their values"))
 
 
 def _holds_waveforms(table: Table, options: ReadOptions) -> bool:
@@ -192,7 +234,17 @@ def _read_list(table: Table, index: int, options: ReadOptions) -> Recording:
     role = _list_role(table, index, options)
     if role in WAVEFORM_ROLES:
         return _read_waveforms(table, replace(options, columns={**options.columns, role: index + 1}))
-    return recording_from_table(table, {role: index}, options)
+    return _read_intervals(table, {role: index}, options)
+
+
+def _read_intervals(table: Table, roles: dict[str, int], options: ReadOptions) -> Recording:
+    """A table of beats. A list of intervals is read without the rate or the count that may stand above it."""
+    notes: list[str] = []
+    # The rate and the count can both stand there.
+    while roles.keys() == {"bbi"} and len(notes) < 2 and opens_with_header_number(table, roles["bbi"]):
+        notes.append(f"line {table.lines[0]} is left out: it is a sampling rate or a count, and no interval")
+        table = table.rows(np.arange(1, len(table)))
+    return recording_from_table(table, roles, options, notes)
 
 
 def _list_role(table: Table, index: int, options: ReadOptions) -> str:
@@ -214,47 +266,7 @@ def _list_role(table: Table, index: int, options: ReadOptions) -> str:
         columns = " or ".join(f"--column {name}={index + 1}" for name in role.split(" or "))
         raise SppamlError(
             "Its numbers look like a sampled waveform, not like intervals.",
-            f"Give {'' if rate else '--rate, and '}{columns}. If they are intervals, give their --unit.",
+            f"Give {'' if rate else '--rate with '}{columns}. If they are intervals, give --unit bbi=ms or "
+            "--unit bbi=s.",
         )
     return "ecg" if 30 <= median <= 230 else role
-
-
-def _roles_by_values(columns: dict[int, Floats]) -> dict[str, int]:
-    """The roles of unnamed columns, if every column fits exactly one."""
-    roles: dict[str, list[int]] = {"time": [], "bbi": [], "pressures": [], "resp": [], "unknown": []}
-    medians = {index: _units.positive_median(values) for index, values in columns.items()}
-    for index, values in columns.items():
-        if np.all(np.diff(values) == 1):
-            continue
-        median = medians[index]
-        if _units.are_beat_times(values):
-            role = "time"
-        elif _units.interval_unit(median) and not is_waveform(values):
-            role = "bbi"
-        elif 35 <= median <= 230:
-            role = "pressures"
-        elif 2.5 < median <= 10:
-            role = "resp"
-        else:
-            role = "unknown"
-        roles[role].append(index)
-    pressures = sorted(roles.pop("pressures"), key=lambda index: -medians[index])
-    certain = len(roles["bbi"]) == 1 and not roles["unknown"] and max(map(len, roles.values())) == 1
-    if certain and pressures:
-        (bbi,) = roles["bbi"]
-        rate = 60 / (medians[bbi] * SECONDS_IN[_units.interval_unit(medians[bbi])])
-        is_rate = [_is_heart_rate(columns[index], columns[bbi], rate) for index in pressures]
-        certain = len(pressures) == 2 and not any(is_rate)
-        certain = certain and medians[pressures[0]] >= max(80, 1.3 * medians[pressures[1]])
-    if not certain or (roles["resp"] and not pressures):
-        raise SppamlError(
-            f"It has no header, and its {len(columns)} columns can be read in several ways.", _ASK_COLUMNS
-        )
-    found = {role: indices[0] for role, indices in roles.items() if indices}
-    return found | dict(zip(("sbp", "dbp"), pressures, strict=False))
-
-
-def _is_heart_rate(values: Floats, intervals: Floats, rate: float) -> bool:
-    """Whether the values are the heart rate of these intervals."""
-    error = np.abs(values * intervals / (rate * _units.positive_median(intervals)) - 1)
-    return bool(np.mean(error < 0.015) > 0.9)
