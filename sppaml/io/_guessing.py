@@ -68,6 +68,8 @@ def sampled_roles(table: Table, numeric: dict[int, Floats], options: ReadOptions
             if scale and per_unit / scale >= MIN_RATE:
                 rate = per_unit / scale
                 break
+    if rate is None and "bbi" in roles_by_values(table, numeric)[0]:
+        return {}  # Beside intervals, a smooth column is a slow signal of each beat.
     roles: dict[str, list[int]] = {}
     for index, values in numeric.items():
         if not may_be_signal(values) or not is_waveform(values, rate):

@@ -104,13 +104,10 @@ def _row_as_column(text: str, lines: list[str]) -> str:
     # Under a line of as many cells, it is a row of a table.
     for line in above:
         row = [cell for cell in split_line(line, delimiter) if cell]
-        if all(map(is_value, row)) or (2 * len(row) > len(cells) and delimiter != " "):
+        if all(map(is_value, row)) or len(row) >= len(cells) - 1:
             return ""
-        if len(row) >= len(cells):
-            return ""
-    name = opening[1] if opening else "values"
-    rates = [line for line in above if _stated_rate(line)]
-    return "\n".join([*rates, name, *(cell or "NaN" for cell in cells)])
+    name = [opening[1]] if opening else []
+    return "\n".join([*above, *name, *(cell or "NaN" for cell in cells)])
 
 
 def _stated_rate(line: str) -> float | None:
@@ -222,9 +219,7 @@ def _header_and_first_row(rows: list[list[str]]) -> tuple[int | None, int]:
     if header is not None:
         return header, header + 1
     # No name is known. The data start at the first full row with as many numbers as the later ones.
-    numbers = {
-        index: sum(is_value(cell) or is_missing(cell) for cell in rows[index] if cell) for index in filled
-    }
+    numbers = {index: sum(_is_data(cell) for cell in rows[index] if cell) for index in filled}
     usual_numbers = median(numbers[index] for index in filled[len(filled) // 2 :])
     full = [index for index in filled if counts[index] >= usual] or filled
     if not usual_numbers:
@@ -239,6 +234,14 @@ def _header_and_first_row(rows: list[list[str]]) -> tuple[int | None, int]:
     if len(above) > 1 and _is_unit_row(rows[above[-1]]):
         above.pop()
     return (above[-1], above[-1] + 1) if above and first - above[-1] <= 3 else (None, first)
+
+
+def _is_data(cell: str) -> bool:
+    """Whether a cell is a number in any spelling, a clock time or a missing value, and so no name."""
+    try:
+        return is_value(cell) or not to_numbers([cell], "")[1]
+    except TextInNumbers:
+        return False
 
 
 def _is_unit_row(row: list[str]) -> bool:

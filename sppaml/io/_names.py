@@ -111,7 +111,7 @@ _SITE = re.compile(
     r"|monitor|equipment|zentrum|klinik|standort|gerat|centro|sitio|dispositivo|equipo|hopital|appareil|ospedale)"
     r"(id|code|name|no|nr|number|type|model)?|(redcap)?dataaccessgroup"
 )
-_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_BRACKETS = re.compile(r"[(\[{（]([^()\[\]{}（）]*)[)\]}）]")
 
 _DERIVED = re.compile(
     r"\b(rate|hr|bpm|peaks?|quality|phase|mean|map|sys\w*|dia\w*|sbp|dbp|ibi|status|marker)\b"

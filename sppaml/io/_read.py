@@ -21,6 +21,7 @@ from sppaml.io._formats import (
     nova_folder,
     physiozoo,
     plain,
+    polar_logger,
     rea,
 )
 from sppaml.io._grouping import single_recording
@@ -105,6 +106,9 @@ def format_of(source: Source) -> ModuleType:
             rows.find("subject", options) is not None or plain.holds_samples(rows, options)
         ):
             _limits.check(lines, _limits.BEATS, "lines of beats")
+    # Several subjects' exports may have been joined into a long table, under the device's names.
+    if module in (rea, hexoskin, polar_logger) and plain.lists_subjects(source.table, source.options):
+        return plain
     return module
 
 

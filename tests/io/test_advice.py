@@ -99,6 +99,7 @@ CASES = {
         "--channel pressure=ABP",
         "sbp dbp",
     ),
+    "two intervals": (table(rr=BBI, ibi=BBI + 9), "", "--column bbi=1", ""),
     "two lengths": (samples.mat({"ecg": ECG, "rr": BBI}), "", "--column bbi=rr", ""),
     "encoding": (f"Müller\n{bare(BBI)}".encode("cp1252"), "--encoding ascii", "--encoding cp1252", ""),
     "two sheets": (workbook(), "", "--sheet 1", ""),

@@ -35,7 +35,8 @@ FILES = {
     "zip of beats": zipped({"IBI.csv": BEAT_FILES["empatica"]}),
     "arff": b"@relation r\n@attribute x numeric\n@attribute c {a,b}\n@data\n1,a\n{0 2}\n",
     "long table": b"subject,group,time,rr\n" + b"".join(b"%d,PE,%d,990\n" % divmod(n, 12) for n in range(24)),
-    "wfdb": WFDB["rec.hea"],
+    # At the end, a comment that loses its # and its line break cannot be told from a channel's label.
+    "wfdb": b"# PRIVATE\n" + WFDB["rec.hea"].removesuffix(b"# PRIVATE\n"),
 }
 NAMES = ["time", "rr", "sbp", "dbp", "resp", "ecg", "abp", "subject", "file", "group", "simulated", "(ms)"]
 NUMBERS = ["0", "1", "-1", "0.8", "0,9", "812", "1,024", "120", "1e308", "1e-320", "9" * 30, "nan", "inf"]
@@ -97,6 +98,10 @@ def test_any_annotations_or_description(data, text):
     check({"rec.hea": b"rec 0 250", "rec.atr": data})
     check({"a_physio.tsv": b"1\t2\n" * 9, "a_physio.json": text.encode()})
     check({"rr.txt": b"800\n" * 9, "rr.txt.edits.json": text.encode()})
+
+
+def test_a_comment_that_is_joined_to_a_wfdb_label_is_not_shown():
+    check({**WFDB, "rec.hea": WFDB["rec.hea"].replace(b"II", b"x").replace(b"ABP\n", b"y")})
 
 
 def test_a_long_list_is_refused_before_it_is_parsed():

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import loadmat
 
 from sppaml import SppamlError, Waveform, read_recording
-from sppaml.io import ReadOptions, read_table, write_table
+from sppaml.io import ReadOptions, read_recordings, read_table, write_table
 from sppaml.signals import recording_from_waveforms
 from tests.io import samples
 from tests.io.samples import BBI, BEAT_FILES, CLOCK, DBP, ECG, INTERVAL_FILES, PRESSURE, SBP, TIME
@@ -37,6 +37,13 @@ def test_a_first_interval_that_is_merely_odd_stays(first):
 def test_a_table_of_one_row_is_no_list():
     put({"a.csv": table(**{f"x{number}": [value] for number, value in enumerate(BBI)})})
     assert read_table("a.csv").shape == (1, len(BBI))
+
+
+def test_exports_that_were_joined_into_a_long_table_are_a_cohort():
+    header, *rows = INTERVAL_FILES["rea"].decode().splitlines()
+    lines = [f"a\t{row}" for row in rows] + [f"b\t{row}" for row in rows[:20]]
+    put({"long.txt": "\n".join([f"subject\t{header}", *lines])})
+    assert [one.signals for one in read_recordings("long.txt")] == [("bbi", "sbp", "dbp")] * 2
 
 
 def test_a_word_among_acqknowledges_intervals_does_not_end_them():
@@ -105,6 +112,15 @@ def test_a_pressure_waveform_is_known_by_its_unit():
     for name in ("RR (mmHg)", "ECG (mmHg)", "Tryk (mmHg)"):
         recording = read(table(time=CLOCK, **{name: PRESSURE}))
         assert np.nanmedian(recording.values("sbp")) == pytest.approx(120, abs=1.5)
+
+
+def test_a_smooth_pressure_beside_intervals_is_no_waveform():
+    swing = 15 * np.sin(np.arange(480) / 9)
+    columns = {"a": np.tile(BBI, 20) + np.arange(480) % 7 * 9, "b": 125 + swing, "c": 75 + swing}
+    assert read(table(**columns).partition("\n")[2]).signals == ("bbi", "sbp", "dbp")
+    put({"a.csv": table(**columns)})
+    with pytest.raises(SppamlError, match="--column bbi=1 --column sbp=2 --column dbp=3"):
+        read_recording("a.csv")
 
 
 def test_an_ecg_is_known_by_its_shape():

@@ -9,9 +9,10 @@ from sppaml.io._layout import parse_table
 from sppaml.io._source import Source
 from sppaml.recording import Recording
 
-_HEADER = re.compile(r"^\W{0,9}RR +Intervals\b.*\n[\s,;\"']*-{4,}.*\n", re.IGNORECASE | re.MULTILINE)
+_HEADER = re.compile(r"^\W{0,9}RR\s+Intervals\b.*\n[\s,;\"']*-{4,}.*\n", re.IGNORECASE | re.MULTILINE)
 # The results open with words, after an empty line. A word among the intervals is a mistake.
 _RESULTS = re.compile(r'\n[ \t,;"]*\n[ \t,;"]*(?!(?:nan?|n/a|null)\b)[^\W\d_]', re.IGNORECASE)
+_INDENT = re.compile(r"^[\t;,]+(?=\W?\d+[.,]\d)", re.MULTILINE)
 
 
 def matches(source: Source) -> bool:
@@ -24,7 +25,8 @@ def read(source: Source) -> Recording:
     if later:
         raise SppamlError("It holds several HRV analyses.", "Keep the intervals of one in each file.")
     results = _RESULTS.search(text, header.end())
-    intervals = text[header.end() : results.start() if results else None]
+    # The column need not be the sheet's first.
+    intervals = _INDENT.sub("", text[header.end() : results.start() if results else None])
     lines_above = text.count("\n", 0, header.end())
     table = parse_table("\n" * (lines_above - 1) + "RR\n" + intervals)
     table = replace(table, names=["RR Intervals", *table.names[1:]])

@@ -7,9 +7,7 @@ from sppaml.io._beats import beat_columns, recording_from_table, with_times_at_s
 from sppaml.io._source import Source
 from sppaml.recording import Recording
 
-_SIGNATURE = re.compile(
-    r"^\W{0,9}time ?\[[\w/]+\]\W+(RR|NN)[_ ]+interval *\[s/256\]", re.IGNORECASE | re.MULTILINE
-)
+_SIGNATURE = re.compile(r"\b(RR|NN)[\W_]{0,3}interval\s*\[s/256\]", re.IGNORECASE)
 
 
 def matches(source: Source) -> bool:

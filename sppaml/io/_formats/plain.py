@@ -33,13 +33,17 @@ from sppaml.signals._waveforms import MIN_RATE
 
 def read(source: Source) -> Recording:
     table, options = source.table, source.options
-    subject = table.find("subject", options)
-    if subject is not None and len(set(table.text(subject)) - {""}) > 1:
+    if lists_subjects(table, options):
         raise SppamlError("It lists several subjects, not a single recording.", "Give it as a cohort.")
     recording = read_table_rows(table, options)
     if is_mat(source.first_bytes):
         recording = replace(recording, notes=(*recording.notes, *variable_notes(source.variables, options)))
     return recording
+
+
+def lists_subjects(table: Table, options: ReadOptions) -> bool:
+    subject = table.find("subject", options)
+    return subject is not None and len(set(table.text(subject)) - {""}) > 1
 
 
 def read_table_rows(table: Table, options: ReadOptions) -> Recording:
@@ -159,20 +163,25 @@ def _read(table: Table, options: ReadOptions) -> Recording:
         raise SppamlError("It holds no table of numbers, and is in no known format.", "Export it as CSV.")
     if len(numeric) == 1:
         return _read_list(table, next(iter(numeric)), options)
+    return _read_unnamed(table, numeric, options)
+
+
+def _read_unnamed(table: Table, numeric: dict[int, Floats], options: ReadOptions) -> Recording:
+    """Several columns, none of which has the name of a signal."""
+    likely, certain = roles_by_values(table, numeric)
+    has_header = any(table.names)
+    if certain and not has_header:
+        wanted = {role: index for role, index in likely.items() if not options.leaves_out(role)}
+        notes = ["no header: the columns are told apart by their values"]
+        return recording_from_table(table, wanted, options, notes)
     sampled = sampled_roles(table, numeric, options)
     if sampled:
         return _read_unnamed_waveforms(table, sampled, options)
-    likely, certain = roles_by_values(table, numeric)
-    if any(table.names) or not certain:
+    if has_header:
+        cause = f"None of its {len(table.names)} columns has a known name for intervals, pressures or an ECG."
+    else:
         cause = f"It has no header, and its {len(numeric)} columns can be read in several ways."
-        if any(table.names):
-            cause = (
-                f"None of its {len(table.names)} columns has a known name for intervals, pressures or an ECG."
-            )
-        raise SppamlError(cause, ask_columns(likely))
-    notes = ["no header: the columns are told apart by their values"]
-    wanted = {role: index for role, index in likely.items() if not options.leaves_out(role)}
-    return recording_from_table(table, wanted, options, notes)
+    raise SppamlError(cause, ask_columns(likely))
 
 
 def _read_unnamed_waveforms(table: Table, sampled: dict[str, list[int]], options: ReadOptions) -> Recording:

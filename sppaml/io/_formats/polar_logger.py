@@ -15,7 +15,8 @@ from sppaml.recording import Recording
 _LOST_AFTER_SECONDS = 2.0
 # Versions of the app name the timestamp differently.
 _SIGNATURE = re.compile(
-    r"Phone[\w ]{0,20} timestamp\W+(RR|PP)-interval|PP-interval.{0,80}\bblocker\b", re.IGNORECASE
+    r"Phone[\w ]{0,20}timestamp\W+(RR|PP)[\W_]?interval|^(?=.*PP[\W_]?interval).*\bblocker\b",
+    re.IGNORECASE | re.MULTILINE,
 )
 
 

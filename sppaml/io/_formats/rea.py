@@ -6,7 +6,7 @@ from sppaml.io._beats import beat_columns, recording_from_table, with_times_at_s
 from sppaml.io._source import Source
 from sppaml.recording import Recording
 
-_SIGNATURE = re.compile(r"^\W{0,9}time ?\[\w+\]\W+rri ?\[\w+\]\W+rr-flags", re.IGNORECASE | re.MULTILINE)
+_SIGNATURE = re.compile(r"\brr[\W_]?flags\s?\[", re.IGNORECASE)
 
 
 def matches(source: Source) -> bool:
