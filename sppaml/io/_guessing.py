@@ -11,7 +11,7 @@ from sppaml.io._channels import on_grid
 from sppaml.io._options import MMHG_IN, SECONDS_IN, ReadOptions
 from sppaml.io._table import Table, meaning_of
 from sppaml.io._unused import may_be_signal
-from sppaml.signals._recognition import heart_role, is_waveform
+from sppaml.signals._recognition import heart_role, is_spiky, is_waveform
 from sppaml.signals._waveforms import MIN_RATE
 
 # In Hz.
@@ -45,7 +45,9 @@ def roles_by_values(table: Table, columns: dict[int, Floats]) -> tuple[dict[str,
         bbi = roles["bbi"][0]
         rate = 60 / (medians[bbi] * SECONDS_IN[_units.interval_unit(medians[bbi])])
         pressures = [index for index in levels if not _is_heart_rate(columns[index], columns[bbi], rate)]
-    likely = {role: indices[0] for role, indices in roles.items() if indices}
+    # A stated unit beats a guess.
+    pressures = [index for index in pressures if table.column(index).unit] or pressures
+    likely = {role: indices[0] for role, indices in roles.items() if len(indices) == 1}
     if pressures and (len(pressures) > 1 or medians[pressures[0]] >= 95):
         likely["sbp"] = pressures[0]
     if len(pressures) > 1:
@@ -72,12 +74,16 @@ def sampled_roles(table: Table, numeric: dict[int, Floats], options: ReadOptions
         return {}  # Beside intervals, a smooth column is a slow signal of each beat.
     roles: dict[str, list[int]] = {}
     for index, values in numeric.items():
-        if not may_be_signal(values) or not is_waveform(values, rate):
+        if not may_be_signal(values):
             continue
         unit = table.column(index).unit
         # Without a rate, a common one serves to tell a spike from a pulse.
-        role = "pressure" if unit in MMHG_IN else heart_role(values, rate or 250)
-        roles.setdefault(role, []).append(index)
+        hertz = rate or 250
+        is_ecg = unit not in MMHG_IN and heart_role(values, hertz) == "ecg" and is_spiky(values, hertz)
+        # An irregular or noisy ECG hardly recurs, but no signal of beats swings around zero.
+        swings = bool(rate) and np.mean(values < 0) > 0.1
+        if is_waveform(values, rate) or (is_ecg and swings):
+            roles.setdefault("ecg" if is_ecg else "pressure", []).append(index)
     return roles
 
 
@@ -104,7 +110,10 @@ def opens_with_header_number(table: Table, index: int) -> bool:
 def ask_columns(likely: dict[str, int]) -> str:
     """Advice with the options that the values suggest. A fixed example would be wrong for most files."""
     if not likely.keys() - {"time"}:
-        return "Say which holds the intervals with --column bbi=N, or an ECG with --column ecg=N and --rate."
+        return (
+            "If a list runs on from line to line, put one value on each. Else say which column holds the "
+            "intervals with --column bbi=N, or an ECG with --column ecg=N and --rate."
+        )
     flags = " ".join(f"--column {role}={index + 1}" for role, index in likely.items())
     return f"Say what they hold. By their values, that may be {flags}."
 

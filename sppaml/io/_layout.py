@@ -10,7 +10,7 @@ import numpy as np
 
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
-from sppaml.io._cells import TextInNumbers, decimal_mark, is_missing, is_value, to_numbers
+from sppaml.io._cells import TextInNumbers, decimal_mark, is_clock, is_missing, is_value, to_numbers
 from sppaml.io._names import LABEL_ROLES, column_meaning, folded, unit_named
 from sppaml.io._table import Table, meaning_of, position, read_rows, split_line, too_many_cells
 
@@ -225,10 +225,12 @@ def _header_and_first_row(rows: list[list[str]]) -> tuple[int | None, int]:
     if not usual_numbers:
         return full[0], full[0] + 1
     if usual == 1:
-        # Above a list, a line such as "Name, 12" is neither its header nor a value.
+        # Above a list, a line such as "Name, 12" or a date is neither its header nor a value.
         filled = [
             index for index in filled if counts[index] == 1 or is_value(next(filter(None, rows[index])))
         ]
+        if not is_clock(rows[filled[-1]][0]):
+            filled = [index for index in filled if not is_clock(rows[index][0])]
     first = next((index for index in filled if 2 * numbers[index] > usual_numbers), filled[0])
     above = [index for index in filled if index < first and counts[index] >= max(usual - 1, 1)]
     if len(above) > 1 and _is_unit_row(rows[above[-1]]):

@@ -45,7 +45,7 @@ def variable_notes(variables: Variables, options: ReadOptions) -> list[str]:
             continue
         vectors = _vectors(values)
         if vectors.shape[1] == length:
-            if _pressure_names(name, vectors):
+            if _pressure_names(name, variables):
                 notes.append(f"sbp and dbp: the higher and the lower column of variable {name!r}")
         elif vectors.shape[1] >= _SHORTEST_SIGNAL and any(map(may_be_signal, vectors[: _limits.CHANNELS])):
             # Only a known name is shown; any other may be a patient's.
@@ -99,7 +99,7 @@ def _by_length(variables: Variables) -> dict[int, _Columns]:
                 for number, label in enumerate(labels)
             ]
         elif len(vectors) > 1 and meaning_of(name).role != "ecg":
-            named = _pressure_names(name, vectors) or [""] * len(vectors)
+            named = _pressure_names(name, variables) or [""] * len(vectors)
         by_length.setdefault(vectors.shape[1], []).extend(zip(named, vectors, strict=True))
     return by_length
 
@@ -109,9 +109,12 @@ def _vectors(values: NDArray[Any]) -> NDArray[Any]:
     return values.reshape(1, -1) if values.dtype == object else min(values, values.T, key=len)
 
 
-def _pressure_names(name: str, vectors: NDArray[Any]) -> list[str]:
-    """The names of the two columns of a blood pressure, if they are a systolic and a diastolic one."""
+def _pressure_names(name: str, variables: Variables) -> list[str]:
+    """The names of a blood pressure's two columns, if they are each beat's systolic and diastolic."""
+    vectors = _vectors(variables[name])
     if len(vectors) != 2 or meaning_of(name).role != "pressure" or not all(map(may_be_signal, vectors)):
+        return []
+    if not any(values.size == vectors.shape[1] for values in variables.values()):
         return []
     first, second = (positive_median(vector.astype(float)) for vector in vectors)
     high, low = max(first, second), min(first, second)

@@ -29,7 +29,7 @@ def is_waveform(values: Floats, rate: float | None = None) -> bool:
             break
         # An outlier among intervals is steep too, but it reverses at the next value.
         smoothness = np.median([part[1:] @ part[:-1] / (part @ part) for part in parts])
-        spiky = np.median([len(part) * np.sum(part**4) / (part @ part) ** 2 for part in parts]) > 9
+        spiky = _median_kurtosis(parts) > 9
         if len(slope) >= 150 and smoothness > (min(0.6, smoothest) if spiky and parts[1:] else smoothest):
             return True
         for cycle, cover, likeness in map(_recurrence, (slope, -slope) if smoothness > 0.1 else ()):
@@ -49,6 +49,20 @@ def heart_role(values: Floats, rate: float) -> str:
     hertz = np.fft.rfftfreq(parts.shape[1], 1 / rate)
     fast, slow = (power[:, (hertz >= low) & (hertz < high)].sum(axis=1) for low, high in ((8, 25), (1, 8)))
     return "ecg" if np.median(fast / np.maximum(slow, 1e-300)) > 0.06 else "pressure"
+
+
+def is_spiky(values: Floats, rate: float) -> bool:
+    """Whether brief deflections stand out of the values, as in an ECG, and unlike in a belt or noise."""
+    size = max(1, int(rate // 100))
+    known = values[~np.isnan(values)][: _EXCERPT * size]
+    slope = np.diff(known[: len(known) // size * size].reshape(-1, size).mean(axis=1))
+    parts = [part for part in np.array_split(slope, max(1, len(slope) // 300)) if part @ part > 0]
+    # Noise has a kurtosis of 3.
+    return bool(parts) and _median_kurtosis(parts) > 5
+
+
+def _median_kurtosis(parts: list[Floats]) -> float:
+    return float(np.median([len(part) * np.sum(part**4) / (part @ part) ** 2 for part in parts]))
 
 
 def is_marker(values: Floats) -> bool:

@@ -165,6 +165,8 @@ INTERVAL_FILES = _encoded(
         + _rows([np.append(0, np.cumsum(BBI / 4)).astype(int)], ","),
         "physiozoo intervals": _PHYSIOZOO.format("interval", "second") + _rows([BBI / 1000], ","),
         "rate line": ("PRIVATE Иванова, 24\r\n250\r\n" + _rows([BBI / 1000], ",")).encode("cp1251"),
+        "date and rate": "01.01.2020 10:00:00\n250\n" + _rows([BBI / 1000], ","),
+        "bare spectrum": "RR Intervals\n--------\n" + _rows([BBI / 1000], ",") + "\n0.0003\n0.6\n",
         "rate and count": "PRIVATE\n500\n24\n" + _rows([BBI], ","),
         "count line": "24\n" + _rows([BBI], ","),
         "one line": " ".join(f"{value:.0f}" for value in BBI) + "\n",

@@ -7,6 +7,8 @@ from scipy.io import loadmat
 
 from sppaml import SppamlError, Waveform, read_recording
 from sppaml.io import ReadOptions, read_recordings, read_table, write_table
+from sppaml.io._read import inspect_source
+from sppaml.io._source import source_at
 from sppaml.signals import recording_from_waveforms
 from tests.io import samples
 from tests.io.samples import BBI, BEAT_FILES, CLOCK, DBP, ECG, INTERVAL_FILES, PRESSURE, SBP, TIME
@@ -126,6 +128,14 @@ def test_a_smooth_pressure_beside_intervals_is_no_waveform():
 def test_an_ecg_is_known_by_its_shape():
     put({"a.csv": table(x=CLOCK, PRIVATE=ECG)})
     assert_same_beats(read_recording("a.csv"))
+    put({"a.csv": table(x=CLOCK, y=samples.BELT)})
+    with pytest.raises(SppamlError, match="no name says which"):
+        read_recording("a.csv")
+
+
+def test_no_column_is_advised_for_a_list_that_runs_on_from_line_to_line():
+    with pytest.raises(SppamlError, match="put one value on each"):
+        read("\n".join(" ".join(map(str, row)) for row in BBI.reshape(4, 6)))
 
 
 def test_a_cuffs_reading_is_named_but_not_taken_for_the_pressure_of_each_beat():
@@ -152,6 +162,7 @@ def test_the_pressures_of_a_matlab_matrix_are_read_or_named():
     both = np.c_[DBP, SBP]
     pd.testing.assert_frame_equal(read(samples.mat({"RR": BBI, "BP": both})).beats, BEATS)
     assert "--column sbp=3" in unused(read(samples.mat({"RR": BBI, "PRIVATE": both})))
+    assert "variable 'BP' of 23 x 2" in unused(read(samples.mat({"RR": BBI, "BP": both[1:]})))
     shorter = read(samples.mat({"RR": BBI, "PRIVATE": both[1:], "window": [0.04, 0.15]}))
     assert unused(shorter) == "not used: a variable of 23 x 2 values, as the others have 24"
 
@@ -176,3 +187,10 @@ def test_mains_hum_and_a_fast_human_heart_are_no_rodent():
     hum = 0.3 * np.sin(2 * np.pi * 50 * CLOCK / 2.7)
     recording = read(table(ecg=ECG + hum), ReadOptions(rate=2.7 * samples.RATE))
     assert np.nanmedian(recording.values("bbi")) == pytest.approx(np.median(BBI) / 2.7, rel=0.02)
+
+
+def test_a_real_irregular_ecg_without_a_header(real_data):
+    known = inspect_source(source_at(real_data / "waveforms" / "203.hea", ReadOptions({"ecg": 1}, end=30)))
+    ecg = known.original._traces.ecg
+    text = table(time=np.arange(len(ecg.values)) / ecg.rate, ecg=ecg.values).partition("\n")[2]
+    pd.testing.assert_frame_equal(read(text).beats, known.original.beats, atol=0.01)

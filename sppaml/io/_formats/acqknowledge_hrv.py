@@ -10,8 +10,10 @@ from sppaml.io._source import Source
 from sppaml.recording import Recording
 
 _HEADER = re.compile(r"^\W{0,9}RR\s+Intervals\b.*\n[\s,;\"']*-{4,}.*\n", re.IGNORECASE | re.MULTILINE)
-# The results open with words, after an empty line. A word among the intervals is a mistake.
-_RESULTS = re.compile(r'\n[ \t,;"]*\n[ \t,;"]*(?!(?:nan?|n/a|null)\b)[^\W\d_]', re.IGNORECASE)
+# The results open, after an empty line, with words or a tiny power. A word among the intervals is a mistake.
+_RESULTS = re.compile(
+    r'\n[ \t,;"]*\n[ \t,;"]*((?!(?:nan?|n/a|null)\b)[^\W\d_]|0[.,]0|[\d.,]+e-0?[2-9])', re.IGNORECASE
+)
 _INDENT = re.compile(r"^[\t;,]+(?=\W?\d+[.,]\d)", re.MULTILINE)
 
 
@@ -32,5 +34,5 @@ def read(source: Source) -> Recording:
     table = replace(table, names=["RR Intervals", *table.names[1:]])
     notes = ["AcqKnowledge HRV results"]
     if results:
-        notes.append(f"the text after line {table.lines[-1]} is not read")
+        notes.append(f"what follows line {table.lines[-1]} is not read")
     return recording_from_table(table, {"bbi": 0}, source.options, notes)
