@@ -12,13 +12,27 @@ from sppaml.errors import naming
 from sppaml.io import _limits
 from sppaml.io._channels import cropped, outside_error
 from sppaml.io._edits import EditFile, Inspection, digest_of_bytes, digest_of_digits
-from sppaml.io._formats import BEAT_TEXT, BINARY, SAMPLED_TEXT, bids, nova_folder, plain
+from sppaml.io._formats import (
+    BEAT_TEXT,
+    BINARY,
+    SAMPLED_TEXT,
+    bids,
+    hexoskin,
+    nova_folder,
+    physiozoo,
+    plain,
+    polar_logger,
+    rea,
+)
 from sppaml.io._grouping import single_recording
 from sppaml.io._names import LABEL_ROLES, column_meaning
 from sppaml.io._options import ReadOptions
 from sppaml.io._source import Source, source_at
 from sppaml.io._table import duplicate_name
 from sppaml.recording import Recording
+
+# The formats whose columns the options can choose, and with them the beats' clock.
+_TABLES = (plain, rea, hexoskin, physiozoo)
 
 
 def read_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
@@ -92,6 +106,9 @@ def format_of(source: Source) -> ModuleType:
             rows.find("subject", options) is not None or plain.holds_samples(rows, options)
         ):
             _limits.check(lines, _limits.BEATS, "lines of beats")
+    # Several subjects' exports may have been joined into a long table, under the device's names.
+    if module in (rea, hexoskin, polar_logger) and plain.lists_subjects(source.table, source.options):
+        return plain
     return module
 
 
@@ -115,7 +132,7 @@ def inspect_source(source: Source) -> Inspection:
     edits = EditFile(
         files[0],
         lambda: digest_of_digits(files[0].copy().text) if is_text else digest_of_bytes(files[1:] or files),
-        reading=_reading(source.options) if module is plain else "",
+        reading=_reading(source.options) if module in _TABLES else "",
     )
     return Inspection(
         replace(recording, format=recording.format or module.__name__.rpartition(".")[2]), edits
