@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sppaml.io import load_cohort, read_recording
     from sppaml.model import load_model
     from sppaml.model.classifier import SPPAClassifier, build_pipeline
-    from sppaml.recording import Cohort, Recording, Waveform
+    from sppaml.recording import Cohort, Marker, Recording, Waveform
     from sppaml.simulation import simulate_cohort
     from sppaml.statistics.agreement import agreement
 
@@ -28,6 +28,7 @@ _HOMES = {
     "Cohort": "recording",
     "CompareSettings": "analyses.compare.settings",
     "EvaluateSettings": "analyses.evaluate.settings",
+    "Marker": "recording",
     "Recording": "recording",
     "SPPAClassifier": "model.classifier",
     "SegmentationSearch": "analyses.search.estimator",

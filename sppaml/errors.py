@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 
-from sppaml._text import listed
+from sppaml._text import listed, readable
 
 
 class SppamlError(ValueError):
@@ -59,6 +59,7 @@ def match_name(kind: str, name: str, known: Iterable[str], file: str | PathLike[
     names = list(known)
     if name in names:
         return name
+    name = readable(name)
     for candidate in names:
         if candidate.casefold().split() == name.casefold().split():
             return candidate

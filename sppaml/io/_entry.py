@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
+from sppaml._text import readable
 from sppaml.errors import SppamlError
 from sppaml.io._edits import Inspection
 from sppaml.io._options import ReadOptions
@@ -36,6 +37,7 @@ def label_key(label: str) -> str:
 
 def unify_spelling(labels: Sequence[str]) -> list[str]:
     """The labels, each replaced by its most common spelling among those with the same `label_key`."""
+    labels = list(map(readable, labels))
     commonest: dict[str, str] = {}
     for label, _ in sorted(Counter(labels).items(), key=lambda item: (-item[1], item[0].endswith("."))):
         commonest.setdefault(label_key(label), " ".join(unicodedata.normalize("NFKC", label).split()))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sppaml._text import counted, listed
+from sppaml._text import counted, listed, readable
 from sppaml.errors import SppamlError
 from sppaml.io._cells import is_missing
 from sppaml.io._grouping import recordings_under
@@ -117,7 +117,9 @@ def _recording_paths(folder: Source, sheet: Path) -> dict[str, Path]:
                 "Put each such recording in a folder of its own.",
                 one.name,
             )
-        paths[one.path.relative_to(folder.path).as_posix()] = one.path.parent if one.members else one.path
+        paths[readable(one.path.relative_to(folder.path).as_posix())] = (
+            one.path.parent if one.members else one.path
+        )
     if not paths:
         raise SppamlError("It holds no recordings.", "Check the path of --recordings.", folder.name)
     return paths

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from sppaml._text import spellings
 from sppaml.errors import SppamlError, naming
 from sppaml.io._cells import is_missing
 from sppaml.io._channels import waveform
@@ -118,7 +119,11 @@ def _find_ignoring_case(folder: Path, parts: tuple[str, ...]) -> Path | None:
         if not os.path.isdir(folder):  # noqa: PTH112
             return None
         wanted = (label_key(part), f"{label_key(part)}.hea")
-        matches = [entry for entry in visible_entries(folder) if label_key(entry.name) in wanted]
+        matches = [
+            entry
+            for entry in visible_entries(folder)
+            if any(label_key(name) in wanted for name in spellings(entry.name))
+        ]
         if len(matches) != 1:
             return None
         folder = matches[0]

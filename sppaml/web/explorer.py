@@ -3,17 +3,19 @@
 import secrets
 from collections.abc import Callable
 from contextlib import closing
+from functools import reduce
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 from fastapi import Body, FastAPI, Request
 from fastapi.responses import Response
 
+from sppaml._text import readable
 from sppaml.errors import SppamlError
 from sppaml.io import ReadOptions, table_csv
 from sppaml.io._cohort import uploaded
 from sppaml.io._options import for_any_file, option_flags
-from sppaml.io._source import is_system_file, visible_entries
+from sppaml.io._source import entry_named, is_system_file, visible_entries
 from sppaml.report.page import figure_bytes
 from sppaml.web._access import Access
 from sppaml.web._app import installed_file, new_app, run_apart, run_queued, side_process
@@ -68,7 +70,7 @@ def explorer_app(first: Exploration | None, access: Access, reading: ReadOptions
     @app.post("/api/folder")
     def folder(place: _Place) -> Response:
         entries = visible_entries(_inside(home, place.path))[:_MAX_LISTED]
-        return Json([{"name": entry.name, "folder": entry.is_dir()} for entry in entries])
+        return Json([{"name": readable(entry.name), "folder": entry.is_dir()} for entry in entries])
 
     @app.post("/api/open")
     async def open_path(fields: dict[str, str]) -> dict[str, str]:
@@ -170,4 +172,4 @@ def _inside(home: Path, path: str) -> Path:
             "The page opens only what lies in the folder where sppaml was started.",
             "Give other paths on the command line: sppaml explore COHORT.",
         )
-    return home.joinpath(*asked.parts)
+    return reduce(entry_named, asked.parts, home)
