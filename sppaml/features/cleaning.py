@@ -17,22 +17,29 @@ from sppaml.signals._cleaning import clean_all
 class CleanBeats(TransformerMixin, StatelessStep, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Correction of ectopic beats and artefacts, for each recording on its own.
 
-    A value x[n] is abnormal if it is impossible, if it jumps, or if it lies far from the running mean::
+    By default, a run of values is abnormal if it is impossible, or if it leaves the running median and
+    returns to it by steps that are large for this recording::
+
+        |ln x[n] - ln x[n - 1]| > 4 * running robust SD of such steps
+
+    Short runs of abnormal or missing values are interpolated, and longer ones are NaN. For the published
+    filter, a value is abnormal if it is impossible, if it jumps, or if it lies far from the running mean::
 
         |x[n] - x[n - 1]| > proportion * x[n - 1] + deviations * mean running SD
         |x[n] - running mean[n]| > deviations * running SD[n] + a floor
 
-    Short runs of abnormal values are interpolated, and longer ones become NaN. Nothing is learnt, so there
-    are no fitted attributes.
+    That filter leaves missing values as they are. Nothing is learnt, so there are no fitted attributes.
 
     Parameters
     ----------
-    adaptation : float
-        How fast the running mean and SD follow the signal.
-    proportion, deviations : float
-        The allowed jump, as a fraction of the previous value and in running SDs.
-    longest_run : int
-        The longest run that is interpolated: in breaths for `resp`, otherwise in beats.
+    adaptation : float, optional
+        How fast the filter's running mean and SD follow the signal; 0.05 unless given.
+    proportion, deviations : float, optional
+        The filter's allowed jump, as a fraction of the previous value (0.1) and in running SDs (3).
+    longest_run : int, optional
+        The longest run that the filter interpolates (3): in breaths for `resp`, otherwise in beats.
+    method : {"robust", "wessel"}, optional
+        The default cleaner or the published filter. Giving any other parameter also chooses the filter.
 
     References
     ----------
@@ -44,10 +51,11 @@ class CleanBeats(TransformerMixin, StatelessStep, auto_wrap_output_keys=None):  
     (12, 3)
     """
 
-    adaptation: float = 0.05
-    proportion: float = 0.10
-    deviations: float = 3.0
-    longest_run: int = 3
+    adaptation: float | None = None
+    proportion: float | None = None
+    deviations: float | None = None
+    longest_run: int | None = None
+    method: str | None = None
 
     def fit(self, X: Iterable[Any], y: Any = None) -> Self:
         """Nothing is learnt from `X` or `y`."""

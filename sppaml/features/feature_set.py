@@ -19,7 +19,7 @@ from sppaml.features._missing import checked_for_pipeline
 from sppaml.features._planning import expand_sets, families_in, plan_block
 from sppaml.features.transformers import LevelOfInterest
 from sppaml.recording import Recording, as_recordings
-from sppaml.signals._cleaning import clean_all, cleaning_settings
+from sppaml.signals._cleaning import WESSEL, clean_all, cleaning_settings
 
 # Features are computed without labels, so all folds can share a recording's for as long as it exists.
 _ROWS: WeakKeyDictionary[Recording, dict[str, Floats]] = WeakKeyDictionary()
@@ -41,7 +41,16 @@ class FamilyEstimator(BaseEstimator):
         blocks = [plan_block(family, recordings, options.get(family)) for family in self.families_]
         # As JSON, which any way of saving an estimator can hold.
         self.blocks_ = json.dumps([block.to_json() for block in blocks])
+        self.cleaning_ = json.dumps(cleaning_settings(self.cleaning or {}) if self.clean else None)
         return blocks
+
+    @property
+    def _cleaning(self) -> dict[str, Any] | None:
+        """The cleaning with which it was fitted."""
+        if hasattr(self, "cleaning_"):
+            return json.loads(self.cleaning_)
+        # It was saved when the published filter was the only cleaner.
+        return {"method": WESSEL, **(self.cleaning or {})} if self.clean else None
 
     @property
     def _blocks(self) -> tuple[Block, ...]:
@@ -49,7 +58,7 @@ class FamilyEstimator(BaseEstimator):
 
     def _rows(self, recordings: Sequence[Recording]) -> Floats:
         """Shape (recordings, the columns of all blocks)."""
-        cleaning = cleaning_settings(self.cleaning or {}) if self.clean else None
+        cleaning = self._cleaning
         key = f"{cleaning} {self.blocks_}"
         new = [recording for recording in recordings if key not in _ROWS.get(recording, {})]
         if new:

@@ -94,6 +94,12 @@ def _one_beat() -> Recording:
     return Recording(pd.DataFrame({"bbi": [800.0], "sbp": [120.0], "dbp": [80.0], "resp": [4.0]}))
 
 
+def _without_bridges(recording: Recording, signal: str, values: Floats) -> Floats:
+    """For RMSSD and pNN50, which are defined on normal neighbours. The steps of a bridge are too small."""
+    measured = np.where(recording.bridged.get(signal, False), np.nan, values)
+    return mark_gaps(measured, recording.gap_before)
+
+
 def _of_signal(
     recording: Recording, signal: str, values: Floats, power: Mapping[str, float]
 ) -> dict[Feature, float]:
@@ -105,15 +111,16 @@ def _of_signal(
     if signal == "resp":
         # It is constant through each breath, so its beat-to-beat course says little about breathing.
         return found
+    measured = _without_bridges(recording, signal, values)
     skewed = {
-        "rmssd": variability.rmssd(x),
+        "rmssd": variability.rmssd(measured),
         **power,
         "total_power": sum(power.values()),
         "lf_hf": ratio(power["lf"], power["hf"]),
     }
     others = {
         "lf_normalised": 100 * ratio(power["lf"], power["lf"] + power["hf"]),
-        f"pnn{_LARGE_STEP[signal]}": variability.large_steps(x, _LARGE_STEP[signal]),
+        f"pnn{_LARGE_STEP[signal]}": variability.large_steps(measured, _LARGE_STEP[signal]),
         "dfa_alpha1": nonlinear.dfa_exponent(x, nonlinear.SHORT_TERM),
         "sample_entropy": nonlinear.scaled_entropy(x, 1),
         **(variability.fragmentation(x) if signal == "bbi" else {}),
@@ -130,7 +137,7 @@ def _of_intervals(
     skewed = {"sdann": variability.sdann(time, bbi), "triangular_index": variability.triangular_index(x)}
     others = {
         "heart_rate": ratio(60_000, mean_of(bbi)),
-        "pnn20": variability.large_steps(x, 20),
+        "pnn20": variability.large_steps(_without_bridges(recording, "bbi", values), 20),
         "premature": variability.premature_share(uncleaned),
         "hf_normalised": 100 * ratio(power["hf"], power["lf"] + power["hf"]),
         **{f"{band}_peak": frequency for band, frequency in peaks.items()},

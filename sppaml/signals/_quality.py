@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sppaml._arrays import true_runs
+from sppaml._arrays import Mask, true_runs
 from sppaml._text import counted
 from sppaml.recording import Recording, RecordingLike, as_recording
 from sppaml.signals._editing import edit_summary
@@ -28,11 +28,14 @@ class Quality:
     gaps, gap_seconds : int, float
         The number of places where beats are missing, and the time lost in them.
     corrected, missing : mapping of signal to float
-        The fraction of beats that cleaning replaced or blanked (cleaned signals only), and without a value.
+        The fraction of beats that cleaning replaced or blanked (cleaned signals only), and the fraction
+        without a value, counting those that had none before they were bridged.
     notes : tuple of str
         How each column or channel was interpreted, and in which unit.
     edits : mapping of str to int
         The number of manual edits, by action. The intervals that they changed count as corrected.
+    bridged : mapping of signal to float
+        The fraction of beats at which the default cleaner interpolated an abnormal or a missing value.
 
     Examples
     --------
@@ -48,13 +51,15 @@ class Quality:
     missing: Mapping[str, float]
     notes: tuple[str, ...]
     edits: Mapping[str, int] = field(default_factory=dict)
+    bridged: Mapping[str, float] = field(default_factory=dict)
 
     def summary(self) -> str:
         """A one-line summary."""
         gaps = f"{counted(self.gaps, 'gap')} ({self.gap_seconds:.0f} s)" if self.gaps else "no gaps"
         parts = [f"{self.beats:,} beats in {self.minutes:.1f} min, {gaps}"]
         missing = {signal: share for signal, share in self.missing.items() if share}
-        for title, shares in (("corrected", self.corrected), ("missing", missing)):
+        bridged = {signal: share for signal, share in self.bridged.items() if share}
+        for title, shares in (("corrected", self.corrected), ("missing", missing), ("bridged", bridged)):
             if shares:
                 parts.append(
                     f"{title}: " + ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
@@ -70,7 +75,7 @@ def quality(recording: RecordingLike) -> Quality:
     Parameters
     ----------
     recording : Recording, DataFrame of beats, or array of RR intervals
-        Clean it first, to get the corrected fractions.
+        Clean it first, to get the corrected and bridged fractions.
 
     Returns
     -------
@@ -90,10 +95,18 @@ def quality(recording: RecordingLike) -> Quality:
         gaps=int(is_gap.sum()),
         gap_seconds=float(np.maximum(steps[is_gap] - usual, 0).sum()),
         corrected={signal: float(mask.mean()) for signal, mask in recording.corrected.items()},
-        missing={signal: float(np.isnan(recording.values(signal)).mean()) for signal in recording.signals},
+        missing={signal: float(missing_values(recording, signal).mean()) for signal in recording.signals},
         notes=recording.notes,
         edits=recording.edits,
+        bridged={signal: float(mask.mean()) for signal, mask in recording.bridged.items()},
     )
+
+
+def missing_values(recording: Recording, signal: str) -> Mask:
+    """Mask of the values that are blank, or were before they were bridged."""
+    none = np.zeros(len(recording.beats), dtype=bool)
+    was_missing = recording.bridged.get(signal, none) & ~recording.corrected.get(signal, none)
+    return np.isnan(recording.values(signal)) | was_missing
 
 
 def flat_signals(recording: Recording) -> list[str]:
