@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from sppaml import __version__
 from sppaml._text import counted, listed
 from sppaml.evaluation.nested import Plan
+from sppaml.signals._cleaning import cleaning_sentence
 from sppaml.study import Study
 
 
@@ -27,8 +28,8 @@ def _on_data(study: Study, plan: Plan) -> list[str]:
         sentences.append(f"Further recordings were left out: {reasons}.")
     if study.harmonisation:
         sentences.append(f"All recordings were reduced to {study.harmonisation}.")
-    if study.clean and cohort.has_signals:
-        sentences.append("Beats were cleaned with an adaptive filter (Wessel et al. 2000).")
+    if cohort.has_signals:
+        sentences.append(cleaning_sentence(study.cleaning, study.clean))
     if study.persons is not None:
         sentences.append(
             "Folds held out whole subjects, and intervals treated each as a cluster (Obuchowski 1997)."

@@ -11,6 +11,7 @@ from sppaml.analyses.settings import cohort_name
 from sppaml.features.sppa3 import box_title
 from sppaml.report import Report
 from sppaml.report.text import records
+from sppaml.signals._cleaning import cleaning_sentence
 
 from . import plots
 from .boxes import chosen_rows
@@ -29,6 +30,8 @@ def report(results: Sequence[Levels], settings: LevelsSettings) -> Report:
     notes = list(
         dict.fromkeys([*cohort.skipped, *(note for levels in results for note in levels.boxes.notes)])
     )
+
+    cleaning = cleaning_sentence({}, settings.clean) if cohort.has_signals else ""
 
     def subject_outputs() -> Iterator[tuple[str, Figure | pd.DataFrame]]:
         for levels, box, wanted in zip(results, names, rows, strict=True):
@@ -54,7 +57,13 @@ def report(results: Sequence[Levels], settings: LevelsSettings) -> Report:
             "groups": [row for levels in results for row in records(levels.groups)],
             "notes": notes,
         },
-        context={"drawn": drawn, "notes": notes, "rows": _MAX_ROWS, "box_title": box_title},
+        context={
+            "drawn": drawn,
+            "notes": notes,
+            "rows": _MAX_ROWS,
+            "box_title": box_title,
+            "cleaning": cleaning,
+        },
         figures={
             f"{box}-{name}": figure
             for box, (_, figures) in zip(names, drawn, strict=True)

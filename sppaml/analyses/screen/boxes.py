@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
-from sppaml.features import SPPA3, CleanBeats, UnivariateSPPA3, feature_table
+from sppaml.features import SPPA3, UnivariateSPPA3, feature_table
 from sppaml.features.sppa3 import PUBLISHED
 from sppaml.recording import SIGNALS, Cohort, Recording
+from sppaml.study import Study
 
 from .settings import ScreenSettings
 
@@ -62,11 +63,12 @@ class BoxFeatures:
         return np.flatnonzero(np.array([box.kind == kind for box in self.boxes])[self.box_numbers])
 
 
-def box_features(cohort: Cohort, settings: ScreenSettings) -> BoxFeatures:
+def box_features(study: Study, settings: ScreenSettings) -> BoxFeatures:
+    cohort = study.cohort
     notes: list[str] = []
     if cohort.has_signals:
         signals, notes = _choose_signals(cohort, settings.signals)
-        recordings = CleanBeats().transform(cohort.recordings) if settings.clean else cohort.recordings
+        recordings = study.cleaned if settings.clean else cohort.recordings
         parts = [
             part
             for kept in [*combinations(signals, 3), *((signal,) for signal in signals)]

@@ -14,6 +14,7 @@ from sppaml._progress import announce
 from sppaml._text import counted, duration_text
 from sppaml.errors import SppamlError
 from sppaml.evaluation.metrics import NARROW_SELECTION_VARIANCE, auc, auc_interval, nearest_corner
+from sppaml.signals._cleaning import cleaning_sentence
 from sppaml.statistics.multiplicity import permutation_p
 from sppaml.study import Study
 from sppaml.study.confounding import compare_characteristics, findings_among
@@ -122,7 +123,7 @@ def compute(study: Study, settings: ScreenSettings) -> Screening:
     }
     for contrast in contrasts.values():
         contrast.require_subjects(MIN_SUBJECTS)
-    features = box_features(used, settings)
+    features = box_features(study, settings)
     protocol, rules = _protocol(features, settings)
 
     def subjects_of(contrast: Study) -> tuple[Floats, Mask]:
@@ -153,7 +154,8 @@ def compute(study: Study, settings: ScreenSettings) -> Screening:
     ]
     screened = [replace(one, confounders=_confounders(one.contrast, study)) for one in screened]
     notes += [*study.notes(), *features.notes]
-    return Screening(study, screened, _methods(features, protocol, settings), notes, settings.searches_widely)
+    methods = _methods(study, features, protocol, settings)
+    return Screening(study, screened, methods, notes, settings.searches_widely)
 
 
 def _confounders(contrast: Study, whole: Study) -> list[str]:
@@ -261,13 +263,13 @@ def _shuffled_metrics(observed: float, shuffled: Floats) -> dict[str, Any]:
     }
 
 
-def _methods(features: BoxFeatures, protocol: Protocol, settings: ScreenSettings) -> str:
+def _methods(study: Study, features: BoxFeatures, protocol: Protocol, settings: ScreenSettings) -> str:
     if features.boxes[0].kind == "table":
         source = f"Of the table's {features.boxes[0].size:,} indices, {len(features.names):,} varied."
     else:
         source = (
-            f"Beat series were {'cleaned with an adaptive filter' if settings.clean else 'used uncleaned'} "
-            f"and segmented into {len(features.boxes)} boxes (SPPA3; Fischer and Voss 2014, "
+            f"{cleaning_sentence(study.cleaning, settings.clean)} "
+            f"The series were segmented into {len(features.boxes)} boxes (SPPA3; Fischer and Voss 2014, "
             f"doi:10.3389/fbioe.2014.00051), in which {len(features.names):,} cubelets varied."
         )
     two_kinds = len({box.kind for box in features.boxes}) > 1

@@ -82,6 +82,10 @@ class ScreenSettings(CheckedSettings):
         groups = [[group] for group in cohort.group_names if group in wanted]
         return settle_study(cohort, groups, **self._study_options())
 
+    def _study_options(self) -> dict[str, Any]:
+        """The paper's protocol includes its filter. The wider search takes the default cleaner."""
+        return super()._study_options() | {"cleaning": {} if self.searches_widely else {"method": "wessel"}}
+
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
         of_boxes = () if has_signals else ("signals", "grids", "rotations", "boxes")
         return super().inapplicable(has_signals) | dict.fromkeys(of_boxes, "on a feature table")

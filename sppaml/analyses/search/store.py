@@ -21,6 +21,7 @@ from sppaml._atomic import cannot_write
 from sppaml._progress import announce
 from sppaml.errors import SppamlError
 from sppaml.recording import digest
+from sppaml.signals._cleaning import WESSEL
 
 # Raise it too when a release changes what a trial's settings mean.
 FORMAT_VERSION = 1
@@ -39,6 +40,13 @@ def quiet_optuna() -> Iterator[None]:
         optuna.logging.set_verbosity(before)
 
 
+def cleaning_identity(settings: Mapping[str, Any] | None) -> str:
+    """The cleaning in a search's identity. Stored searches know the published filter by its parameters."""
+    if settings and settings.get("method") == WESSEL:
+        settings = {name: value for name, value in settings.items() if name != "method"}
+    return repr(settings)
+
+
 class Store:
     """The studies of one search: in the `folder`'s journal, or under its name in the database at `url`.
 
@@ -54,6 +62,10 @@ class Store:
         self._identity: Mapping[str, Any] = {}
         with self._explained():
             self._storage: BaseStorage = RDBStorage(url) if url else _open_journal(folder / JOURNAL)
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._identities("")[0]
 
     def holds(self, identity: Mapping[str, Any]) -> bool:
         wanted = {"format": FORMAT_VERSION, **identity}

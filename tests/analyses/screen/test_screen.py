@@ -215,3 +215,18 @@ def test_the_paper_as_an_experiment_file():
     contrasts, _ = plan_contrasts(labelled(**sizes), ScreenSettings.parse(experiment["screen"]))
     assert len(contrasts) == 10
     assert np.bincount(contrasts["VIII: PE against CH+PIH"].labels).tolist() == [27, 19]
+
+
+@pytest.mark.parametrize(
+    ("wide", "method", "name"), [(False, "wessel", "Wessel"), (True, "robust", "robust")]
+)
+def test_the_published_protocol_has_the_published_filter(cohort, wide, method, name):
+    options = {"signals": "bbi", "grids": "adapted", "boxes": "coarse", "rotations": "unrotated"}
+    found = compute_result(cohort, ScreenSettings.parse(options | {"permutations": 20, "wide": wide}))
+    cleaned = CleanBeats(method=method).transform(cohort.recordings)
+    boxes = UnivariateSPPA3("bbi", bins=6).set_output(transform="pandas").fit_transform(cleaned)
+    tests, is_case = found.contrasts[0].tests, cohort.groups == "PE"
+    values = boxes[tests["index"]]
+    expected = stats.mannwhitneyu(values[is_case], values[~is_case], method="asymptotic").pvalue
+    np.testing.assert_allclose(tests["p"], expected)
+    assert name in found.methods

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from sppaml import SppamlError, computing, load_cohort
+from sppaml.analyses.runner import compute_result
 from sppaml.analyses.search import studies
 from sppaml.analyses.search.compute import SearchProblem, search
 from sppaml.analyses.search.settings import SearchSettings
@@ -119,3 +120,16 @@ def test_the_command_goes_on_in_its_own_folder_only(cli, small_cohort, started, 
     refused = cli(*command, "--out", "trained")
     assert refused.status == 2 and "already holds a model" in refused.err
     assert not Path("trained", JOURNAL).exists()
+
+
+def test_a_search_goes_on_with_the_published_filter_unless_another_cleaner_is_named(cohort, started):
+    def search_with(**changes):
+        with computing(jobs=1):
+            return compute_result(cohort, SearchSettings.parse(QUICK | {"trials": 1, "out": "out"} | changes))
+
+    search_with(cleaning={"method": "wessel"}, max_corrected=0.01)
+    resumed = search_with(max_corrected=0.01)
+    assert len(started) == 3
+    assert resumed.training.model._recipe.cleaning["method"] == "wessel"
+    with pytest.raises(SppamlError, match=r"differs from this one in: .*cleaning"):
+        search_with(cleaning={"method": "robust"}, max_corrected=0.01)
