@@ -35,7 +35,7 @@ def test_a_search_without_a_find_costs_nothing():
 
 
 def test_a_find_joins_the_default_and_is_saved_with_it(tmp_path):
-    found = searched(cohort_with_echo(0.4))
+    found = searched(cohort_with_echo(0.4), cleaning={"method": "wessel"})
     nested, default = found.training.results
     assert found.final.best.params["lag"] == 5
     assert nested.auc > default.auc + 0.05
