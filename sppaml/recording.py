@@ -154,6 +154,8 @@ class Recording:
         They never reach a saved model, a report or a tracked run.
     subject : str
         Whose it is, where a sheet says so. A model of several phases scores a subject's recordings together.
+    bridged : mapping of str to ndarray of shape (beats,)
+        Per signal, true where the default cleaner interpolated an abnormal or a missing value.
 
     Examples
     --------
@@ -176,6 +178,7 @@ class Recording:
     _traces: Traces | None = None
     markers: tuple[Marker, ...] = ()
     subject: str = ""
+    bridged: Mapping[str, Mask] = field(default_factory=dict)
     _columns: dict[str, Floats] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -224,11 +227,11 @@ class Recording:
         """The beats of one unbroken run of rows."""
         gaps = self.gap_before[kept]
         gaps[:1] = False
-        corrected, accepted = (
-            {signal: mask[kept] for signal, mask in masks.items()}
-            for masks in (self.corrected, self.accepted)
-        )
-        return replace(self, beats=self.beats[kept], gap_before=gaps, corrected=corrected, accepted=accepted)
+        marks: dict[str, Any] = {
+            name: {signal: mask[kept] for signal, mask in getattr(self, name).items()}
+            for name in ("corrected", "accepted", "bridged")
+        }
+        return replace(self, beats=self.beats[kept], gap_before=gaps, **marks)
 
     def _with_value(self, column: str, value: float | str) -> "Recording":
         """A copy in which the clinical `column` holds this `value`."""

@@ -51,7 +51,10 @@ def table_csv(frame: pd.DataFrame) -> str:
 
 def beat_table(recording: Recording) -> pd.DataFrame:
     """A recording's beats for export: rounded to six decimals, with marks where corrected or simulated."""
-    marks = {f"corrected_{signal}": mask.astype(int) for signal, mask in recording.corrected.items()}
+    marks = {
+        f"corrected_{signal}": (mask | recording.bridged.get(signal, False)).astype(int)
+        for signal, mask in recording.corrected.items()
+    }
     beats = recording.beats.round(6).assign(**marks)
     return beats.assign(simulated=1) if recording.simulated else beats
 

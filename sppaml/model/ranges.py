@@ -15,7 +15,7 @@ from sppaml.features.clinical import clinical_number
 from sppaml.model.recipe import Recipe
 from sppaml.recording import SIGNALS, Recording
 from sppaml.signals._clock import clock_step, clock_text, distinct_clocks, is_coarser
-from sppaml.signals._quality import flat_signals, is_irregular
+from sppaml.signals._quality import flat_signals, is_irregular, missing_values
 
 _FAR_IN_SDS = 4
 _MIN_BEATS = 30
@@ -174,4 +174,4 @@ def _clinical_ranges(recordings: Sequence[Recording], names: Sequence[str]) -> d
 def _unusable_share(cleaned: Recording, signal: str) -> float:
     if signal not in cleaned.signals:
         return 1.0
-    return float(np.mean(np.isnan(cleaned.values(signal)) | cleaned.corrected.get(signal, False)))
+    return float(np.mean(missing_values(cleaned, signal) | cleaned.corrected.get(signal, False)))

@@ -85,6 +85,7 @@ def _row(recording: Recording, cleaned: Recording, usual_seconds: float) -> dict
         "corrected": max(own.corrected.values(), default=1.0),
         "edits": sum(own.edits.values()),
         "missing": min(1, blank_share + gap_share),
+        "bridged": max(own.bridged.values(), default=0.0),
         "irregular": irregular,
         "clock_ms": clock_step(recording),
         "rate_hz": recording.rate or np.nan,

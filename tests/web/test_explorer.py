@@ -62,14 +62,14 @@ def test_a_difference_is_one_group_box_minus_another(explorer):
 
 def test_a_corrected_beat_is_marked_with_its_recorded_value(opened):
     bbi = 800 + 10 * np.sin(np.arange(200))
-    bbi[100] = 1400
+    bbi[100] = 1600
     pd.DataFrame({"RR": bbi}).to_csv("one.csv", index=False)
     post = opened("one.csv")
     assert post("view/overview").json()["boxes"] == ["bbi"]
     (signal,) = post("view/series").json()["signals"]
-    assert (signal["corrected"], signal["before"]) == ([100], [1400])
+    assert (signal["corrected"], signal["before"]) == ([100], [1600])
     assert signal["values"][100] == pytest.approx(800, abs=15)
-    assert post("view/series", clean=False).json()["signals"][0]["values"][100] == 1400
+    assert post("view/series", clean=False).json()["signals"][0]["values"][100] == 1600
 
 
 def test_downloads_equal_the_files_of_levels(explorer, cli, small_cohort):

@@ -14,6 +14,7 @@ from sppaml.features import CleanBeats, Feature
 from sppaml.features.glossary import Glossary
 from sppaml.features.pulse import PULSE_FEATURES
 from sppaml.recording import SIGNALS, Cohort, Recording
+from sppaml.signals._cleaning import cleaning_sentence
 from sppaml.statistics.agreement import (
     MIN_PAIRS,
     Reliability,
@@ -144,6 +145,8 @@ def compute(study: Study, settings: AgreeSettings) -> Agreements:
     methods = _methods(
         f"The indices ({families_text(families)}) were compared between {between}", len(first), len(tests) > 0
     )
+    if cohort.has_signals:
+        methods = f"{cleaning_sentence({})} {methods}"
     if several:
         methods += (
             " Over all occasions, in the subjects who had them all, the same intraclass correlation was "

@@ -14,6 +14,7 @@ from sppaml.classifiers import gain_ratio
 from sppaml.errors import SppamlError, match_name
 from sppaml.features import plan_block
 from sppaml.features.glossary import Glossary
+from sppaml.signals._cleaning import cleaning_sentence
 from sppaml.statistics.clustering import (
     RESAMPLES,
     SHUFFLES,
@@ -140,6 +141,8 @@ def compute(study: Study, settings: ClusterSettings) -> Clustering:
     ]
     ranking = _ranked(values, study.labels[subjects]).head(None if len(groups) > 1 else 0)
     methods = _methods(unit, source, values.shape[1], settings, len(groups) > 1)
+    if cohort.has_signals and not settings.per_pulse:
+        methods = f"{cleaning_sentence({})} {methods}"
     return Clustering(study, unit, values, subjects, plane, solutions, ranking, methods, notes, glossary)
 
 

@@ -12,6 +12,7 @@ from sppaml._constants import CompareTest, GroupTest
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.features.glossary import Glossary
+from sppaml.signals._cleaning import cleaning_sentence
 from sppaml.statistics.correlation import correlate
 from sppaml.statistics.designs import compare_in_design
 from sppaml.statistics.groups import GroupTests, compare_groups, group_moments, median_shift
@@ -141,6 +142,8 @@ def compute(study: Study, settings: CompareSettings) -> Comparison:
         notes.append(f"Left out of the tests, for lack of a covariate: {counted(lacking, 'subject')}.")
     correlations = _correlations(values, clinical, study, originals)
     methods = _methods(families, settings.test, study, bool(len(correlations)))
+    if study.cohort.has_signals:
+        methods = f"{cleaning_sentence({})} {methods}"
     notes += study.notes()
     return Comparison(
         study,

@@ -99,6 +99,10 @@ class EvaluateSettings(DesignSettings):
         study = DesignSettings.study(self.model_copy(update={"by": by}), cohort)
         return study.harmonised(recipe.harmonisation) if recipe.harmonisation else study
 
+    def _study_options(self) -> dict[str, Any]:
+        """The recordings' quality is judged by the model's own cleaner."""
+        return super()._study_options() | {"cleaning": self.loaded_model._recipe.cleaning}
+
     def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
         """By default the groups are taken to have the names that they had in training."""
         trained = self.loaded_model._class_groups

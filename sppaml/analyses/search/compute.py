@@ -22,6 +22,7 @@ from sppaml.evaluation.nested import nested_cross_validate
 from sppaml.evaluation.splitters import Fold
 from sppaml.features import FAMILIES, Block
 from sppaml.recording import Recording, digest
+from sppaml.signals._cleaning import WESSEL
 from sppaml.study import Study
 from sppaml.training.candidates import Candidates, feature_notes, recipe_of
 from sppaml.training.phases import phase_choice
@@ -30,7 +31,7 @@ from sppaml.training.result import Training, finish_training
 
 from .settings import SearchSettings
 from .space import Space
-from .store import Store, quiet_optuna
+from .store import Store, cleaning_identity, quiet_optuna
 from .studies import SearchStudy, run_studies
 from .trials import FeatureCache, TrialTask, score_model
 from .winners import nested_estimate
@@ -89,7 +90,7 @@ class SearchProblem:
             **{key: digest([numbers]) for key, numbers in design.items() if numbers is not None},
             "data": study.fingerprint + _timing_digest(study.model_inputs, space.waveforms),
             "groups": [list(groups) for groups in study.class_groups],
-            "cleaning": repr(study.cleaning if study.clean else None),
+            "cleaning": cleaning_identity(study.cleaning if study.clean else None),
             **{key: getattr(self.settings, key) for key in ("seed", "folds", "repeats", "inner_folds")},
             **{f"space.{name}": repr(dimension) for name, dimension in space.dimensions.items()},
         }
@@ -114,17 +115,39 @@ def compute(study: Study, settings: SearchSettings) -> Search:
     problem = SearchProblem(study, settings)
     folder = settings.folder(study.cohort.source)
     with closing(Store(folder, settings.storage)) as store:
-        if not settings.overwrite and not store.holds(problem.identity()):
-            # Studies that were begun in the narrow space go on in it.
-            with suppress(SppamlError):
-                narrow = Space(settings, study.model_inputs, narrow=True)
-                if store.holds(problem.identity(narrow)):
-                    problem.space = narrow
+        if not (settings.overwrite or store.is_empty):
+            problem = _stored(problem, store) or _stored_with_filter(problem, store) or problem
         identity = problem.identity()
         own_id = digest([], json.dumps(identity, sort_keys=True))
         store.claim(identity, settings.overwrite)
         check_model_folder(folder, settings.overwrite or search_id(folder) == own_id)
         return search(problem, store, {SEARCH_ID: own_id})
+
+
+def _stored(problem: SearchProblem, store: Store) -> SearchProblem | None:
+    """The problem, if the store has its studies. Those that were begun in the narrow space go on in it."""
+    if store.holds(problem.identity()):
+        return problem
+    with suppress(SppamlError):
+        narrow = Space(problem.settings, problem.study.model_inputs, narrow=True)
+        if store.holds(problem.identity(narrow)):
+            problem.space = narrow
+            return problem
+    return None
+
+
+def _stored_with_filter(problem: SearchProblem, store: Store) -> SearchProblem | None:
+    """Unless a cleaner is named, studies that were begun with the published filter go on with it."""
+    if problem.settings.cleaning:
+        return None
+    settings = problem.settings.model_copy(update={"cleaning": {"method": WESSEL}})
+    with suppress(SppamlError):
+        # The study is settled anew, since --max-corrected depends on the cleaner.
+        stored = _stored(SearchProblem(settings.study(problem.study.listed), settings), store)
+        if stored:
+            announce("The stored search used the published filter, and goes on with it.")
+        return stored
+    return None
 
 
 def search(

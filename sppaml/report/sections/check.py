@@ -12,6 +12,7 @@ from sppaml.report.characteristics import characteristics_table, difference_text
 from sppaml.report.sections.columns import role_notes, role_warnings
 from sppaml.report.sections.phases import add_visits, phase_notes, visit_warnings
 from sppaml.report.text import records
+from sppaml.signals._cleaning import cleaner_name
 from sppaml.signals._editing import edits_note
 from sppaml.study import Study
 from sppaml.study.confounding import Characteristic
@@ -24,6 +25,7 @@ _QUALITY_TITLES = {
     "gaps": "Gaps",
     "corrected": "Corrected %",
     "missing": "Missing %",
+    "bridged": "Bridged %",
     "clock_ms": "Clock, ms",
     "flags": "Doubts",
     "read_as": "Read as",
@@ -69,6 +71,7 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
     }
     recordings = _recordings_table(study.quality)
     report.context["check"] = {"notices": notices, "limits": limits, "recordings": recordings, **tables}
+    report.context["check"]["cleaner"] = cleaner_name(study.cleaning)
 
 
 def _with_next_step(study: Study, finding: Characteristic) -> str:
@@ -145,7 +148,8 @@ def _recordings_table(quality: pd.DataFrame) -> pd.DataFrame | None:
     """The doubtful recordings first, then the most corrected."""
     if quality.empty:
         return None
-    shown = quality.assign(corrected=100 * quality["corrected"], missing=100 * quality["missing"]).round(1)
+    percentages = {share: 100 * quality[share] for share in ("corrected", "missing", "bridged")}
+    shown = quality.assign(**percentages).round(1)
     shown["is_plain"] = shown["flags"] == ""
     shown = shown.sort_values(["is_plain", "corrected"], ascending=[True, False])
     return shown[list(_QUALITY_TITLES)].rename(columns=_QUALITY_TITLES)

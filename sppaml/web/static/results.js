@@ -62,14 +62,15 @@ function drivers(result, scored) {
   ];
 }
 
-function quality({ beats, minutes, gaps, gap_seconds: gapSeconds, corrected, missing, notes }) {
+function quality({ beats, minutes, gaps, gap_seconds: gapSeconds, corrected, missing, bridged, notes }) {
   const signals = Object.keys(missing);
   const shares = (title, of) => [title, ...signals.map((signal) => (signal in of ? percent(of[signal]) : "–"))];
   return [
     element("h3", {}, "Quality of the recording"),
     element("p", {}, `${beats.toLocaleString("en")} beats in ${minutes.toFixed(1)} minutes, `
       + (gaps ? `with ${gaps} ${gaps > 1 ? "gaps" : "gap"} (${gapSeconds.toFixed(0)} s).` : "without a gap.")),
-    table(["", ...signals.map(signalLabel)], [shares("Corrected", corrected), shares("Missing", missing)]),
+    table(["", ...signals.map(signalLabel)],
+      [shares("Corrected", corrected), shares("Missing", missing), shares("Bridged", bridged)]),
     notes.length > 0 && element("details", {}, element("summary", {}, "How the file was read"),
       element("ul", { class: "notes muted" }, notes.map((note) => element("li", {}, note)))),
   ];
