@@ -60,7 +60,7 @@ class Waveform:
 class Marker(NamedTuple):
     """A marker, comment or annotation of a file.
 
-    Attributes
+    Parameters
     ----------
     time : float
         In seconds, on the clock of the beats' `time`.
@@ -399,8 +399,8 @@ def check_one_group_each(subjects: Iterable[str], groups: Iterable[str]) -> None
         more = f" So are {len(mixed) - 1} more ({listed(mixed[1:], 3)})." if mixed[1:] else ""
         raise SppamlError(
             f"The subject {mixed[0]} is in the groups {' and '.join(list(groups_of[mixed[0]])[:2])}.{more}",
-            "For before and after, give --within-subject (check, train, search, evaluate and compare take "
-            "it). Else give each person a unique name.",
+            "For before and after, give --within-subject to a command that takes it. "
+            "Else give each person a unique name.",
         )
 
 

@@ -141,9 +141,8 @@ def test_an_output_folder_is_whole_or_says_that_it_is_not(train, monkeypatch):
     def state():
         rows = Path("out/predictions.csv")
         table = pd.read_csv(rows) if rows.exists() else None
-        return load_model("out").classes[1], None if table is None else table["truth"][
-            table["score"].idxmax()
-        ]
+        highest = None if table is None else table["label"][table["score"].idxmax()]
+        return load_model("out").classes[1], highest
 
     def move(source, target, **options):
         if Path("out/predictions.csv") in (Path(source), Path(target)):

@@ -58,6 +58,7 @@ def option(default: Any, help: str, *flags: Any, **limits: Any) -> Any:
 SEED = option(0, "Fixes every random draw.", ge=0, lt=2**31)
 CLEAN = option(True, "Correct ectopic beats and artefacts first.")
 NEGATIVE = option([], "The groups to tell them from. [default: all others]")
+WITHIN_SUBJECT = option(False, "A subject may be in several groups, as before and after.")
 SUBGROUPS = option([], "Give results by these clinical columns. [default: age, sex and the like]")
 PREVALENCE = option(
     None, "The share of cases that probabilities assume. [default: as in training]", gt=0, lt=1
@@ -217,7 +218,7 @@ class DesignSettings(CheckedSettings):
     site: str | None = option(
         None, "The column of sites. Each is held out in turn, and compared within itself.", min_length=1
     )
-    within_subject: bool = option(False, "A subject may be in several groups, as before and after.")
+    within_subject: bool = WITHIN_SUBJECT
 
 
 class ModelSettings(DesignSettings):

@@ -70,3 +70,35 @@ class Ranked:
         return MannWhitney(
             np.where(pairs > 0, excess + pairs / 2, np.nan), np.maximum(np.abs(excess) - 0.5, 0) / spread
         )
+
+
+@dataclass(frozen=True)
+class SignedRanks:
+    """As `Ranked`, for persons who are on both sides: Wilcoxon's signed-rank test, whose W stands in `u`.
+
+    Attributes
+    ----------
+    firsts : ndarray of shape (pairs,)
+        The first row of each such person.
+    signed : ndarray of shape (pairs, features)
+        The ranks of the first row less the second, with their signs; 0 without a difference.
+    """
+
+    firsts: Ints
+    signed: Floats
+
+    @classmethod
+    def of(cls, X: Floats, persons: Ints) -> Self:
+        by_person = np.argsort(persons, kind="stable")
+        pairs = np.flatnonzero(np.diff(persons[by_person]) == 0)
+        differences = X[by_person[pairs]] - X[by_person[pairs + 1]]
+        ranks = rank_columns(np.where(differences == 0, np.nan, np.abs(differences)))
+        return cls(by_person[pairs], np.nan_to_num(ranks * np.sign(differences)))
+
+    def test(self, is_case: Mask) -> MannWhitney:
+        excess = np.where(is_case[..., self.firsts], 0.5, -0.5) @ self.signed
+        variance = np.square(self.signed).sum(axis=0) / 4
+        spread = np.sqrt(np.where(variance > 0, variance, np.nan))
+        return MannWhitney(
+            excess + np.abs(self.signed).sum(axis=0) / 2, np.maximum(np.abs(excess) - 0.5, 0) / spread
+        )

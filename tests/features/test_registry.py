@@ -80,7 +80,7 @@ def test_options_reach_the_transformer(beats):
         ("entropy", {"minutes": 20}, "needs 1140 s"),
         ("entropy-waveform", {}, "respiration waveform"),
         ("clinical", {}, "no clinical columns"),
-        ("table", {}, "not a feature table"),
+        ("table", {}, "not a table of subjects"),
     ],
 )
 def test_bad_options_are_named(beats, family, options, message):

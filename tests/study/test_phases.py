@@ -31,6 +31,7 @@ from sppaml.io import ReadOptions, read_recordings, write_table
 from sppaml.io._phases import cut_phases
 from sppaml.recording import Marker
 from sppaml.statistics.interaction import interaction_test
+from sppaml.statistics.mann_whitney import SignedRanks
 from sppaml.training.phases import phase_choice
 from sppaml.web._access import Access
 from sppaml.web.scoring import scoring_app
@@ -272,3 +273,32 @@ def test_simulated_subjects_react_to_standing():
     rest, standing = np.reshape([one.values("bbi").mean() for one in cohort.recordings], (-1, 2)).T
     assert (standing < rest).all()
     assert len(set(cohort.subjects)) == 6
+
+
+def test_screen_takes_phases_and_people_on_both_sides(sheet, cli):
+    flags = [
+        "--grids",
+        "predefined",
+        "--rotations",
+        "unrotated",
+        "--boxes",
+        "fine",
+        "--permutations",
+        20,
+        "--jobs",
+        1,
+        "--json",
+    ]
+    (contrast,) = json.loads(cli("screen", sheet, "--by", "part", *flags).out)["contrasts"]
+    assert [row["phase"] for row in contrast["counts"]] == ["rest", "tilt", "tilt minus rest"]
+    paired = json.loads(cli("screen", sheet, "--column", "group=part", "--within-subject", *flags).out)
+    assert paired["contrasts"][0]["subjects"] == {"positive": COUNT, "negative": COUNT}
+    assert paired["contrasts"][0]["verdict"] != "better than chance"
+
+
+def test_signed_ranks_are_scipys():
+    before, after = np.random.default_rng(0).integers(0, 9, (2, 30, 4)).astype(float)
+    found = SignedRanks.of(np.vstack([before, after]), np.tile(np.arange(30), 2)).test(np.arange(60) >= 30)
+    for column in range(4):
+        theirs = stats.wilcoxon(after[:, column], before[:, column], correction=True, method="asymptotic")
+        assert found.p[column] == pytest.approx(theirs.pvalue)

@@ -82,7 +82,7 @@ def test_a_short_recording_carries_a_warning_and_can_be_explained(server, beats_
     assert any("far shorter" in warning for warning in result["warnings"])
     assert result["quality"]["minutes"] == pytest.approx(0.75, abs=0.03)
     assert set(result["drivers"][0]["groups"]) == {"PE", "PREG"}
-    assert set(result) == set(Score.model_fields) - {"members", "member_shares"}
+    assert set(result) == set(Score.model_fields) - {"members", "member_shares", "subject", "missing_phases"}
 
 
 def test_clinical_values_score_the_same_as_in_a_sheet(start, predict, clinical_model, beats_file, tmp_path):

@@ -1,7 +1,7 @@
 """The features that are screened: every cubelet of every box, or the columns of a feature table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sppaml._arrays import Floats, Ints
 from sppaml.errors import SppamlError
 from sppaml.features import SPPA3, UnivariateSPPA3, feature_table
+from sppaml.features.phases import PhaseView
 from sppaml.features.sppa3 import PUBLISHED
 from sppaml.recording import SIGNALS, Cohort, Recording
 from sppaml.study import Study
@@ -30,12 +31,14 @@ class Box:
     grid: str
     rotation: str
     size: int
+    phase: str = ""
 
     @property
     def name(self) -> str:
-        if self.kind == "table":
-            return "table"
-        return f"{self.signals}, {self.grid}, {self.rotation}, {self.size}"
+        name = (
+            "table" if self.kind == "table" else f"{self.signals}, {self.grid}, {self.rotation}, {self.size}"
+        )
+        return f"{self.phase}:{name}" if self.phase else name
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,12 @@ class BoxFeatures:
 
     def columns_of(self, kind: str) -> Ints:
         return np.flatnonzero(np.array([box.kind == kind for box in self.boxes])[self.box_numbers])
+
+    def in_view(self, view: PhaseView) -> "BoxFeatures":
+        """Described with each phase and change as a box of its own. `values` stay those of the recordings."""
+        boxes = [replace(box, phase=part) for part in view.parts for box in self.boxes]
+        numbers = [self.box_numbers + place * len(self.boxes) for place in range(len(view.parts))]
+        return replace(self, names=view.names(self.names), box_numbers=np.concatenate(numbers), boxes=boxes)
 
 
 def box_features(study: Study, settings: ScreenSettings) -> BoxFeatures:

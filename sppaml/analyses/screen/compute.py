@@ -13,7 +13,7 @@ from sppaml._parallel import core_count
 from sppaml._progress import announce
 from sppaml._text import counted, duration_text
 from sppaml.errors import SppamlError
-from sppaml.evaluation.metrics import NARROW_SELECTION_VARIANCE, auc, auc_interval, nearest_corner
+from sppaml.evaluation.metrics import NARROW_SELECTION_VARIANCE, auc, nearest_corner, placements
 from sppaml.signals._cleaning import cleaning_sentence
 from sppaml.statistics.multiplicity import permutation_p
 from sppaml.study import Study
@@ -118,17 +118,24 @@ def compute(study: Study, settings: ScreenSettings) -> Screening:
     used = study.cohort
     planned, notes = plan_contrasts(study.listed, settings)
     contrasts = {
-        title: replace(Study.of(used, contrast.class_groups), harmonisation=study.harmonisation)
+        title: replace(
+            Study.of(used, contrast.class_groups, settings.within_subject), harmonisation=study.harmonisation
+        )
         for title, contrast in planned.items()
     }
     for contrast in contrasts.values():
         contrast.require_subjects(MIN_SUBJECTS)
     features = box_features(study, settings)
+    if study.phases:
+        features = features.in_view(study.phases.view.with_changes)
     protocol, rules = _protocol(features, settings)
 
     def subjects_of(contrast: Study) -> tuple[Floats, Mask]:
         rows = np.isin(used.groups, contrast.cohort.group_names)
-        return contrast.subject_means(features.values[rows]), contrast.labels == 1
+        if study.phases is None:
+            return contrast.subject_means(features.values[rows]), contrast.labels == 1
+        view, phases = study.phases.view.with_changes, study.phases.numbers[rows]
+        return view.arranged(features.values[rows], contrast.subjects, phases), contrast.labels == 1
 
     if isinstance(protocol, Wide):
         # The first selection also loads the compiled code, so it says nothing of how long the others take.
@@ -205,10 +212,10 @@ def _screen_contrast(
 ) -> ScreenedContrast:
     announce(title)
     is_case = contrast.labels == 1
-    shuffles = shuffle_labels(is_case, settings.permutations, settings.seed)
-    tests, counts = mann_whitney_tables(features, X, is_case, shuffles)
+    shuffles = shuffle_labels(is_case, settings.permutations, settings.seed, contrast.persons)
+    tests, counts = mann_whitney_tables(features, X, is_case, shuffles, contrast.persons)
     columns, aucs = published
-    nested_scores, nested_columns = select_in_folds(X, is_case, protocol, settings.seed)
+    nested_scores, nested_columns = select_in_folds(X, is_case, protocol, settings.seed, contrast.persons)
     shuffled = select_under_shuffles(X, shuffles, protocol)
     scores = protocol.scores(X, is_case, columns)
     again = (np.sort(nested_columns) == np.sort(columns)).all(axis=2).mean(axis=0)
@@ -219,7 +226,7 @@ def _screen_contrast(
     rows = sorted(made, key=lambda row: rules["among"][row] != "pairs")
     metrics = [
         _published_metrics(is_case, scores[:, row], aucs[row])
-        | _nested_metrics(is_case, nested_scores[:, row])
+        | _nested_metrics(is_case, nested_scores[:, row], contrast.persons)
         | {"chosen_again": again[row]}
         | _shuffled_metrics(aucs[row], shuffled[:, row])
         for row in rows
@@ -242,8 +249,8 @@ def _published_metrics(is_case: Mask, scores: Floats, area: float) -> dict[str, 
     return {"published_auc": area, "published_sensitivity": sensitivity, "published_specificity": specificity}
 
 
-def _nested_metrics(is_case: Mask, scores: Floats) -> dict[str, Any]:
-    low, high = auc_interval(is_case, scores, NARROW_SELECTION_VARIANCE)
+def _nested_metrics(is_case: Mask, scores: Floats, persons: Ints | None) -> dict[str, Any]:
+    low, high = placements(is_case, scores, persons=persons).interval(NARROW_SELECTION_VARIANCE)
     # At LDA's own boundary, which no held-out label helped to place.
     called = scores > 0
     return {
@@ -271,6 +278,14 @@ def _methods(study: Study, features: BoxFeatures, protocol: Protocol, settings: 
             f"{cleaning_sentence(study.cleaning, settings.clean)} "
             f"The series were segmented into {len(features.boxes)} boxes (SPPA3; Fischer and Voss 2014, "
             f"doi:10.3389/fbioe.2014.00051), in which {len(features.names):,} cubelets varied."
+        )
+    if study.phases:
+        source += " Each phase, and the change from the first to each later one, was a box of its own."
+    if study.persons is not None:
+        source += (
+            " As subjects were on both sides, folds held out whole persons, shuffles stayed within a person, "
+            "and the tables give Wilcoxon's signed-rank test in place of the following one, which still "
+            "selected."
         )
     two_kinds = len({box.kind for box in features.boxes}) > 1
     pair = "a multivariate and a univariate index" if two_kinds else "two indices"

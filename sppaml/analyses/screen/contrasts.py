@@ -24,7 +24,8 @@ def plan_contrasts(cohort: Cohort, settings: "ScreenSettings") -> tuple[dict[str
     asked = bool(settings.positive or settings.negative or settings.contrasts)
     contrasts, faults = {}, []
     for negative, positive in _sides(cohort, settings):
-        contrast = Study.of(cohort, two_classes(positive, negative, cohort.group_names, cohort.source))
+        sides = two_classes(positive, negative, cohort.group_names, cohort.source)
+        contrast = Study.of(cohort, sides, settings.within_subject)
         try:
             contrast.require_subjects(MIN_SUBJECTS)
         except SppamlError as error:

@@ -8,17 +8,18 @@ import pandas as pd
 from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import run_tasks
 from sppaml.statistics.groups import group_moments
-from sppaml.statistics.mann_whitney import Ranked
+from sppaml.statistics.mann_whitney import Ranked, SignedRanks
 from sppaml.statistics.multiplicity import false_discovery, marks, permutation_p
 
 from .boxes import BoxFeatures
 
 
 def mann_whitney_tables(
-    features: BoxFeatures, X: Floats, is_case: Mask, shuffles: Sequence[Mask]
+    features: BoxFeatures, X: Floats, is_case: Mask, shuffles: Sequence[Mask], persons: Ints | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One row per feature, in their order, and one row of counts per box. `X` has one row per subject."""
-    ranked, box_count = Ranked.of(X), len(features.boxes)
+    ranked = Ranked.of(X) if persons is None else SignedRanks.of(X, persons)
+    box_count = len(features.boxes)
     result = ranked.test(is_case)
     null = np.vstack(run_tasks(_test_shuffles, (ranked, features.box_numbers, box_count), shuffles))
     highest_z, chance_counts = null[:, 0], null[:, 1:]
@@ -62,7 +63,7 @@ def mann_whitney_tables(
     return tests, counts
 
 
-def _test_shuffles(shared: tuple[Ranked, Ints, int], labellings: Mask) -> Floats:
+def _test_shuffles(shared: tuple[Ranked | SignedRanks, Ints, int], labellings: Mask) -> Floats:
     """For each labelling, the highest z of all features and then each box's count of p < 0.01."""
     ranked, box_numbers, box_count = shared
     result = ranked.test(labellings)

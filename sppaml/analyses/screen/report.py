@@ -39,7 +39,12 @@ def report(screening: Screening, settings: ScreenSettings) -> Report:
         figures["overview"] = _overview_figure(screening)
     blocks = [_summary(one, screening.simulated) for one in screening.contrasts]
     contrasts = [_json(one) for one in screening.contrasts]
-    named = Glossary(describe_columns(screening.table("tests")["index"].tolist()))
+    names, phases = screening.table("tests")["index"].tolist(), screening.study.phases
+    named = Glossary(describe_columns(names))
+    if phases:
+        # Each name opens with its phase.
+        described = describe_columns(list(dict.fromkeys(name.partition(":")[2] for name in names)))
+        named.add(phases.view.with_changes.features(described))
     report = Report(
         title=f"The published analysis, and what it is worth: {cohort_name(screening.study.cohort.source)}",
         simulated=screening.simulated,

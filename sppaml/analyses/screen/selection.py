@@ -11,6 +11,7 @@ import numpy as np
 from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import run_tasks
 from sppaml.evaluation.lda import fill_missing, loo_lda_pair_scores
+from sppaml.evaluation.nested import Plan
 from sppaml.evaluation.splitters import Fold, make_folds
 from sppaml.statistics.mann_whitney import Ranked
 
@@ -20,16 +21,19 @@ _PER_TASK = 10
 _Shared = tuple[Floats, Ranked | None, Protocol]
 
 
-def select_in_folds(X: Floats, is_case: Mask, protocol: Protocol, seed: int) -> tuple[Floats, Ints]:
+def select_in_folds(
+    X: Floats, is_case: Mask, protocol: Protocol, seed: int, persons: Ints | None = None
+) -> tuple[Floats, Ints]:
     """The selection repeated in each fold of rebalanced leave-one-out.
 
     Returns the held-out scores, shape (subjects, rows), and each fold's columns, shape (subjects, rows, 2).
     """
-    folds = make_folds("rebalanced", is_case.astype(np.intp), seed)
+    folds = make_folds("rebalanced", is_case.astype(np.intp), seed, persons=persons)
     tasks = [(is_case, folds[start : start + _PER_TASK]) for start in range(0, len(folds), _PER_TASK)]
     batches = run_tasks(_score_folds, (X, protocol.ranks(X), protocol), tasks, "Folds, in tens")
     scores, columns = zip(*(one for batch in batches for one in batch), strict=True)
-    return np.array(scores), np.array(columns)
+    in_order = np.argsort(np.concatenate([fold.test for fold in folds]))
+    return np.array(scores)[in_order], np.array(columns)[in_order]
 
 
 def fold_seconds(X: Floats, is_case: Mask, protocol: Protocol, ranked: Ranked | None) -> float:
@@ -45,19 +49,24 @@ def _score_folds(shared: _Shared, task: tuple[Mask, Sequence[Fold]]) -> list[tup
     for fold in folds:
         known = is_case[fold.train]
         columns = protocol.select(X[fold.train], known, ranked and ranked.among(X, fold.train))[0]
-        first, second = (
-            fill_missing(side[[*fold.train, *fold.test]], side[fold.train]) for side in both_sides(X, columns)
-        )
-        # A subject's leave-one-out score is that of the LDA fitted to the others, whatever its own label.
-        scores = loo_lda_pair_scores(first, second, np.append(known, False))[-1]
-        # Subjects with an empty cubelet often tie across folds, and rounding errors must not order them.
-        found.append((np.round(scores, 9), columns))
+        for subject in fold.test:
+            rows = [*fold.train, subject]
+            first, second = (fill_missing(side[rows], side[fold.train]) for side in both_sides(X, columns))
+            # A subject's leave-one-out score is that of the LDA fitted to the others, whatever its own label.
+            scores = loo_lda_pair_scores(first, second, np.append(known, False))[-1]
+            # Subjects with an empty cubelet often tie across folds, and rounding errors must not order them.
+            found.append((np.round(scores, 9), columns))
     return found
 
 
-def shuffle_labels(is_case: Mask, count: int, seed: int) -> list[Mask]:
+def shuffle_labels(is_case: Mask, count: int, seed: int, persons: Ints | None = None) -> list[Mask]:
     """`count` shuffles of the labels, in batches of shape (shuffles, subjects)."""
-    shuffled = np.random.default_rng([seed, 1]).permuted(np.tile(is_case, (count, 1)), axis=1)
+    random = np.random.default_rng([seed, 1])
+    if persons is None:
+        shuffled = random.permuted(np.tile(is_case, (count, 1)), axis=1)
+    else:
+        plan, labels = Plan(persons=persons), is_case.astype(np.intp)
+        shuffled = np.array([plan.shuffled(labels, random) == 1 for _ in range(count)])
     return [shuffled[start : start + _PER_TASK] for start in range(0, count, _PER_TASK)]
 
 

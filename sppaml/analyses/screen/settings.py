@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from sppaml._constants import PAPER_CONTRASTS, SIGNALS
-from sppaml.analyses.settings import CLEAN, NEGATIVE, SEED, CheckedSettings, Names, option, two_classes
+from sppaml.analyses.settings import (
+    CLEAN,
+    NEGATIVE,
+    SEED,
+    WITHIN_SUBJECT,
+    CheckedSettings,
+    Names,
+    option,
+    two_classes,
+)
 from sppaml.errors import SppamlError, match_name
 
 if TYPE_CHECKING:
@@ -26,6 +35,8 @@ class ScreenSettings(CheckedSettings):
     """The options of `sppaml screen`, and the `[screen]` table of an experiment file."""
 
     distributed = True
+    averages_clusters = True
+    scores_subjects = True
 
     positive: Names = option([], "The cases' groups. [default: the paper's contrasts, else each two groups]")
     negative: Names = NEGATIVE
@@ -38,6 +49,7 @@ class ScreenSettings(CheckedSettings):
     candidates: int | Literal["all"] = option(500, "Search widely, pairing this many of each kind, or all.")
     wide: bool = option(False, "Rank all features, and pairs from any boxes, by leave-one-out AUC.")
     permutations: int = option(200, "Shuffles of the labels.", ge=20, le=100_000)
+    within_subject: bool = WITHIN_SUBJECT
     clean: bool = CLEAN
     seed: int = SEED
 

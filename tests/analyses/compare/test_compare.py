@@ -33,7 +33,9 @@ def test_the_published_p_values_from_a_feature_table(cli):
     )
     table = table.assign(age=np.random.default_rng(0).integers(20, 40, 33), other=np.arange(33) % 4, flat=1)
     table.to_csv("table.csv", index=False)
-    found = json.loads(cli("compare", "table.csv", "--clinical", "Age", "--plots", 1, "--json").out)
+    found = json.loads(
+        cli("compare", "table.csv", "--clinical", "Age", "--test", "published", "--plots", 1, "--json").out
+    )
 
     assert [row["index"] for row in found["tests"]] == ["entropy", "other", "flat"]
     lead, pair = found["tests"][0], found["pairs"][0]
@@ -117,7 +119,7 @@ def test_the_entropy_study_as_an_experiment_file():
 
 def test_the_thesiss_own_table_gives_its_p_values(run, real_data):
     name, path = "bbi_respiration_5min_conditional_entropy", real_data / "preeclampsia" / "entropies.csv"
-    found = run("compare", str(path), "--indices", name, "--plots", "0")
+    found = run("compare", str(path), "--indices", name, "--test", "published", "--plots", "0")
     assert round(found["tests"][0]["p"], 4) == 0.0172
     assert round(min(pair["p"] for pair in found["pairs"]), 4) == 0.0047
     expected = pd.read_csv(path).groupby("group")[name].agg(["min", "max", np.ptp, "sem"])
@@ -137,11 +139,11 @@ def test_an_index_and_its_logarithm_count_once(cohort):
     assert found.loc["bbi_ln_rmssd"].tolist() == expected.loc["bbi_rmssd"].tolist()
 
 
-def test_two_groups_get_the_usual_tests_and_differences_with_intervals(run):
+def test_two_groups_get_the_published_tests_and_differences_with_intervals(run):
     random = np.random.default_rng(0)
     table = pd.DataFrame({"even": random.normal(size=40), "skewed": random.lognormal(0, 2, 40)})
     table.assign(group=np.repeat(["a", "b"], 20)).to_csv("table.csv", index=False)
-    found = run("compare", "table.csv", "--plots", 0)
+    found = run("compare", "table.csv", "--test", "published", "--plots", 0)
     tests, pairs = ({row["index"]: row for row in found[name]} for name in ("tests", "pairs"))
     assert (tests["even"]["test_name"], tests["skewed"]["test_name"]) == ("Student's t", "Mann-Whitney U")
     limits = stats.ttest_ind(table["even"][20:], table["even"][:20]).confidence_interval()

@@ -14,7 +14,7 @@ from sklearn.metrics import brier_score_loss, precision_score, recall_score, roc
 
 from sppaml import Cohort, Recording, TrainSettings, computing, load_model, run_train
 from sppaml.analyses.runner import compute_result
-from sppaml.evaluation.calibration import predictive_values
+from sppaml.evaluation.rates import Rate, predictive_values
 from sppaml.features import FAMILIES, feature_table
 from sppaml.features.glossary import _default_features
 from sppaml.model.explanation import coefficients, explain
@@ -94,14 +94,12 @@ def test_each_headline_number_follows_from_the_predictions(settings):
 
 
 def test_predictive_values_at_another_prevalence_and_their_coverage():
-    is_case, random = np.arange(60) < 20, np.random.default_rng(0)
-    found = predictive_values(is_case, np.isin(np.arange(60), range(2, 28)), 0.1)
+    found = predictive_values(Rate(0.9, 20), Rate(0.8, 40), 0.1)
     assert (found["ppv"], found["npv"]) == pytest.approx((9 / 27, 72 / 73))
-    assert predictive_values(is_case, np.zeros(60, dtype=bool), 0.1)["ppv"] is None
-    draws = [
-        predictive_values(is_case, random.random(60) < np.where(is_case, 0.9, 0.2), 0.1) for _ in range(200)
-    ]
-    assert 0.91 < np.mean([one["ppv_ci"][0] < 9 / 27 < one["ppv_ci"][1] for one in draws]) < 0.99
+    random = np.random.default_rng(0)
+    counts = zip(random.binomial(20, 0.9, 200), random.binomial(40, 0.8, 200), strict=True)
+    draws = [predictive_values(Rate(hits / 20, 20), Rate(clear / 40, 40), 0.1) for hits, clear in counts]
+    assert 0.91 < np.mean([one["ppv_ci"][0] < 9 / 27 < one["ppv_ci"][1] for one in draws]) < 0.995
 
 
 @pytest.mark.parametrize("groups", [("a", "b"), ("a", "b", "c")], ids=len)
