@@ -47,3 +47,5 @@ Role = Literal["predictor", "outcome", "identifier", "cluster", "site", "phase",
 ROLES: tuple[Role, ...] = get_args(Role)
 # The clinical column that --phase gives each part of a recording.
 PHASE = "phase"
+# Of the folder in which the app keeps a study and its results. It never holds recordings.
+STUDY_SUFFIX = ".sppaml"

@@ -14,6 +14,8 @@ Result = TypeVar("Result")
 FINE_PROGRESS = "SPPAML_FINE_PROGRESS"
 # `computing` sets it.
 is_shown: ContextVar[bool] = ContextVar("progress", default=False)
+# A server's stderr is often a log, which must not get the names of files and subjects.
+is_silenced: ContextVar[bool] = ContextVar("silenced", default=False)
 
 
 def announce(message: str) -> None:
@@ -23,8 +25,13 @@ def announce(message: str) -> None:
 
 
 def warn(message: str) -> None:
+    remark(f"Warning: {message}")
+
+
+def remark(message: str) -> None:
     """One line on stderr, even without progress reporting."""
-    print(f"Warning: {message}", file=sys.stderr)
+    if not is_silenced.get():
+        print(message, file=sys.stderr)
 
 
 def collect(results: Iterator[Result], total: int, label: str) -> list[Result]:

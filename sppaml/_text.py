@@ -10,6 +10,26 @@ from sppaml._constants import CODE_PAGES
 _UNDECODED = re.compile("[\udc80-\udcff]+")
 
 
+class Numeral(str):
+    """A text such as "0.71 (0.60-0.82)" that keeps its `numbers` by name. The main one has no name."""
+
+    numbers: Mapping[str, float | None]
+
+
+def numeral(text: str, value: float | None, others: Mapping[str, float | None] | None = None) -> Numeral:
+    made = Numeral(text)
+    made.numbers = {"": value, **(others or {})}
+    return made
+
+
+def number_text(value: float | None, style: str = ".2f") -> str:
+    return numeral("–" if value is None or value != value else format(value, style), value)
+
+
+def limits(low: float | None, high: float | None) -> dict[str, float | None]:
+    return {"lower limit": low, "upper limit": high}
+
+
 def listed(names: Iterable[object], most: int = 5) -> str:
     """The first `most` names, with an ellipsis if there are more."""
     texts = list(map(str, names))
@@ -61,11 +81,13 @@ def comma_list(text: str | None) -> list[str]:
 def p_text(p: float) -> str:
     """As journals print it: two decimals, or three where two would hide the size or the side of 0.05."""
     if p != p:
-        return "–"
-    if not 0.001 <= p <= 0.99:
-        return "<0.001" if p < 0.001 else ">0.99"
-    text = f"{p:.3f}" if p < 0.01 or 0.045 <= p < 0.055 else f"{p:.2f}"
-    return "0.049" if p < 0.05 <= float(text) else text
+        text = "–"
+    elif not 0.001 <= p <= 0.99:
+        text = "<0.001" if p < 0.001 else ">0.99"
+    else:
+        text = f"{p:.3f}" if p < 0.01 or 0.045 <= p < 0.055 else f"{p:.2f}"
+        text = "0.049" if p < 0.05 <= float(text) else text
+    return numeral(text, p)
 
 
 def p_clause(p: float, name: str = "p") -> str:
@@ -77,11 +99,13 @@ def p_clause(p: float, name: str = "p") -> str:
 def mean_text(mean: float, sd: float = math.nan) -> str:
     """A value in a feature's own unit, with its SD if there is one."""
     if mean != mean:
-        return "–"
+        return numeral("–", None)
     digits = ".3g"
     if 100 <= abs(mean) < 1e7:
         digits = ".4g" if abs(mean) < 1000 else ".0f"
-    return f"{mean:{digits}}" + (f" ± {sd:{digits}}" if sd == sd else "")
+    if sd != sd:
+        return numeral(f"{mean:{digits}}", mean)
+    return numeral(f"{mean:{digits}} ± {sd:{digits}}", mean, {"SD": sd})
 
 
 def share_text(share: float) -> str:
@@ -105,14 +129,22 @@ def signed_text(difference: float) -> str:
 
 def with_interval(metrics: Mapping[str, Any], key: str) -> str:
     if metrics[key] is None:
-        return "–"
+        return numeral("–", None)
     numbers = (metrics[key], *metrics[f"{key}_ci"])
     # At a low prevalence, these lie close to 0 or 1.
     is_fine = key in ("ppv", "npv", "brier", "probability")
     value, low, high = (share_text(one) if is_fine else f"{round(one, 2) + 0.0:.2f}" for one in numbers)
-    return f"{value} ({low}{' to ' if low[0] == '-' else '-'}{high})"
+    return numeral(
+        f"{value} ({low}{' to ' if low[0] == '-' else '-'}{high})", numbers[0], limits(*numbers[1:])
+    )
 
 
 def range_text(value: float, low: float, high: float) -> str:
-    """A value with its quartiles or its confidence limits, if it has any."""
-    return mean_text(value) + (f" ({mean_text(low)} to {mean_text(high)})" if low == low else "")
+    """A value with its confidence limits, if it has any."""
+    text = mean_text(value) + (f" ({mean_text(low)} to {mean_text(high)})" if low == low else "")
+    return numeral(text, value, limits(low, high))
+
+
+def median_text(median: float, lower: float, upper: float) -> str:
+    quartiles = {"lower quartile": lower, "upper quartile": upper}
+    return numeral(range_text(median, lower, upper), median, quartiles)

@@ -77,6 +77,20 @@ class Marker(NamedTuple):
     text: str
 
 
+class Review(NamedTuple):
+    """Of so many recordings, how many someone looked at, and how many of those without seeing the group."""
+
+    recordings: int
+    reviewed: int
+    blind: int
+
+    def __str__(self) -> str:
+        how = "all blind to the group"
+        if self.blind < self.reviewed:
+            how = f"{self.reviewed - self.blind} of them not blind to the group"
+        return f"By eye, {self.reviewed} of {self.recordings} recordings were reviewed, {how}."
+
+
 class Traces(NamedTuple):
     """What a recording's beats were found in. It is kept only while they are edited.
 
@@ -270,6 +284,8 @@ class Cohort:
         How doubtful cells and the subjects were read; what could make an estimate too good.
     phases : mapping of str to str
         By name, the `START..END` at which the recordings were cut from longer ones.
+    review : (recordings, reviewed, blind), optional
+        How many recordings someone looked at, and how many of those without seeing the group.
 
     Examples
     --------
@@ -286,6 +302,7 @@ class Cohort:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     phases: Mapping[str, str] = field(default_factory=dict)
+    review: Review | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "recordings", list(map(as_recording, self.recordings)))

@@ -26,6 +26,8 @@ def real_data():
 def _scratch_folder(tmp_path, monkeypatch):
     """Outputs that default to the working folder stay out of the checkout."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sppaml._folders.user_state_path", lambda *_, **__: tmp_path / ".state")
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / ".xdg"))
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
 
 

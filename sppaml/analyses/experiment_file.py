@@ -6,10 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+import tomlkit
 from pydantic import Field, field_validator, model_validator
 
+from sppaml._constants import STUDY_SUFFIX
 from sppaml._progress import announce
 from sppaml.analyses import ANALYSES, settings_class
 from sppaml.analyses.settings import AnalysisSettings, Settings
@@ -21,6 +23,7 @@ from sppaml.recording import Cohort
 if TYPE_CHECKING:
     from sppaml.study.roles import ColumnRole
 
+Parsed = TypeVar("Parsed")
 FORMAT_VERSION = 2
 _MAX_FILE_BYTES = 1 << 20
 # Those that need a saved model have no table.
@@ -33,7 +36,7 @@ _SHARED = (
 # These choose the groups together, so one that is given later replaces them all.
 _CHOICE_OF_GROUPS = {"positive", "negative", "groups", "contrasts"}
 # The reading options that stand in [cohort] itself.
-_OF_COHORT = ("recordings", "exclude", "where", "phases")
+_OF_COHORT = ("recordings", "matches", "exclude", "review", "where", "phases")
 
 
 class _Simulation(Settings):
@@ -49,7 +52,9 @@ class _CohortTable(Settings):
     simulate: _Simulation | None = None
     reading: ReadOptions = ReadOptions()
     recordings: str | None = None
+    matches: dict[str, str] = Field(default_factory=dict)
     exclude: dict[str, str] = Field(default_factory=dict)
+    review: dict[str, str] = Field(default_factory=dict)
     where: dict[str, Any] = Field(default_factory=dict)
     phases: dict[str, str] = Field(default_factory=dict)
 
@@ -159,7 +164,10 @@ def experiment_at(path: Path, reading: ReadOptions) -> Experiment:
 
 def read_experiment(path: Path) -> Experiment:
     """The validated file, with its paths taken from its own folder."""
-    values = _read_toml(path)
+    return parse_experiment(read_toml(path, tomllib.loads), path)
+
+
+def parse_experiment(values: dict[str, Any], path: Path) -> Experiment:
     version = values.get("version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         cause = f"It has the newer format {version}; this sppaml reads up to {FORMAT_VERSION}."
@@ -170,7 +178,11 @@ def read_experiment(path: Path) -> Experiment:
     parsed = _File.parse(values, path)
 
     def located(written: str | None) -> Path | None:
-        return None if written is None else path.parent / written.replace("\\", "/")
+        if written is None:
+            return None
+        place = path.parent / written.replace("\\", "/")
+        # `resolve` also finds the way out of a study's folder that is yet to be made.
+        return place.resolve() if ".." in place.parts and path.parent.suffix == STUDY_SUFFIX else place
 
     for name, table in tables.items():
         if not isinstance(table, dict):
@@ -190,19 +202,20 @@ def read_experiment(path: Path) -> Experiment:
     return experiment
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, parse: Callable[[str], Parsed]) -> Parsed:
+    """The parser of `tomlkit` keeps comments and layout, and that of `tomllib` is faster."""
     try:
         if path.stat().st_size > _MAX_FILE_BYTES:
             raise SppamlError("It is over 1 MB.")
         text, guessed = decode(path.read_bytes(), None)
-        values = tomllib.loads(text)
+        values = parse(text)
     except OSError as error:
         raise SppamlError(f"It cannot be read: {error.strerror}.", "Check the path.", path) from None
     except SppamlError:
         raise SppamlError(
             "It is not text of at most 1 MB.", "Give an experiment's TOML file.", path
         ) from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (tomllib.TOMLDecodeError, tomlkit.exceptions.TOMLKitError, RecursionError) as error:
         remedy = "Correct that line. Text needs quotes, and a Windows path needs 'single' ones."
         raise SppamlError(f"It is not valid TOML: {error}.", remedy, path) from None
     if guessed:
@@ -218,13 +231,6 @@ def experiment_text(
     folder: Path,
 ) -> str:
     """An experiment file for `folder` that repeats this analysis, with a line for each of the `roles`."""
-    import tomlkit
-
-    options = _given_options(reading)
-    source = {"path": _path_from(folder, cohort)}
-    source |= {key: options.pop(key) for key in _OF_COHORT if key in options}
-    if reading.recordings:
-        source["recordings"] = _path_from(folder, Path(reading.recordings))
     study = tomlkit.table()
     study.update(settings.model_dump(include=set(_SHARED) - {"roles"}, exclude_defaults=True))
 
@@ -242,16 +248,31 @@ def experiment_text(
                 listed_roles[name].comment(found.why)
     study["roles"] = listed_roles
 
-    document = tomlkit.document()
-    document.add(tomlkit.comment("Give this file to any command in place of the cohort."))
-    document["version"] = FORMAT_VERSION
-    document["cohort"] = source | ({"reading": options} if options else {})
+    document = new_document(cohort, reading, folder)
     document["study"] = study
     document[settings.analysis()] = tomlkit.table()
     return tomlkit.dumps(document)
 
 
-def _path_from(folder: Path, path: Path) -> str:
+def new_document(cohort: Path, reading: ReadOptions, folder: Path) -> tomlkit.TOMLDocument:
+    """An experiment file for `folder` that names the cohort, and nothing else."""
+    document = tomlkit.document()
+    document.add(tomlkit.comment("Give this file to any command in place of the cohort."))
+    document["version"] = FORMAT_VERSION
+    document["cohort"] = {"path": path_from(folder, cohort), **cohort_table(reading, folder)}
+    return document
+
+
+def cohort_table(reading: ReadOptions, folder: Path) -> dict[str, Any]:
+    """The entries of [cohort] that give these options."""
+    options = _given_options(reading)
+    table = {key: options.pop(key) for key in _OF_COHORT if key in options}
+    if reading.recordings:
+        table["recordings"] = path_from(folder, Path(reading.recordings))
+    return table | ({"reading": options} if options else {})
+
+
+def path_from(folder: Path, path: Path) -> str:
     """Relative where it can be, so that a study can be moved as a whole."""
     target = path.expanduser().resolve()
     try:

@@ -159,7 +159,8 @@ def _write_report(report: Report, folder: Path, settings: AnalysisSettings) -> N
             save_figure(output, folder / f"{name}.{settings.figures}")
     template = Path(str(files(f"sppaml.analyses.{settings.analysis()}"))) / REPORT
     context = {"title": report.title, "simulated": report.simulated, "figures": report.figures}
-    context |= {"tables": report.paper_tables, "named": report.glossary}
+    context |= {"tables": report.paper_tables, "named": report.glossary, "headline": report.headline}
+    context["notices"] = report.notices()
     write_page(folder / REPORT, template, {**context, **report.context})
     tables = dict(report.paper_tables)
     if tables:

@@ -54,6 +54,7 @@ def run_analysis(
     result = _compute(study, settings, pipelines)
     report = import_module(f"sppaml.analyses.{settings.analysis()}.report").report(result, settings)
     add_columns(report, study)
+    report.json["headline"] = report.headline_json()
     folder = save(report, folder, settings, cohort.source)
     if origin and origin.cohort and not origin.file and settings.sets_up_study:
         roles = {name: found for name, found in study.columns.items() if found != OWN_FEATURE}

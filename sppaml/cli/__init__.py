@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from typing import Annotated, Any
 
@@ -12,12 +13,13 @@ from sppaml import __version__
 from sppaml.analyses import ANALYSES
 from sppaml.cli import models, recordings, servers
 from sppaml.cli._groups import with_option_groups
+from sppaml.cli._help import GroupedCommand
 from sppaml.errors import SppamlError
 
 # In the order of the help. A name is that of an analysis.
 _COMMANDS: tuple[Any, ...] = (
     *(models.demo, "check", "train", models.predict, "evaluate", "recalibrate", "search", models.run),
-    *(servers.serve, servers.explore, servers.runs),
+    *(servers.serve, servers.explore, servers.shortcut, servers.runs),
     *(recordings.beats, recordings.pulses, recordings.features, recordings.simulate),
     *ANALYSES,
 )
@@ -41,7 +43,7 @@ def command_line(wanted: str = "") -> typer.Typer:
             from sppaml.cli._analyses import analysis_command
 
             command = analysis_command(command)
-        app.command()(with_option_groups(command))
+        app.command(cls=GroupedCommand)(with_option_groups(command))
     return app
 
 
@@ -69,6 +71,9 @@ def main(arguments: list[str] | None = None) -> None:
     # Searching the libraries' own objects for garbage takes seconds, both while they load and at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    if sys.stdout is None or sys.stderr is None:
+        # Started from an icon on Windows, Python has no console.
+        sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: PTH123, SIM115
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A group's name may have letters that the console lacks.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -15,7 +15,6 @@ from sppaml.cli._options import AsJson, parse_options, print_outcome
 
 # Validating these loads scikit-learn, so a wrong group is reported first.
 _SLOW_TO_VALIDATE = ("classifiers", "features", "feature_options")
-_LAST_IN_HELP = ("roles", "figures", "out", "overwrite", "track", "seed")
 
 
 def analysis_command(name: str) -> Callable[..., None]:
@@ -43,7 +42,6 @@ def analysis_command(name: str) -> Callable[..., None]:
             print_outcome(run_analysis(read_cohort(), settings, origin=experiment), as_json)
 
     described = [(key, field) for key, field in kind.model_fields.items() if field.description]
-    described.sort(key=lambda entry: entry[0] in _LAST_IN_HELP)
     cohort = Annotated[Path, typer.Argument(metavar="COHORT", help=kind.cohort_help)]
     parameters = [
         *(_parameter(key, _argument(key, field)) for key, field in described if field.is_required()),

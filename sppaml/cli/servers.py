@@ -1,7 +1,8 @@
-"""The commands `serve`, `explore` and `runs`."""
+"""The commands `serve`, `explore`, `shortcut` and `runs`."""
 
+import secrets
 import sys
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -71,20 +72,58 @@ def explore(
     token: Token = None,
     allow_host: AllowHost = None,
     max_mb: MaxMb = 256,
+    private: Annotated[
+        bool, typer.Option("--private", help="Make up a token, and give it only to the page that is opened.")
+    ] = False,
 ) -> None:
-    """Run a study in the browser, correct beats, and look at boxes, pulses and agreement."""
+    """Do a study in the browser: set it up, review the beats, train, and score new subjects."""
+    from sppaml.io import ReadOptions
     from sppaml.web._access import Access
+    from sppaml.web._instance import Instance, instance_for
+    from sppaml.web._launch import open_browser, run
 
-    access = Access(host, token, tuple(allow_host or ()), max_mb)
+    made_up = secrets.token_urlsafe() if private and not token else None
+    access = Access(host, token or made_up, tuple(allow_host or ()), max_mb)
+    is_plain = browser and cohort is None and port is None and reading == ReadOptions()
+    is_plain = is_plain and access == Access(token=made_up, megabytes=256)
 
-    from sppaml._parallel import computing
-    from sppaml.web._exploration import explore_path
-    from sppaml.web._launch import run
-    from sppaml.web.explorer import explorer_app
+    with instance_for(Path.cwd(), private) if is_plain else nullcontext(Instance(None)) as instance:
+        if instance.url:
+            print(f"The explorer is running already, at {instance.url}", file=sys.stderr)
+            open_browser(instance.url)
+            return
 
-    with computing(progress=True):
-        first = None if cohort is None else explore_path(cohort, reading)
-    run(explorer_app(first, access, reading, Path.cwd()), access, port, "The explorer is", browser)
+        from sppaml._parallel import computing
+        from sppaml.web._workspace import open_path
+        from sppaml.web.explorer import explorer_app
+
+        def show(url: str) -> None:
+            if made_up:
+                # A browser keeps what follows # to itself.
+                url += f"#token={made_up}"
+                print(f"With its token: {url}", file=sys.stderr, flush=True)
+            instance.announce(url)
+            if browser:
+                open_browser(url)
+
+        with computing(progress=True):
+            first = None if cohort is None else open_path(cohort, reading, Path.cwd())
+        run(explorer_app(first, access, reading, Path.cwd()), access, port, "The explorer is", show)
+
+
+def shortcut(
+    folder: Annotated[
+        Path | None,
+        typer.Option(help="The folder whose studies the app can open. [default: your home folder]"),
+    ] = None,
+) -> None:
+    """Make an icon that starts the app."""
+    from sppaml.web._shortcut import make_shortcuts
+
+    folder = (folder or Path.home()).expanduser()
+    for file in make_shortcuts(folder):
+        print(f"Made {file}")
+    print(f"It opens studies under {folder.absolute()}. For another drive or folder, give --folder.")
 
 
 def runs(

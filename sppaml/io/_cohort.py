@@ -1,19 +1,18 @@
 """Reading many recordings: a labelled cohort, files to score, or an upload."""
 
-import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
+from itertools import compress, zip_longest
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, cast
 
 import numpy as np
 
 from sppaml._parallel import run_threads
-from sppaml._progress import announce, warn
+from sppaml._progress import announce, remark, warn
 from sppaml._text import counted, listed
-from sppaml.errors import SppamlError, match_name, naming
+from sppaml.errors import SppamlError, naming
 from sppaml.io import _leaks
 from sppaml.io._archive import check_total
 from sppaml.io._entry import Entry, label_key, unify_spelling
@@ -24,6 +23,7 @@ from sppaml.io._joining import join_recordings
 from sppaml.io._options import ReadOptions, for_any_file
 from sppaml.io._phases import cut_phases
 from sppaml.io._read import format_of, read_source
+from sppaml.io._review import reasons_to_exclude, recording_keys, review_of
 from sppaml.io._rows import Rows
 from sppaml.io._sheet import sheet_entries
 from sppaml.io._source import Source, is_system_file, source_at
@@ -43,17 +43,30 @@ from sppaml.signals._editing import edits_note
 
 @dataclass(frozen=True)
 class Listing:
-    """The entries of a cohort, before any recording is opened."""
+    """The entries of a cohort, before any recording is opened. `reasons` say which the options exclude."""
 
     entries: Sequence[Entry]
     source: str
     options: ReadOptions
     rows: Rows | None = None
-    excluded: tuple[Exclusion, ...] = ()
+    reasons: Sequence[str] = ()
+
+    @property
+    def included(self) -> list[Entry]:
+        return [entry for entry, reason in zip_longest(self.entries, self.reasons) if not reason]
+
+    @property
+    def excluded(self) -> tuple[Exclusion, ...]:
+        pairs = zip(self.entries, self.reasons, strict=False)
+        return tuple(Exclusion(one.subject, one.group, one.name, reason) for one, reason in pairs if reason)
+
+    @property
+    def keys(self) -> list[str]:
+        return recording_keys(self.entries)
 
     @property
     def group_names(self) -> list[str]:
-        return list(dict.fromkeys(entry.group for entry in self.entries))
+        return list(dict.fromkeys(entry.group for entry in self.included))
 
     def read(self, refuse_copies: bool = True) -> Cohort:
         """Copies of one recording under two subjects are an error, or else among the cohort's warnings."""
@@ -61,7 +74,9 @@ class Listing:
 
     def read_with_entries(self, refuse_copies: bool = True) -> tuple[Cohort, list[Entry]]:
         with naming(self.source):
-            entries, recordings, skipped = _read_all(self.entries, self.options)
+            entries, recordings, skipped = _read_all(self.included, self.options)
+            read = dict(zip(map(id, entries), recordings, strict=True))
+            by_key = {key: read.get(id(one)) for key, one in zip(self.keys, self.entries, strict=True)}
             copies = _leaks.copies(entries, recordings)
             if refuse_copies:
                 _leaks.refuse(copies, _leaks.COPY_REMEDY)
@@ -84,7 +99,9 @@ class Listing:
             cohort = replace(
                 cohort, notes=(*cohort.notes, f"Only rows with {where_text(self.options.where)}.")
             )
-        return replace(cohort, warnings=tuple(warnings)), entries
+        return replace(
+            cohort, warnings=tuple(warnings), review=review_of(by_key, self.options.review)
+        ), entries
 
 
 def load_cohort(
@@ -151,11 +168,13 @@ def list_cohort(
             replace(entry, group=group, subject=subject)
             for entry, group, subject in zip(entries, groups, subjects, strict=True)
         ]
-        entries, excluded = _without_excluded(entries, source.options.exclude)
-        _leaks.check_listing(entries, one_group_each=need_groups and not within_subject)
+        listing = Listing(
+            entries, source.name, source.options, rows, reasons_to_exclude(entries, source.options)
+        )
+        _leaks.check_listing(listing.included, one_group_each=need_groups and not within_subject)
     if rows and rows.excluded:
         announce(f"Left out by the sheet: {counted(len(rows.excluded), 'row')}.")
-    return Listing(entries, source.name, source.options, rows, excluded)
+    return listing
 
 
 def _entries_where(entries: list[Entry], options: ReadOptions) -> list[Entry]:
@@ -167,22 +186,6 @@ def _entries_where(entries: list[Entry], options: ReadOptions) -> list[Entry]:
         (name, np.array([getattr(one, name) for one in entries], object)) for name in ("group", "subject")
     ]
     return list(compress(entries, rows_where(Table.of(labels), conditions)))
-
-
-def _without_excluded(
-    entries: list[Entry], reasons: Mapping[str, str]
-) -> tuple[list[Entry], tuple[Exclusion, ...]]:
-    """The entries of the other subjects, and the exclusions of those who have a reason."""
-    subjects = [entry.subject for entry in entries]
-    reason_of = {match_name("subject to exclude", name, subjects): why for name, why in reasons.items()}
-    kept = [entry for entry in entries if entry.subject not in reason_of]
-    if not kept:
-        raise SppamlError("Every subject is excluded.", "Exclude fewer.")
-    return kept, tuple(
-        Exclusion(entry.subject, entry.group, entry.name, reason_of[entry.subject] or "excluded")
-        for entry in entries
-        if entry.subject in reason_of
-    )
 
 
 def read_recordings(paths: Iterable[str | Path], options: ReadOptions | None = None) -> list[Recording]:
@@ -312,7 +315,7 @@ def _read_all(
     kept, recordings, errors = _without_errors(entries, results, options)
     edited = edits_note(recordings)
     if edited:
-        print(edited, file=sys.stderr)
+        remark(edited)
     return kept, recordings, errors
 
 
@@ -328,12 +331,15 @@ def _cut_all(
     return _without_errors(owners, [part for one in named for part in cut_phases(one, phases)], options)
 
 
-def cut_cohort(cohort: Cohort, phases: Mapping[str, str]) -> Cohort:
-    """As if it had been read with these `phases`."""
-    rows = np.repeat(np.arange(len(cohort)), len(phases))
-    entries = [Entry(one.name, partial(replace, one)) for one in cohort.recordings]
-    _, recordings, _ = _cut_all(entries, cohort.recordings, ReadOptions(phases=dict(phases)))
-    return replace(cohort._rows(rows), recordings=recordings, phases=phases)
+def cut_cohort(cohort: Cohort, phases: Mapping[str, str], skip_bad: bool = False) -> tuple[Cohort, list[int]]:
+    """As if it had been read with these `phases`; and for each part, the row that it was cut from."""
+    entries = [
+        Entry(one.name, partial(replace, one), origin=row) for row, one in enumerate(cohort.recordings)
+    ]
+    options = ReadOptions(phases=dict(phases), skip_bad=skip_bad)
+    owners, recordings, _ = _cut_all(entries, cohort.recordings, options)
+    rows = [cast(int, entry.origin) for entry in owners]
+    return replace(cohort._rows(np.array(rows)), recordings=recordings, phases=phases), rows
 
 
 def _without_errors(

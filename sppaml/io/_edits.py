@@ -2,17 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Callable, MutableMapping, Sequence
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, get_args
+
+import numpy as np
 
 from sppaml._atomic import write_text
 from sppaml._constants import SIGNALS
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._source import Source
-from sppaml.recording import Recording
+from sppaml.recording import Recording, digest
 from sppaml.signals._editing import ARTEFACT_SIGNALS, Action, Edit, apply_edits
 
 SUFFIX = ".edits.json"
@@ -24,15 +26,46 @@ _REMEDY = "Restore it from a backup, or remove it to go on without its edits."
 
 
 @dataclass(frozen=True)
+class Digests:
+    """Ways to tell whether edits were made for this recording. Each is computed only when it is needed.
+
+    Attributes
+    ----------
+    content : callable
+        Of a binary file's bytes, or of a text's digits. It decides where edits have nothing else.
+    of_bytes, of_values : callable, optional
+        Of a table's bytes, and of each signal as it was read. Either is enough: the first outlasts other
+        reading options, and the second a file that was saved again.
+    """
+
+    content: Callable[[], str]
+    of_bytes: Callable[[], str] | None = None
+    of_values: Callable[[], dict[str, str]] | None = None
+
+    def stored(self) -> dict[str, Any]:
+        if self.of_bytes is None or self.of_values is None:
+            return {"content": self.content()}
+        return {"content": self.content(), "bytes": self.of_bytes(), "values": self.of_values()}
+
+    def match(self, entry: Mapping[str, Any]) -> bool:
+        if "values" not in entry or self.of_bytes is None or self.of_values is None:
+            return bool(entry["content"] == self.content())
+        if entry["bytes"] == self.of_bytes():
+            return True
+        values = self.of_values()
+        shared = values.keys() & entry["values"].keys()
+        return bool(shared - {"time"}) and all(values[name] == entry["values"][name] for name in shared)
+
+
+@dataclass(frozen=True)
 class EditFile:
     """The edits of one recording. One file can hold several, told apart by `subject` and `reading`.
 
-    `content` gives the digest of what the recording was read from. `reading` has the options that decide
-    which part of a plain table is read, and on which clock.
+    `reading` has the options that decide which part of a plain table is read, and on which clock.
     """
 
     beside: Source
-    content: Callable[[], str]
+    digests: Digests
     subject: str = ""
     reading: str = ""
 
@@ -40,15 +73,19 @@ class EditFile:
     def file(self) -> Source:
         """It lies beside the recording, or beside its archive."""
         outer = self.beside.archive or self.beside
-        name = f"{outer.path.name}.{self.beside.path.name}" if self.beside.archive else outer.path.name
-        return outer.with_path(outer.path.with_name(name + SUFFIX))
+        name = self._name_without_folders
+        if self.beside.archive:
+            with_folders = "+".join([outer.path.name, *self.beside.path.parts]) + SUFFIX
+            if self._has_namesake or outer.sibling(with_folders):
+                name = with_folders
+        return outer.with_path(outer.path.with_name(name))
 
     def read(self) -> list[Edit]:
         entries = [entry for entry in self._entries() if entry["subject"] == self.subject]
         name = self.file.path.name
         for entry in entries:
             if entry["reading"] == self.reading:
-                if entry["content"] != self._content:
+                if not self.digests.match(entry):
                     raise SppamlError(
                         f"The edits in {name} were made for a file with other content.",
                         "Restore that recording, or remove the edits and correct this one in the explorer.",
@@ -76,7 +113,7 @@ class EditFile:
         """The whole file, with these edits for this recording."""
         own = {"subject": self.subject, "reading": self.reading}
         entries = [entry for entry in self._entries() if not own.items() <= entry.items()]
-        entries += [own | {"content": self._content, "edits": edits}] if edits else []
+        entries += [own | self.stored_digests | {"edits": edits}] if edits else []
         # The lowest version that will do, so that a colleague's earlier sppaml opens what it can.
         is_new = any(_is_of_one_signal(edit) for entry in entries for edit in entry["edits"])
         version = 2 if is_new else 1
@@ -88,34 +125,54 @@ class EditFile:
         return json.dumps({"format": _FORMAT, "version": version, "recordings": entries}, indent=1) + "\n"
 
     @cached_property
-    def _content(self) -> str:
-        return self.content()
+    def stored_digests(self) -> dict[str, Any]:
+        return self.digests.stored()
+
+    @property
+    def _name_without_folders(self) -> str:
+        archive = f"{self.beside.archive.path.name}." if self.beside.archive else ""
+        return f"{archive}{self.beside.path.name}{SUFFIX}"
+
+    @property
+    def _has_namesake(self) -> bool:
+        """Whether its archive holds another file of this name, in another folder."""
+        members = self.beside.upload if self.beside.archive and self.beside.upload else ()
+        return sum(path.name.casefold() == self.beside.path.name.casefold() for path in members) > 1
 
     def _entries(self) -> list[dict[str, Any]]:
-        name = self.file.path.name
+        own = self.file.sibling(self.file.path.name)
+        if own:
+            return _entries_in(own)
+        # Namesakes may have a file in common, of which each takes the edits that were made for it.
+        common = self.file.sibling(self._name_without_folders)
+        entries = list(filter(self.digests.match, _entries_in(common))) if common else []
         # The edits may have been packed with their recording.
-        file = self.file.sibling(name) or self.beside.sibling(self.beside.path.name + SUFFIX)
-        if file is None:
-            return []
-        try:
-            stored = json.loads(replace(file, options=replace(file.options, encoding=None)).text)
-            if stored["format"] == _FORMAT and stored["version"] > VERSION:
-                raise SppamlError(f"The edits in {name} are from a later sppaml.", "Upgrade sppaml.")
-            entries: list[dict[str, Any]] = [
-                {key: str(entry[key]) for key in ("subject", "reading", "content")}
-                | {"edits": [Edit(**edit) for edit in entry["edits"]]}
-                for entry in stored["recordings"]
-            ]
-            for entry in entries:
-                _limits.check(len(entry["edits"]), _limits.EDITS, "edits")
-                if stored.get("version") == 1:
-                    entry["edits"] = list(map(_as_in_version_1, entry["edits"]))
-            if all(is_valid(edit) for entry in entries for edit in entry["edits"]):
-                return entries
-        except (ValueError, TypeError, KeyError, RecursionError, OverflowError) as error:
-            if isinstance(error, SppamlError) and name in error.cause:
-                raise
-        raise SppamlError(f"The edits in {name} are damaged.", _REMEDY)
+        packed = self.beside.sibling(self.beside.path.name + SUFFIX)
+        return entries or (_entries_in(packed) if packed else [])
+
+
+def _entries_in(file: Source) -> list[dict[str, Any]]:
+    name = file.path.name
+    try:
+        stored = json.loads(replace(file, options=replace(file.options, encoding=None)).text)
+        if stored["format"] == _FORMAT and stored["version"] > VERSION:
+            raise SppamlError(f"The edits in {name} are from a later sppaml.", "Upgrade sppaml.")
+        entries = [_entry(one, stored["version"]) for one in stored["recordings"]]
+        if all(is_valid(edit) for entry in entries for edit in entry["edits"]):
+            return entries
+    except (ValueError, TypeError, KeyError, RecursionError, OverflowError) as error:
+        if isinstance(error, SppamlError) and name in error.cause:
+            raise
+    raise SppamlError(f"The edits in {name} are damaged.", _REMEDY)
+
+
+def _entry(stored: Mapping[str, Any], version: int) -> dict[str, Any]:
+    entry: dict[str, Any] = {key: str(stored[key]) for key in ("subject", "reading", "content")}
+    if "values" in stored:
+        entry |= {"bytes": str(stored["bytes"]), "values": dict(stored["values"])}
+    _limits.check(len(stored["edits"]), _limits.EDITS, "edits")
+    edits = [Edit(**edit) for edit in stored["edits"]]
+    return entry | {"edits": list(map(_as_in_version_1, edits)) if version == 1 else edits}
 
 
 @dataclass(frozen=True)
@@ -161,3 +218,18 @@ def digest_of_bytes(files: Sequence[Source]) -> str:
     for file in files:
         hashed.update(file.read())
     return hashed.hexdigest()
+
+
+def digests_of_values(recording: Recording) -> dict[str, str]:
+    """By signal. Of waveforms they are of the samples, which no change to the detector alters."""
+    traces = recording._traces
+    if traces is None:
+        return {name: digest([recording.values(name)]) for name in ("time", *recording.signals)}
+    waves = {name: wave for name, wave in (("ecg", traces.ecg), ("pressure", traces.pressure)) if wave}
+    first = next(iter(waves.values()))
+    digests = {"time": digest([[first.start, first.rate]])}
+    for name, wave in waves.items():
+        # An ECG in volts would be lost to the digest's rounding.
+        spread = float(np.nanstd(wave.values)) or 1.0
+        digests[name] = digest([wave.values / spread], f"{spread:.3g}")
+    return digests

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from sppaml._constants import STUDY_SUFFIX
 from sppaml.errors import SppamlError
 from sppaml.io._archive import ZIP_SIGNATURE, check_total, unzip
 from sppaml.io._edits import SUFFIX
@@ -98,7 +99,7 @@ def group_files(files: Sequence[Source]) -> list[Source]:
 def folders_and_files(folder: Source) -> tuple[list[Source], list[Source]]:
     paths = visible_entries(folder.path)
     children = [Source(path, str(Path(folder.name) / path.name), folder.options) for path in paths]
-    subfolders = [child for child in children if child.is_folder]
+    subfolders = [child for child in children if child.is_folder and child.path.suffix != STUDY_SUFFIX]
     return subfolders, [child for child in children if not child.is_folder]
 
 

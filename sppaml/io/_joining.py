@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sppaml._text import counted, listed, readable
-from sppaml.errors import SppamlError
+from sppaml.errors import SppamlError, match_name
 from sppaml.io._cells import is_missing
 from sppaml.io._grouping import recordings_under
 from sppaml.io._identity import subject_column
@@ -37,6 +37,12 @@ class Join:
         The files in whose names no subject stands.
     ambiguous : sequence of str
         A clause on each match that would have been a guess.
+    labels : sequence of str
+        How `matches` names each row of the list: its ID, and what tells it from that subject's other rows.
+    files : mapping of int to list of str
+        By row of the list, the paths of its recordings.
+    doubts : mapping of str to list of int
+        For each ambiguous file, the rows that it could belong to.
     """
 
     table: Table
@@ -45,6 +51,9 @@ class Join:
     unmatched: Mapping[int, str]
     stray: Sequence[str]
     ambiguous: Sequence[str]
+    labels: Sequence[str]
+    files: Mapping[int, list[str]]
+    doubts: Mapping[str, list[int]]
 
     def notes(self, without_file: Sequence[str]) -> list[str]:
         """On the join and all that did not match. `without_file` names the subjects who were left out."""
@@ -57,7 +66,8 @@ class Join:
         if self.ambiguous:
             notes.append(
                 f"Ambiguous, and so left out: {'; '.join(self.ambiguous[:_MOST_LISTED])}. To settle a match, "
-                "name the file in a column 'file'; the column's other cells may stay empty."
+                "name the file in a column 'file', whose other cells may stay empty, or choose it in sppaml "
+                "explore."
             )
         return notes
 
@@ -74,14 +84,23 @@ def join_recordings(source: Source) -> Join:
     files = {row: [_typed_path(cell, paths, home)] for row, cell in enumerate(typed) if not is_missing(cell)}
     taken = {os.path.normpath(home / own[0]) for own in files.values()}
     names = [name for name, path in paths.items() if os.path.normpath(path) not in taken]
+    # A decision on a file that has gone is of no consequence.
+    decided = {name: label for name, label in source.options.matches.items() if name in names}
 
-    subject, candidates = _column_of_ids(source, names, must_match=not files)
+    subject, candidates = _column_of_ids(source, names, must_match=not (files or decided))
+    candidates = {name: own for name, own in candidates.items() if name not in decided}
     ids = [tokens_of(cell) for cell in table.text(subject)]
     rows_of = defaultdict(list)
     for row, own in enumerate(ids):
         rows_of[own].append(row)
     _refuse_alike_ids(table.text(subject), rows_of)
-    matched, ambiguous, doubted = _match_rows(table, subject, rows_of, candidates, settled=set(files))
+    labels = _row_labels(table, subject, rows_of)
+    for name, label in decided.items():
+        if label:
+            row = labels.index(match_name(f"subject for {name}", label, labels))
+            files.setdefault(row, []).append(_relative(paths[name], home))
+    matched, ambiguous, doubts = _match_rows(table, subject, rows_of, candidates, settled=set(files))
+    doubted = {row for rows in doubts.values() for row in rows}
     files |= {row: [_relative(paths[name], home) for name in own] for row, own in matched.items()}
 
     repeats = np.array([len(files.get(row, [""])) for row in range(len(table))])
@@ -100,7 +119,7 @@ def join_recordings(source: Source) -> Join:
         if row not in files
     }
     stray = [name for name, own in candidates.items() if not own]
-    return Join(joined, file, subject, unmatched, stray, ambiguous)
+    return Join(joined, file, subject, unmatched, stray, ambiguous, labels, files, doubts)
 
 
 def _recording_paths(folder: Source, sheet: Path) -> dict[str, Path]:
@@ -184,16 +203,28 @@ def _refuse_alike_ids(cells: Sequence[str], rows_of: Mapping[Tokens, Sequence[in
             )
 
 
+def _row_labels(table: Table, subject: int, rows_of: Mapping[Tokens, Sequence[int]]) -> list[str]:
+    """Such as "G7", or "G7, visit 2" where she has several rows."""
+    labels = list(table.text(subject))
+    columns = [(title, table.text(index)) for index, title in enumerate(table.names)]
+    for rows in (rows for rows in rows_of.values() if len(rows) > 1):
+        telling = [one for one in columns if len({one[1][row] for row in rows}) == len(rows)]
+        title, cells = telling[0] if telling else ("line", list(map(str, table.lines)))
+        for row in rows:
+            labels[row] += f", {title} {cells[row]}"
+    return labels
+
+
 def _match_rows(
     table: Table,
     subject: int,
     rows_of: Mapping[Tokens, Sequence[int]],
     candidates: Mapping[str, Sequence[Tokens]],
     settled: set[int],
-) -> tuple[dict[int, list[str]], list[str], set[int]]:
-    """The files of each row, a clause on each ambiguous match, and the rows that such a match concerns."""
+) -> tuple[dict[int, list[str]], list[str], dict[str, list[int]]]:
+    """The files of each row, a clause on each ambiguous match, and the rows that each such file concerns."""
     cells = table.text(subject)
-    matched, ambiguous, doubted = defaultdict(list), [], set()
+    matched, ambiguous, doubts = defaultdict(list), [], {}
     for name, ids in candidates.items():
         rows = [row for one in ids for row in rows_of.get(one, ())]
         if len(ids) == 1 and len(rows) > 1:
@@ -203,14 +234,15 @@ def _match_rows(
         elif ids:
             owners = " or ".join(f"{cells[row]} (line {table.lines[row]})" for row in rows)
             ambiguous.append(f"{name} could belong to {owners}")
-            doubted.update(rows)
+            doubts[name] = rows
     # Where one file is the rule, a second one is more often a failed attempt or a copy than a repeat.
     with_several = [row for row, names in matched.items() if len(names) > 1]
     if 2 * len(with_several) < len(matched):
         for row in with_several:
-            ambiguous.append(f"{cells[row]} could have {' or '.join(matched.pop(row))}")
-            doubted.add(row)
-    return dict(matched), ambiguous, doubted
+            names = matched.pop(row)
+            ambiguous.append(f"{cells[row]} could have {' or '.join(names)}")
+            doubts |= {name: [row] for name in names}
+    return dict(matched), ambiguous, doubts
 
 
 def _rows_named_in(name: str, table: Table, rows: list[int]) -> list[int]:

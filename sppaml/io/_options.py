@@ -22,6 +22,7 @@ ALLOWED_UNITS = {
     "resp": ("s", "ms", "bpm"),
     "pressure": tuple(MMHG_IN),
 }
+BLIND, NOT_BLIND = "blind", "not blind"
 _ROLES = ("time", *BEAT_ROLES, *WAVEFORM_ROLES, *LABEL_ROLES)
 
 
@@ -51,11 +52,15 @@ class ReadOptions:
     recordings : str or path, optional
         A folder whose recordings are joined to a list of subjects, by the IDs in the files' names.
     exclude : dict of str to str
-        The subjects to leave out of a cohort, each with the reason.
+        The subjects to leave out of a cohort, each with the reason. `"G7: G7_rest.txt"` names one recording.
     where : dict of str to str or list of str
         Keep a cohort's rows in which each of these columns holds one of these values.
     phases : dict of str to str
         Cut each recording of a cohort into phases, such as `{"rest": "0..5min", "tilt": "tilt up..+5min"}`.
+    matches : dict of str to str
+        For a file in `recordings`, whose it is, where its name does not tell. An empty text leaves it out.
+    review : dict of str to str
+        The recordings that someone has looked at, each as `"blind"` to the group or `"not blind"`.
 
     Examples
     --------
@@ -77,9 +82,12 @@ class ReadOptions:
     exclude: dict[str, str] = field(default_factory=dict)
     where: dict[str, Any] = field(default_factory=dict)
     phases: dict[str, str] = field(default_factory=dict)
+    matches: dict[str, str] = field(default_factory=dict)
+    review: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_known("kind of column", self.columns, _ROLES)
+        check_known("kind of review", self.review.values(), (BLIND, NOT_BLIND))
         object.__setattr__(self, "units", {role: _unit(role, unit) for role, unit in self.units.items()})
         where = {name: own if isinstance(own, list | tuple) else [own] for name, own in self.where.items()}
         object.__setattr__(self, "where", {name: list(map(str, own)) for name, own in where.items()})
@@ -117,7 +125,7 @@ class ReadOptions:
 
 def for_any_file(options: ReadOptions) -> ReadOptions:
     """Without the options that belong to one cohort."""
-    return replace(options, recordings=None, exclude={}, where={}, phases={})
+    return replace(options, recordings=None, exclude={}, where={}, phases={}, matches={}, review={})
 
 
 def parse_columns(columns: Iterable[str], channels: Iterable[str]) -> dict[str, str | int]:

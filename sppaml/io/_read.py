@@ -11,7 +11,14 @@ import pandas as pd
 from sppaml.errors import naming
 from sppaml.io import _limits
 from sppaml.io._channels import cropped, outside_error
-from sppaml.io._edits import EditFile, Inspection, digest_of_bytes, digest_of_digits
+from sppaml.io._edits import (
+    Digests,
+    EditFile,
+    Inspection,
+    digest_of_bytes,
+    digest_of_digits,
+    digests_of_values,
+)
 from sppaml.io._formats import (
     BEAT_TEXT,
     BINARY,
@@ -127,16 +134,32 @@ def inspect_source(source: Source) -> Inspection:
         module = format_of(source)
         recording = read_cropped(lambda: module.read(source), source.name, source.options)
         files = module.beat_files(source) if hasattr(module, "beat_files") else [source]
-    is_text = module in (bids, nova_folder) or not (module in BINARY or source.is_data_file)
-    files = [file.copy() for file in files]
-    edits = EditFile(
-        files[0],
-        lambda: digest_of_digits(files[0].copy().text) if is_text else digest_of_bytes(files[1:] or files),
-        reading=_reading(source.options) if module in _TABLES else "",
-    )
+    reading = _reading(source.options) if module in _TABLES else ""
+    edits = EditFile(files[0].copy(), _digests(source, files, module, recording), reading=reading)
     return Inspection(
         replace(recording, format=recording.format or module.__name__.rpartition(".")[2]), edits
     )
+
+
+def _digests(source: Source, files: list[Source], module: ModuleType, recording: Recording) -> Digests:
+    is_text = module in (bids, nova_folder) or not (module in BINARY or source.is_data_file)
+    # Copies do not keep the parsed text alive.
+    source, files = source.copy(), [file.copy() for file in files]
+
+    def of_bytes() -> str:
+        return digest_of_bytes([file.copy() for file in (files if is_text else files[1:] or files)])
+
+    def of_values() -> dict[str, str]:
+        options = replace(source.options, start=None, end=None)
+        if options == source.options:
+            return digests_of_values(recording)
+        # All parts of a recording share its edits.
+        whole = read_cropped(lambda: module.read(replace(source, options=options)), source.name, options)
+        return digests_of_values(whole)
+
+    if is_text:
+        return Digests(lambda: digest_of_digits(files[0].copy().text), of_bytes, of_values)
+    return Digests(of_bytes) if module in BINARY else Digests(of_bytes, of_bytes, of_values)
 
 
 def _reading(options: ReadOptions) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sppaml._constants import PHASE
 from sppaml.errors import SppamlError
-from sppaml.io._edits import EditFile, Inspection
+from sppaml.io._edits import Digests, EditFile, Inspection
 from sppaml.io._entry import Entry, label_key
 from sppaml.io._formats.plain import read_table_rows, simulated_rows
 from sppaml.io._names import BEAT_ROLES, channel_meaning, column_meaning
@@ -163,7 +163,8 @@ def _inspect_part(source: Source, table: Table, rows: list[int], name: str, key:
         return digest(map(own.numbers, columns))
 
     return Inspection(
-        read_cropped(lambda: read_table_rows(own, options), name, options), EditFile(source, content, key)
+        read_cropped(lambda: read_table_rows(own, options), name, options),
+        EditFile(source, Digests(content), key),
     )
 
 

@@ -20,6 +20,13 @@ from sppaml.recording import Recording
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 # A spreadsheet that splits on semicolons or tabs starts a new cell after each.
 _INNER_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[\s\"]*[=+\-@])")
+_STYLES: dict[str, dict[str, Any]] = {
+    "heading": {"bold": True, "bottom": 1},
+    "text": {"text_wrap": True},
+    "tiny": {"num_format": "0.0E+00"},
+    "small": {"num_format": "0.000"},
+    "large": {"num_format": "0.0"},
+}
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 
 
@@ -86,15 +93,25 @@ def _write_delimited(frame: pd.DataFrame, path: Path, delimiter: str) -> None:
     path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace"))
 
 
-def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, for_reading: bool = False) -> None:
+    """`for_reading` shows few digits of each number, and wraps long texts. The values stay whole."""
     from xlsxwriter import Workbook
 
     with path.open("wb") as stream, Workbook(stream, {"in_memory": True}) as book:
+        styles = {name: book.add_format(style) for name, style in _STYLES.items()} if for_reading else {}
         for title, frame in sheets.items():
-            _fill_sheet(book.add_worksheet(title), frame)
+            _fill_sheet(book.add_worksheet(title), frame, styles)
 
 
-def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
+def _number_style(number: float) -> str:
+    if number.is_integer():
+        return "whole"
+    if abs(number) < 0.001:
+        return "tiny"
+    return "small" if abs(number) < 10 else "large"
+
+
+def _fill_sheet(sheet: Any, frame: pd.DataFrame, styles: Mapping[str, Any]) -> None:
     if len(frame) >= _EXCEL_ROWS or frame.shape[1] > _EXCEL_COLUMNS:
         raise SppamlError(
             f"The table has {len(frame):,} rows and {frame.shape[1]:,} columns; Excel holds "
@@ -107,9 +124,9 @@ def _fill_sheet(sheet: Any, frame: pd.DataFrame) -> None:
         for row, cell in enumerate([str(name), *cells.tolist()]):
             if isinstance(cell, int | float | np.number):
                 if np.isfinite(float(cell)):
-                    sheet.write_number(row, column, float(cell))
+                    sheet.write_number(row, column, float(cell), styles.get(_number_style(float(cell))))
             elif not pd.isna(cell):
-                sheet.write_string(row, column, str(cell))
+                sheet.write_string(row, column, str(cell), styles.get("text" if row else "heading"))
                 widest = max(widest, len(str(cell)))
         sheet.set_column(column, column, min(widest + 1, 70))
     note = frame.attrs.get("note")

@@ -4,20 +4,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-from sppaml._text import mean_text, p_text, range_text
-from sppaml.report.text import records
+from sppaml._text import mean_text, median_text, number_text, numeral, p_text
+from sppaml.report.page import COLOURS, GREY, figure_style, new_plot
+from sppaml.report.text import label, paper_table, records
 from sppaml.study import Study
 from sppaml.study.confounding import Characteristic
 
 # Above it, the median and the quartiles are given instead of the mean and the SD.
 _MAX_SKEWNESS = 1.0
+_MOST_BARS = 10
 
 
 def characteristics_table(study: Study) -> pd.DataFrame:
     headings = [f"{name} (n = {size})" for name, size in study.sizes.items()]
     rows = [row for one in study.characteristics if one.label for row in _rows(study, one)]
-    table = pd.DataFrame(rows, columns=["Characteristic", *headings, "p"])
+    table = paper_table(rows, columns=["Characteristic", *headings, "p"])
     pairing = "" if study.persons is None else ", within persons"
     table.attrs["note"] = (
         "Per subject. Percentages are of those with a value. p is from a rank test for numbers and a "
@@ -41,6 +44,22 @@ def characteristics_json(study: Study) -> list[dict[str, Any]]:
     ]
 
 
+@figure_style()
+def differences_figure(study: Study) -> dict[str, Figure]:
+    """By its name, a plot of how far each characteristic alone tells the classes apart, if any does."""
+    compared = [one for one in study.characteristics if one.auc > 0.5]
+    shown = sorted(compared, key=lambda one: one.auc)[-_MOST_BARS:]
+    if not shown:
+        return {}
+    found = {one.name for one in study.findings}
+    figure, axes = new_plot(5, 1 + 0.3 * len(shown), study.simulated)
+    colours = [COLOURS[1] if one.name in found else GREY for one in shown]
+    axes.barh(range(len(shown)), [one.auc - 0.5 for one in shown], 0.6, left=0.5, color=colours)
+    axes.set_yticks(range(len(shown)), [label(one.name, 30) for one in shown])
+    axes.set(xlim=(0.5, 1), xlabel="AUC of that alone")
+    return {"differences": figure}
+
+
 def difference_text(study: Study, finding: Characteristic) -> str:
     """A sentence with each class's median, or with its most overrepresented category."""
     parts = []
@@ -59,7 +78,7 @@ def difference_text(study: Study, finding: Characteristic) -> str:
 
 
 def _by_class(study: Study, characteristic: Characteristic) -> dict[str, pd.Series]:
-    return {name: characteristic.values[study.labels == label] for label, name in enumerate(study.classes)}
+    return {name: characteristic.values[study.labels == number] for number, name in enumerate(study.classes)}
 
 
 def _rows(study: Study, characteristic: Characteristic) -> list[list[str]]:
@@ -72,13 +91,13 @@ def _rows(study: Study, characteristic: Characteristic) -> list[list[str]]:
         for category in sorted(characteristic.values.dropna().unique()):
             rows.append([f"  {category}", *(_count_text(values, category) for values in classes), ""])
     elif any(abs(values.skew()) > _MAX_SKEWNESS for values in classes):
-        cells = [range_text(*values.quantile([0.5, 0.25, 0.75])) for values in classes]
+        cells = [median_text(*values.quantile([0.5, 0.25, 0.75])) for values in classes]
         rows = [[f"{title}, median (IQR)", *cells, p]]
     else:
-        cells = [f"{mean_text(values.mean())} ({mean_text(values.std())})" for values in classes]
+        cells = [_mean_with_sd(values.mean(), values.std()) for values in classes]
         rows = [[f"{title}, mean (SD)", *cells, p]]
     if characteristic.values.isna().any():
-        rows.append(["  missing, n", *(str(values.isna().sum()) for values in classes), ""])
+        rows.append(["  missing, n", *(number_text(int(values.isna().sum()), "d") for values in classes), ""])
     return rows
 
 
@@ -86,7 +105,12 @@ def _count_text(values: pd.Series, category: str) -> str:
     if not values.count():
         return "–"
     count = (values == category).sum()
-    return f"{count} ({100 * count / values.count():.0f})"
+    percent = 100 * count / values.count()
+    return numeral(f"{count} ({percent:.0f})", count, {"%": percent})
+
+
+def _mean_with_sd(mean: float, sd: float) -> str:
+    return numeral(f"{mean_text(mean)} ({mean_text(sd)})", mean, {"SD": sd})
 
 
 def _statistics(values: pd.Series) -> dict[str, Any]:

@@ -94,6 +94,8 @@ def write_page(path: Path, template: Path, context: Mapping[str, Any]) -> None:
     environment.globals.update(
         p_text=p_text, p_clause=p_clause, mean_text=mean_text, with_interval=with_interval
     )
+    # The macros note in these which sections and figures the page has so far.
+    environment.globals.update(contents=[], drawn_figures=[])
     write_text(path, environment.get_template(template.name).render(version=__version__, **context))
 
 

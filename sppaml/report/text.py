@@ -1,8 +1,9 @@
-"""Labels for plots, titles of configurations, and tables as JSON."""
+"""Labels for plots, titles of configurations, and tables for a paper or as JSON."""
 
 import math
 import re
 import textwrap
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,11 @@ import pandas as pd
 def label(text: str, width: int) -> str:
     """A user's text wrapped for a plot, on at most three lines."""
     return textwrap.fill(text, width, max_lines=3, placeholder="…")
+
+
+def paper_table(rows: Iterable[Any], columns: Sequence[str] | None = None) -> pd.DataFrame:
+    """A table as people read it. As objects, its `Numeral`s keep their numbers."""
+    return pd.DataFrame(list(rows), columns=columns, dtype=object)
 
 
 def records(table: pd.DataFrame) -> list[dict[Any, Any]]:

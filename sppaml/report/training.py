@@ -41,6 +41,7 @@ def training_report(training: Training, rivals: Mapping[str, Estimate] | None = 
 
     add_verdict(report, training.verdict, answers)
     add_participants(report, study, selected)
+    report.headline.next_steps = _next_steps(report)
     _add_learning_curve(report, training)
     add_performance(report, study, selected, training.model, baselines, training.model.prevalence)
     report.summary = _summary(training, answers, screening_line(report))
@@ -51,6 +52,20 @@ def training_report(training: Training, rivals: Mapping[str, Estimate] | None = 
     add_check(report, study)
     add_checklist(report, study, selected)
     return report
+
+
+def _next_steps(report: Report) -> list[str]:
+    if report.headline.is_positive:
+        return [
+            "Quote the AUC with its interval, and test the model on a second cohort with sppaml evaluate."
+        ]
+    steps = [
+        "Report it as it is. “Not shown” means that this cohort cannot tell, and not that there is no "
+        "difference. Trying other settings until one works gives an AUC that is not real."
+    ]
+    for needed in report.json["subjects_needed"][:1]:
+        steps.append(f"Add subjects: about {needed['subjects']} would give the AUC to ± {needed['margin']}.")
+    return steps
 
 
 def _add_learning_curve(report: Report, training: Training) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sppaml._arrays import Ints
-from sppaml.errors import check_known, unknown_name
+from sppaml.errors import SppamlError, check_known, unknown_name
 from sppaml.features import FAMILIES, default_families, expand_sets, families_in, feature_table, plan_block
 from sppaml.features.glossary import Glossary
 from sppaml.features.pulse import pulse_rows
@@ -29,6 +29,12 @@ def _families(
         allowed, left_out = default_families(cohort.recordings)
         families = [family for family in allowed if family in _DEFAULT_FAMILIES]
         left_out = {family: why for family, why in left_out.items() if family in _DEFAULT_FAMILIES}
+    if not families:
+        raise SppamlError(
+            f"There is nothing to analyse. {' '.join(left_out.values())}",
+            "sppaml check shows the role of each column, and --role COLUMN=predictor changes one.",
+            cohort.source,
+        )
     check_known("family in feature_options", feature_options, families)
     return families, [f"The {family} family is left out: {why}" for family, why in left_out.items()]
 

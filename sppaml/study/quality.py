@@ -33,7 +33,7 @@ def quality_table(
         return pd.DataFrame(index=range(len(cohort)))
     cleaned = cleaned or run_threads(lambda one: _cleaned(one, cleaning), cohort.recordings)
     usual = float(np.median([recording.duration for recording in cohort.recordings]))
-    table = pd.DataFrame(_row(*pair, usual) for pair in zip(cohort.recordings, cleaned, strict=True))
+    table = pd.DataFrame(quality_row(*pair, usual) for pair in zip(cohort.recordings, cleaned, strict=True))
     table.insert(0, "subject", cohort.subjects)
     table.insert(1, "group", cohort.groups)
     lags, _ = clear_lags(cohort.recordings)
@@ -69,8 +69,9 @@ def _flags(recording: Recording, corrected: Mapping[str, float], usual_seconds: 
     return flags
 
 
-def _row(recording: Recording, cleaned: Recording, usual_seconds: float) -> dict[str, Any]:
-    own = quality(cleaned)
+def quality_row(recording: Recording, cleaned: Recording | None, usual_seconds: float) -> dict[str, Any]:
+    """Of one recording, among others of the usual length. By default it is cleaned here."""
+    own = quality(cleaned or _cleaned(recording, {}))
     flags = _flags(recording, own.corrected, usual_seconds)
     irregular = is_irregular(recording)
     if irregular:

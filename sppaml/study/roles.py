@@ -202,6 +202,9 @@ class _Evidence:
         repeated = by_subject[by_subject["count"] > 1]
         if len(repeated) < 2 or np.mean(repeated["nunique"] > 1) < 0.9:
             return None
+        # A score or a rounded measurement has more values than any subject has recordings.
+        if not values.is_text(column) and column.nunique() > by_subject["count"].max():
+            return None
         return ColumnRole("phase", "Its few values tell a subject's recordings apart.")
 
     def _cluster(self) -> ColumnRole | None:

@@ -30,6 +30,8 @@ def _on_data(study: Study, plan: Plan) -> list[str]:
         sentences.append(f"All recordings were reduced to {study.harmonisation}.")
     if cohort.has_signals:
         sentences.append(cleaning_sentence(study.cleaning, study.clean))
+    if cohort.review:
+        sentences.append(str(cohort.review))
     if study.clusters is not None:
         sentences.append(
             f"Folds and permutations kept the {study.clusters.max() + 1} clusters of "

@@ -196,7 +196,7 @@ class Verdict:
             return "Not shown."
         if self.study.confounders:
             return "Confounded."
-        return "Yes, with the warnings above." if self._caveats else "Yes."
+        return "Yes, with the same warnings." if self._caveats else "Yes."
 
     @property
     def _caveats(self) -> str:

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 
 from sppaml import __version__
 from sppaml._parallel import computing
+from sppaml._progress import is_silenced
 from sppaml._worker import IDLE_SECONDS, Worker
 from sppaml.errors import SppamlError
 from sppaml.web._access import Access
@@ -25,7 +26,7 @@ STATIC = Path(__file__).with_name("static")
 # Explicit, because the Windows registry often maps .js to text/plain, which browsers refuse to run.
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 # Matplotlib's settings, warning filters and some classifiers are not thread-safe.
-_WORK_THREAD = ThreadPoolExecutor(1, "sppaml-work")
+_WORK_THREAD = ThreadPoolExecutor(1, "sppaml-work", is_silenced.set, (True,))
 
 
 def new_app(title: str, description: str, page: str, access: Access, vendored: Iterable[Path]) -> FastAPI:

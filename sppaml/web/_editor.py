@@ -1,5 +1,6 @@
 """One recording in the explorer's beat editor: the part in view, and its edits."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -16,17 +17,24 @@ from sppaml.signals._detection import vertex
 from sppaml.signals._editing import ARTEFACT_SIGNALS, Action, Edit, on_interval_starts
 
 _POINTS, _MAX_BEATS, _OVERVIEW_POINTS = 3000, 600, 600
+_MAX_LISTED = 200
 # In seconds: how far from a click the R peak may lie.
 _SNAP = 0.06
 
 
-class Window(Settings):
-    """The recording, counted from 0, and the seconds in view. `jump` first moves to a doubtful beat.
+class Place(Settings):
+    """A recording: by its id, or else by its row from 0."""
+
+    row: int = Field(default=0, ge=0)
+    recording: str | None = None
+
+
+class Window(Place):
+    """The seconds in view. `jump` first moves to a doubtful beat.
 
     `signal` is the series to draw; by default, or if the recording lacks it, that is its first.
     """
 
-    row: int = Field(default=0, ge=0)
     start: float | None = Field(default=None, gt=-1e9, lt=1e9)
     seconds: float = Field(default=10, ge=0.5, lt=1e7)
     selected: float | None = Field(default=None, gt=-1e9, lt=1e9)
@@ -34,36 +42,55 @@ class Window(Settings):
     signal: str | None = None
 
 
-class Change(Settings):
-    """An edit, or `undo` for the last one. An artefact with a `signal` leaves the other signals alone."""
+class Change(Place):
+    """An edit. An artefact with a `signal` leaves the other signals alone.
 
-    row: int = Field(default=0, ge=0)
+    `undo` removes the edit `undone`, or without that the last one. `blind` says that the page did not show
+    whose recording it is.
+    """
+
     action: Action | Literal["undo"]
     time: float = Field(default=0, gt=-1e9, lt=1e9)
     to: float | None = None
     signal: str | None = None
+    undone: Edit | None = None
+    blind: bool = False
 
 
 class Editor:
-    """It holds the recording's waveforms, and sends only the samples in view."""
+    """It holds the recording's waveforms, and sends only the samples in view.
 
-    def __init__(self, inspection: Inspection) -> None:
-        self._inspection, self._traces = inspection, inspection.original._traces
+    `on_change` gets the editor whenever its `recording` is new.
+    """
+
+    def __init__(self, inspection: Inspection, on_change: Callable[["Editor"], None]) -> None:
+        self._inspection, self._traces, self._on_change = inspection, inspection.original._traces, on_change
+        # Edits belong to the content that is shown, even if the file is replaced in the meantime.
+        _ = inspection.edits.stored_digests
         self._show(inspection.edits.read())
 
-    def change(self, change: Change) -> float | None:
-        """Apply and store it, and return the time of the beat that it concerns."""
-        # Another page may have edited the file since.
+    def reread(self) -> None:
         edits = self._inspection.edits.read()
-        if change.action == "undo":
-            time, edits = edits[-1].time if edits else None, edits[:-1]
-        else:
+        if edits != self._edits:
+            self._show(edits)
+
+    def change(self, change: Change) -> dict[str, Any]:
+        """Apply and store it. Returns the `time` of its beat, and the `edit` as it stands."""
+        edits = list(self._edits)
+        if change.action != "undo":
             edit = self._placed(Edit(change.action, change.time, change.to, change.signal))
-            time, edits = edit.to if edit.action == "move" else edit.time, [*edits, edit]
+            edits.append(edit)
+            time = edit.to if edit.action == "move" else edit.time
+        else:
+            places = [place for place, one in enumerate(edits) if change.undone in (None, one)]
+            if not places:
+                return {"time": None, "edit": None}
+            edit = edits.pop(places[-1])
+            time = edit.time
         clean_recording(self._inspection.edited(edits))  # What cannot be used is not stored.
         self._inspection.edits.write(edits)
         self._show(edits)
-        return time
+        return {"time": time, "edit": edit}
 
     def file(self) -> str:
         """The text of the file of edits."""
@@ -114,6 +141,7 @@ class Editor:
                 edit.time for edit in self._edits if edit.action == "delete" and start <= edit.time <= end
             ],
             "edits": len(self._edits),
+            "history": self._edits[-_MAX_LISTED:],
             "file": readable(self._inspection.edits.file.path.name),
             "uploaded": self._inspection.edits.file.upload is not None,
             "quality": quality(self._cleaned).summary(),
@@ -161,6 +189,7 @@ class Editor:
         self._overview = _extremes(time, self._cleaned.values(self._main), _OVERVIEW_POINTS) | {
             "doubts": shown.round(3).tolist()
         }
+        self._on_change(self)
 
     def _beats(self, inside: slice) -> list[dict[str, Any]]:
         raw, rows = self._raw, range(len(self._raw.beats))[inside]

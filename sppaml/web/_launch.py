@@ -5,6 +5,7 @@ import os
 import socket
 import sys
 import webbrowser
+from collections.abc import Callable
 from contextlib import suppress
 
 import uvicorn
@@ -46,19 +47,27 @@ def new_server(app: FastAPI) -> uvicorn.Server:
         server_header=False,
         timeout_graceful_shutdown=5,
     )
-    return uvicorn.Server(config)
+    # A route may stop it.
+    app.state.server = server = uvicorn.Server(config)
+    return server
 
 
-def run(app: FastAPI, access: Access, port: int | None, what: str, browser: bool = False) -> None:
-    """Serve until Ctrl-C."""
+def run(
+    app: FastAPI,
+    access: Access,
+    port: int | None,
+    what: str,
+    on_listening: Callable[[str], None] | None = None,
+) -> None:
+    """Serve until Ctrl-C. `on_listening` gets the address."""
     with listen(access, port) as listener:
         host = socket.gethostname() if access.host in ("0.0.0.0", "::") else access.host
         url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
         print(f"{what} at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
         if not access.is_local:
             print("Plain HTTP is not encrypted: use an HTTPS proxy or an SSH tunnel.", file=sys.stderr)
-        if browser:
-            open_browser(url)
+        if on_listening:
+            on_listening(url)
         with suppress(KeyboardInterrupt):
             new_server(app).run([listener])
 

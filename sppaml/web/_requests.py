@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import pandas as pd
-from fastapi import Request
+from fastapi import Body, Request
 from pydantic import (
     AliasChoices,
     BaseModel,
@@ -30,6 +30,7 @@ MAX_FILES = 1000
 _MAX_COLUMNS = 64
 Text = Annotated[str, StringConstraints(max_length=300)]
 Clinical = dict[Text, FiniteFloat | Text | None]
+Controls = Annotated[dict[str, Any], Body()]
 _REPEATABLE = ("column", "channel", "unit")
 
 

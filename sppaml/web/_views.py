@@ -39,7 +39,8 @@ def overview(exploration: Exploration, state: ViewState) -> View:
             name: name if exploration.precomputed else box_title(name) for name in exploration.box_names
         },
         "ready": bool(exploration.precomputed),
-        "trainable": exploration.origin[0] is not None and len(cohort.group_names) > 1,
+        "trainable": exploration.has_study and len(cohort.group_names) > 1,
+        "has_study": exploration.has_study,
         "columns": [name for name, _ in columns],
         "families": list(FAMILIES),
         "family_titles": {name: family.title for name, family in FAMILIES.items()},
@@ -52,7 +53,8 @@ def overview(exploration: Exploration, state: ViewState) -> View:
                 "visit": _visit(one),
                 "signals": one.signals,
                 "pulse": "pulse" in one.waveforms,
-                "editable": exploration.is_editable(row),
+                "editable": not exploration.precomputed
+                and exploration.recordings.is_editable(exploration.rows[row]),
             }
             for row, (one, subject, group) in enumerate(rows)
         ],
@@ -106,7 +108,7 @@ def indices(exploration: Exploration, state: ViewState) -> View:
 
 
 def doubts(exploration: Exploration, state: ViewState) -> View:
-    return {"doubts": exploration.doubts}
+    return {"doubts": list(map(exploration.recordings.doubt, exploration.rows))}
 
 
 def groups(exploration: Exploration, state: ViewState) -> View:

@@ -1,5 +1,6 @@
 import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,15 @@ import pytest
 from hypothesis import given, strategies as st
 
 from sppaml import Recording, SppamlError, load_cohort, read_recording
-from sppaml.io import ReadOptions, list_cohort, read_uploads
+from sppaml.io import ReadOptions, list_cohort, read_recordings, read_uploads
+from sppaml.io._cohort import read_unlabelled
 from sppaml.io._read import inspect_source
 from sppaml.io._source import source_at
 from sppaml.signals import clean_recording, quality
 from sppaml.signals._editing import Edit, apply_edits
 from tests.frozen.freeze import HERE
 from tests.io import samples
-from tests.io.samples import BBI, SBP, TIME, WFDB
+from tests.io.samples import BBI, CLOCK, ECG, SBP, TIME, WFDB
 from tests.io.test_awkward_files import put, table
 
 PLAIN = Recording(pd.DataFrame({"time": TIME, "bbi": BBI, "sbp": SBP}))
@@ -189,3 +191,50 @@ def test_frozen_edits_of_one_signal_still_apply():
     edited = read_recording(HERE / "edits-2" / "beats.csv")
     missing = {signal: np.flatnonzero(edited.beats[signal].isna()).tolist() for signal in edited.signals}
     assert missing == {"bbi": [1], "sbp": [4, 5], "dbp": [4, 5]}
+
+
+def test_namesakes_in_an_archive_keep_their_own_edits():
+    texts = {folder: "".join(f"{value + shift}\n" for value in BBI) for folder, shift in (("a", 0), ("b", 7))}
+
+    def pack(*folders):
+        with zipfile.ZipFile("all.zip", "w") as archive:
+            for folder in folders:
+                archive.writestr(f"{folder}/rr.txt", texts[folder])
+        return read_unlabelled([source_at("all.zip", None)], ReadOptions())[0]
+
+    def counts():
+        return [one.edits for one in read_recordings("all.zip")]
+
+    # While it is alone, its file of edits does not name the folder.
+    pack("b")[0].inspect().edits.write([Edit("delete", 0.8)])
+    first, _ = pack("a", "b")
+    assert counts() == [{}, {"delete": 1}]
+    first.inspect().edits.write([Edit("add", 0.4)])
+    assert counts() == [{"add": 1}, {"delete": 1}]
+    pack("a")
+    assert counts() == [{"add": 1}]
+
+
+@pytest.mark.parametrize("options", [ReadOptions(), ReadOptions(start=1, end=9)], ids=["whole", "part"])
+def test_edits_follow_the_values_and_not_the_digits(options):
+    def save(first, style):
+        Path("rr.csv").write_text("RR\n" + "".join(f"{value:{style}}\n" for value in [*BBI[:-1], first]))
+
+    save(812.5, ".2f")
+    store("rr.csv", Edit("add", 2.0), options=options)
+    save(812.5, "g")
+    assert read_recording("rr.csv").edits == {"add": 1}
+    Path("rr.csv").write_text("RR\n" + "".join(f"{value:.2f}\n" for value in BBI[:-1]) + "81.250\n")
+    with pytest.raises(SppamlError, match="other content"):
+        read_recording("rr.csv")
+
+
+def test_edits_outlast_a_waveform_that_is_saved_again():
+    table = pd.DataFrame({"time": CLOCK, "ecg": ECG}).round(4)
+    table.to_csv("ecg.csv", index=False, float_format="%.6f")
+    store("ecg.csv", Edit("artefact", 2.0, 4.0))
+    table.to_csv("ecg.csv", index=False, sep=";", decimal=",")
+    assert read_recording("ecg.csv").edits == {"artefact": 1}
+    table.assign(time=table["time"] + 1).to_csv("ecg.csv", index=False)
+    with pytest.raises(SppamlError, match="other content"):
+        read_recording("ecg.csv")

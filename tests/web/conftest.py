@@ -17,9 +17,9 @@ from sppaml.web.scoring import scoring_app
 
 
 @contextmanager
-def _running(app):
+def _running(app, port=0):
     # Always on loopback, whatever host the app's access rules name.
-    with listen(Access(), 0) as listener:
+    with listen(Access(), port) as listener:
         server = new_server(app)
         thread = threading.Thread(target=server.run, args=([listener],))
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"

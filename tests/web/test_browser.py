@@ -1,6 +1,4 @@
 import json
-import shlex
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -14,7 +12,7 @@ from playwright.sync_api import expect
 from sppaml.io import ReadOptions
 from sppaml.model import load_model
 from sppaml.web._access import Access
-from sppaml.web._exploration import explore_path
+from sppaml.web._workspace import open_path
 from sppaml.web.explorer import explorer_app
 from sppaml.web.scoring import scoring_app
 from tests.io.samples import BBI, CLOCK, ECG, TIME
@@ -33,9 +31,9 @@ def shown_by_predict(cli):
 
 @pytest.fixture
 def explore(page, start, tmp_path):
-    def visit(path, home=tmp_path):
-        first = path and explore_path(path, ReadOptions())
-        page.goto(str(start(explorer_app(first, Access(), ReadOptions(), home)).base_url))
+    def visit(path, view="subject", home=tmp_path):
+        first = path and open_path(path, ReadOptions(), home)
+        page.goto(f"{start(explorer_app(first, Access(), ReadOptions(), home)).base_url}#{view}")
 
     return visit
 
@@ -128,14 +126,16 @@ def test_the_box_follows_its_controls(page, explore, small_cohort):
 
 def test_groups_are_compared_and_a_batch_is_saved(page, explore, small_cohort):
     explore(None, home=small_cohort.parent)
+    page.click("#new-study")
     page.click("#listing >> text=cohort.csv")
+    expect(page.locator("#contrast")).to_be_visible()
     page.click("#tabs >> text=Groups")
     expect(page.locator("#groups figcaption")).to_have_text(
         ["PE (8 subjects)", "PREG (8 subjects)", "CON (5 subjects)"]
     )
     page.select_option("[name=reference]", "CON")
     expect(page.locator("#difference figcaption")).to_have_text(["PE minus CON", "PREG minus CON"])
-    page.click("#tabs >> text=Level of interest")
+    page.click("#tabs >> text=Levels")
     expect(page.locator(".panels:visible img")).to_have_count(3)
     assert page.locator("#of-interest .scroll").evaluate("one => one.scrollWidth <= one.clientWidth")
     with page.expect_request("**/view/groups") as sent:
@@ -155,8 +155,9 @@ def test_groups_are_compared_and_a_batch_is_saved(page, explore, small_cohort):
 
 def test_an_uploaded_waveform_shows_its_pulses(page, explore, real_data):
     explore(None)
-    expect(page.locator("#opener")).to_be_visible()
+    expect(page.locator("#recent")).to_be_visible()
     page.set_input_files("#files", sorted((real_data / "stroke/waveforms").glob("s0044_sitstand.*")))
+    expect(page.locator("#poincare img")).to_be_visible()
     page.click("#tabs >> text=Pulses")
     expect(page.locator("#pulses img")).to_be_visible()
     assert "mean pulse" in download(page, "[data-figure=pulses]").path().read_text()
@@ -166,15 +167,14 @@ def test_agreement_between_two_visits(page, explore, tmp_path):
     values = {"aix": [1, 2, 3, 4, 2, 3, 5, 6], "pwv": [7, 8, 9, 6, 9, 6, 8, 8]}
     visits = {"subject": list("abcd") * 2, "visit": ["first"] * 4 + ["second"] * 4}
     pd.DataFrame(visits | values).to_csv("visits.csv", index=False)
-    explore(tmp_path / "visits.csv")
+    explore(tmp_path / "visits.csv", "agreement")
     expect(page.locator("#agreement tbody tr").first.locator("td").nth(2)).to_have_text("1.5")
     page.click("#agreement a >> text=pwv")
     assert ">pwv<" in download(page, "[data-figure=bland-altman]").path().read_text()
 
 
 def test_the_multiscale_boxes_of_a_subject_and_of_a_group(page, explore, small_cohort):
-    explore(small_cohort)
-    page.click("#tabs >> text=Multiscale")
+    explore(small_cohort, "multiscale")
     expect(page.locator(".panels:visible img")).to_have_count(2, timeout=30_000)
     page.select_option("[name=group]", "CON")
     saved = download(page, "[data-figure=multiscale-groups]")
@@ -193,10 +193,7 @@ def test_a_beat_is_corrected_and_reaches_the_features(page, explore, cli, tmp_pa
         return pd.read_csv("f.csv")["bbi_mean"][1], finished.err
 
     before, _ = mean_interval()
-    explore(tmp_path / "sheet.csv")
-    page.click("#tabs >> text=Beats")
-    expect(page.locator("#doubts")).to_have_text("0 doubtful places")
-    page.keyboard.press("r")
+    explore(tmp_path / "sheet.csv", "review")
     expect(page.locator("#selection")).to_contain_text("1592")
     lane = page.locator("#traces .lane").first.bounding_box()
     # The doubtful beat is in the middle of ten seconds.
@@ -238,40 +235,6 @@ def test_a_beat_is_corrected_and_reaches_the_features(page, explore, cli, tmp_pa
         page.keyboard.press("z")
     expect(page.locator("#undo")).to_be_disabled()
     assert mean_interval()[0] == before
-
-
-def test_a_study_goes_from_a_folder_to_a_report_and_a_score(
-    page, explore, small_cohort, beats_file, tmp_path, cli, shown_by_predict
-):
-    for group, name in (("PE", "-sick $(x)"), ("PREG", "control")):
-        (tmp_path / "my study" / name).mkdir(parents=True)
-        for file in sorted(beats_file.parent.glob(f"{group}0*"))[1:7]:
-            shutil.copy(file, tmp_path / "my study" / name)
-    explore(None)
-    page.click("#listing >> text=my study/")
-    expect(page.locator("#place")).to_contain_text("my study")
-    page.click("#open-folder")
-    page.click("#tabs >> text=Study")
-    expect(page.get_by_label("control: 6 subjects")).to_have_value("negative")
-    page.click("#start-train")
-    page.click("#train >> text=Cancel")
-    expect(page.locator("#train")).to_contain_text("Cancelled")
-    assert not list(tmp_path.glob("models/*/model"))
-
-    page.click("#start-check")
-    expect(page.locator("#check")).to_contain_text("No difference was found")
-    page.check("[name=default_only]")
-    page.click("#start-train")
-    expect(page.locator("#train progress")).to_be_visible()
-    with page.context.expect_page() as opened:
-        page.click("#train >> text=Open the report")
-    expect(opened.value.locator("h1")).to_have_text("-sick $(x) against control")
-    command = shlex.split(page.locator("#train code").inner_text())
-    repeated = json.loads(cli(*command[1:], "--json", "--jobs", 1).out)
-    expect(page.locator("#train")).to_contain_text(f"AUC {repeated['selected']['auc']:.2f}")
-
-    page.set_input_files("#new-files", beats_file)
-    expect(page.locator(".probability")).to_have_text(shown_by_predict(repeated["model"], beats_file))
 
 
 def test_sppaml_runs_opens_on_the_table_of_runs(page, trained):

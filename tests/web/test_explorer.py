@@ -11,15 +11,15 @@ from sppaml import load_cohort
 from sppaml.features import SPPA3, CleanBeats
 from sppaml.io import ReadOptions, read_uploads
 from sppaml.web._access import Access
-from sppaml.web._exploration import explore_path
-from sppaml.web._study import command_text
+from sppaml.web._jobs import command_text
+from sppaml.web._workspace import open_path
 from sppaml.web.explorer import explorer_app
 from tests.io.samples import BBI, ECG, SBP, ishne
 
 
 @pytest.fixture(scope="module")
 def explorer(running, small_cohort):
-    first = explore_path(small_cohort, ReadOptions())
+    first = open_path(small_cohort, ReadOptions(), small_cohort.parent)
     with running(explorer_app(first, Access(), ReadOptions(), small_cohort.parent)) as client:
         yield client
 
@@ -29,12 +29,12 @@ def opened(start, tmp_path):
     """`opened(path)`: a function that posts to what was opened from the test's folder."""
     client = start(explorer_app(None, Access(), ReadOptions(), tmp_path))
 
-    def open_path(path):
+    def open_one(path):
         answer = client.post("/api/open", json={"path": path})
         assert answer.status_code == 200, answer.text
         return lambda route, **controls: client.post(f"/api/{answer.json()['key']}/{route}", json=controls)
 
-    return open_path
+    return open_one
 
 
 def test_a_box_holds_the_features_of_that_subject(explorer, small_cohort):
@@ -88,7 +88,12 @@ def test_downloads_equal_the_files_of_levels(explorer, cli, small_cohort):
     }
     controls |= {"subjects": "2", "row": 1}
     with zipfile.ZipFile(io.BytesIO(explorer.post("/api/first/batch", json=controls).content)) as archive:
-        assert {name: archive.read(name) for name in archive.namelist()} == written
+        archived = {name: archive.read(name) for name in archive.namelist()}
+    # Word and Excel files hold the time at which they were made.
+    assert {name for name in archived | written if archived[name] != written[name]} <= {
+        "tables.docx",
+        "tables.xlsx",
+    }
     for route in ("figure/box", "figure/poincare", "figure/difference", "table/box", "table/interest"):
         assert explorer.post(f"/api/first/{route}", json=controls).content in written.values(), route
 
@@ -192,7 +197,8 @@ def test_an_artefact_of_one_signal_is_stored_and_shown(opened):
     post("edit", action="artefact", time=3, to=9, signal="sbp")
     view = post("beats", seconds=60, signal="sbp").json()
     assert (view["artefacts"], view["signal_artefacts"]) == ([], [[3, 9, "sbp"]])
-    assert (view["unit"], len(view["beats"]), view["series"]["values"][7]) == ("mmHg", len(BBI), None)
+    assert (view["unit"], len(view["beats"])) == ("mmHg", len(BBI))
+    assert [view["beats"][7]["values"][name]["recorded"] for name in ("bbi", "sbp")] == [BBI[7], None]
 
 
 def test_a_name_stays_text_in_a_command_for_powershell(monkeypatch):

@@ -6,12 +6,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from sppaml._text import counted, mean_text, range_text
+from sppaml._text import counted, mean_text, number_text, range_text
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.glossary import Glossary
-from sppaml.report import Report
+from sppaml.report import Headline, Report
 from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
-from sppaml.report.text import label, records
+from sppaml.report.text import label, paper_table, records
 from sppaml.statistics.agreement import agreement, complete_pairs
 
 from .compute import Agreements
@@ -20,6 +20,7 @@ from .settings import AgreeSettings
 _TABLE_ROWS = 120
 _SUMMARY_ROWS = 12
 _MAX_SUBJECTS = 50
+_GOOD_ICC = 0.75
 
 
 def report(agreements: Agreements, settings: AgreeSettings) -> Report:
@@ -50,6 +51,7 @@ def report(agreements: Agreements, settings: AgreeSettings) -> Report:
         title=f"Agreement of {between} in {cohort_name(agreements.cohort.source)}",
         simulated=simulated,
         summary=_summary(agreements),
+        headline=_headline(agreements),
         json={
             "first": agreements.names[0],
             "second": agreements.names[1],
@@ -78,6 +80,30 @@ def report(agreements: Agreements, settings: AgreeSettings) -> Report:
     )
 
 
+def _headline(agreements: Agreements) -> Headline:
+    statistics, overall = agreements.statistics, agreements.overall
+    steps = ["Judge whether the limits are narrow enough for your use, which is a clinical question."]
+    caveat = "The intraclass correlation also depends on how much these subjects differ from each other."
+    if len(statistics) == 1 and not len(overall):
+        row = statistics.iloc[0]
+        return Headline(
+            f"About 95 % of differences lie between {mean_text(row['lower'])} and {mean_text(row['upper'])}.",
+            f"Bias {range_text(row['bias'], row['bias_low'], row['bias_high'])}",
+            f"The intraclass correlation is {range_text(row['icc'], row['icc_low'], row['icc_high'])}. "
+            f"{caveat}",
+            steps,
+        )
+    table, opening = (overall, "Over all occasions, ") if len(overall) else (statistics, "")
+    good, surely_good = ((table[column] >= _GOOD_ICC).sum() for column in ("icc", "icc_low"))
+    evidence = f"For {surely_good} of them, the whole interval does."
+    if not len(overall):
+        evidence += (
+            f" A bias is shown for {(statistics['q'] < 0.05).sum()}, at a false-discovery rate of 5 %."
+        )
+    answer = f"{opening}{good} of {len(table)} indices have an intraclass correlation of {_GOOD_ICC} or more."
+    return Headline(answer, evidence=f"{evidence} {caveat}", next_steps=steps)
+
+
 def _paper_table(rows: list[dict[Any, Any]], named: Glossary) -> pd.DataFrame:
     titles = {
         "bias": "Bias",
@@ -85,13 +111,16 @@ def _paper_table(rows: list[dict[Any, Any]], named: Glossary) -> pd.DataFrame:
         "upper": "Upper limit",
         "repeatability": "Repeatability",
     }
-    table = pd.DataFrame(
+    table = paper_table(
         {"Index": named(row["index"]), "n": row["n"]}
         | {
             title: range_text(row[key], row[f"{key}_low"], row[f"{key}_high"])
             for key, title in titles.items()
         }
-        | {"ICC": range_text(row["icc"], row["icc_low"], row["icc_high"]), "Inside": f"{row['inside']:.0%}"}
+        | {
+            "ICC": range_text(row["icc"], row["icc_low"], row["icc_high"]),
+            "Inside, %": number_text(100 * row["inside"], ".0f"),
+        }
         for row in rows
     )
     table.attrs["note"] = "Brackets hold 95 % intervals. Inside is the share of subjects within the limits."

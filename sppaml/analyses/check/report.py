@@ -5,14 +5,18 @@ import pandas as pd
 from sppaml._constants import ROLES
 from sppaml._text import listed
 from sppaml.analyses.settings import cohort_name
-from sppaml.report import Report
-from sppaml.report.characteristics import characteristics_json, characteristics_table
+from sppaml.report import Headline, Report
+from sppaml.report.characteristics import characteristics_json, characteristics_table, differences_figure
 from sppaml.report.sections.check import add_check
 from sppaml.report.text import records
 from sppaml.study import Study
 from sppaml.training.verdict import caveats
 
 from .settings import CheckSettings
+
+_SEES_ONLY = (
+    "The check sees only what the files and the sheet hold, so add dates, posture or medication as columns."
+)
 
 
 def report(study: Study, settings: CheckSettings) -> Report:
@@ -30,6 +34,13 @@ def report(study: Study, settings: CheckSettings) -> Report:
         title=f"Check of the cohort: {cohort_name(cohort.source)}",
         simulated=study.simulated,
         summary="\n".join(lines),
+        headline=Headline(
+            conclusion,
+            evidence=f"{size}. {_SEES_ONLY}",
+            next_steps=["Compare the groups, or train a model."],
+            is_positive=True,
+            table="Characteristics",
+        ),
         json={
             "subjects": study.sizes,
             "confounded": bool(study.confounders),
@@ -38,7 +49,7 @@ def report(study: Study, settings: CheckSettings) -> Report:
             "flagged": records(study.flagged.filter(["subject", "file", "flags"])),
             "skipped": list(cohort.skipped),
         },
-        context={"size": size, "conclusion": conclusion, "skipped": cohort.skipped},
+        figures=differences_figure(study),
     )
     add_check(report, study, most_named=len(cohort))
     report.summary += "\n\n" + " ".join(report.json["limits"])

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from sppaml._text import counted, p_text
+from sppaml._text import counted, mean_text, number_text, p_text
 from sppaml.analyses.settings import cohort_name
-from sppaml.report import Report
+from sppaml.report import Headline, Report
 from sppaml.report.page import COLOURS, figure_style, new_plot
-from sppaml.report.text import label, records
+from sppaml.report.text import label, paper_table, records
 
 from .attributes import MAX_CORRELATED, MAX_DRAWN, correlation_figure, histogram_figure, leading
 from .compute import Clustering, Solution
@@ -21,27 +21,104 @@ from .settings import ClusterSettings
 _MARKERS = "o^sDvPX*"
 _TABLE_ROWS = 12
 _MAX_DOTS = 3000
+_MEASURES = {"silhouette": "Silhouette", "chance": "By chance", "stability": "Stability"}
 
 
 def report(clustering: Clustering, settings: ClusterSettings) -> Report:
     study, overview = clustering.study, _overview(clustering)
+    clearest = max(clustering.solutions, key=lambda one: one.clusters.silhouette - one.clusters.chance)
     return Report(
         title=f"Clusters in {cohort_name(study.cohort.source)}",
         simulated=study.cohort.simulated,
         summary=_summary(clustering, overview),
+        headline=_headline(clearest),
         json=_json(clustering, overview),
         context={
             "clustering": clustering,
             "groups": study.classes,
-            "rows": _TABLE_ROWS,
+            "clearest": clearest,
             "most_drawn": MAX_DRAWN,
             "most_dots": _MAX_DOTS,
         },
         figures={solution.key: _scatter_figure(clustering, solution) for solution in clustering.solutions}
         | {"correlations": correlation_figure(clustering), "histograms": histogram_figure(clustering)},
         tables={"solutions": overview, **_tables(clustering)},
+        paper_tables=_paper_tables(clustering),
         glossary=clustering.glossary,
     )
+
+
+def _headline(clearest: Solution) -> Headline:
+    clusters = clearest.clusters
+    return Headline(
+        f"The clearest split is {clearest.title}: {clearest.verdict}.",
+        f"Silhouette {clusters.silhouette:.2f}",
+        f"A single bell curve reaches {clusters.chance:.2f} by chance. Any data can be split into clusters: "
+        "trust a split whose silhouette is above that and above 0.5, and whose stability is near 1.",
+        ["Clusters are not risk groups until an outcome shows them to be, so test them against one."],
+    )
+
+
+def _paper_tables(clustering: Clustering) -> dict[str, pd.DataFrame]:
+    named, classes = clustering.glossary, clustering.study.classes
+    tables = {"Clusterings": _solutions_table(clustering)}
+    for one in clustering.solutions:
+        numbers = range(1, len(one.sizes) + 1)
+        leaders = one.centres.head(_TABLE_ROWS).itertuples(index=False)
+        rows = [[named(name), number_text(gain), *map(mean_text, means)] for name, gain, *means in leaders]
+        centres = paper_table(rows, ["Index", "Gain ratio", *(f"Centre {number}" for number in numbers)])
+        centres.attrs["note"] = (
+            "The indices that best tell these clusters apart, with each cluster's mean in the index's own "
+            "unit. All are in centres.csv."
+        )
+        tables[f"Centres, {one.key}"] = centres
+        if len(classes) > 1:
+            rows = [
+                [f"Cluster {number}", *counts] for number, counts in enumerate(one.table.tolist(), start=1)
+            ]
+            tables[f"Groups, {one.key}"] = paper_table(rows, ["Subjects", *classes])
+    if len(classes) > 1:
+        leaders = clustering.ranking.head(_TABLE_ROWS).itertuples(index=False)
+        tables["Ranking"] = paper_table(
+            [(named(row[0]), number_text(row[1])) for row in leaders], ["Index", "Gain ratio"]
+        )
+        tables["Ranking"].attrs["note"] = (
+            "On all subjects, so the leaders look better than they are: sppaml train --select gain-ratio "
+            "ranks inside each fold. All are in ranking.csv."
+        )
+    return tables
+
+
+def _solutions_table(clustering: Clustering) -> pd.DataFrame:
+    rows, has_groups = [], len(clustering.study.classes) > 1
+    for one in clustering.solutions:
+        row = {"Clustering": one.title, "Sizes": " + ".join(map(str, one.sizes)), "Reading": one.verdict}
+        row |= {title: number_text(getattr(one.clusters, key)) for key, title in _MEASURES.items()}
+        row["BIC gain"] = number_text(one.clusters.bic_gain, ".0f")
+        if has_groups:
+            row |= {
+                "Follows the groups": _likeness(one),
+                "Rand index": number_text(one.rand),
+                "p": p_text(one.p),
+            }
+        rows.append(row)
+    table = paper_table(rows)
+    table.attrs["note"] = "The BIC gain is over a single Gaussian; skewed or correlated indices raise it too."
+    if has_groups:
+        table.attrs["note"] += (
+            " Whether a split follows the groups is another question: a cut through one unbroken cloud can "
+            "still leave most of a group on one side. The adjusted Rand index is 1 where the clusters are "
+            "the groups and about 0 by chance; p is not corrected for the number of clusterings."
+        )
+    return table
+
+
+def _likeness(solution: Solution) -> str:
+    if not solution.p < 0.05:
+        return "not shown"
+    if solution.rand > 0.65:
+        return "closely"
+    return "in part" if solution.rand > 0.1 else "slightly"
 
 
 def _overview(clustering: Clustering) -> pd.DataFrame:

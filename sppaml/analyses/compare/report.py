@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sppaml._text import p_clause, p_text
+from sppaml._text import number_text, p_clause, p_text
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.phases import PhaseView
-from sppaml.report import Report
+from sppaml.report import Headline, Report
 from sppaml.report.page import COLOURS, figure_style, new_plot
 from sppaml.report.sections.check import add_check
-from sppaml.report.text import label, records
+from sppaml.report.text import label, paper_table, records
 
 from .compute import EVERYONE, Comparison, counted_rows
 from .courses import course_figure, courses_of
@@ -55,6 +55,7 @@ def report(comparison: Comparison, settings: CompareSettings) -> Report:
         title=f"Groups compared: {cohort_name(study.cohort.source)}",
         simulated=study.cohort.simulated,
         summary=_summary(comparison),
+        headline=_headline(comparison),
         json=described | {name: records(table) for name, table in tables.items()},
         context={
             "comparison": comparison,
@@ -89,17 +90,36 @@ def _add_interactions(report: Report, comparison: Comparison, view: PhaseView, p
         "the phases (group × phase interaction, q < 0.05)."
     )
     cells = [
-        [named(row["index"]), row["n"], f"{row['statistic']:.2f}", p_text(row["p"]), p_text(row["q"])]
+        [named(row["index"]), row["n"], number_text(row["statistic"]), p_text(row["p"]), p_text(row["q"])]
         for row in rows
     ]
-    report.paper_tables["Group × phase interaction"] = pd.DataFrame(
+    report.paper_tables["Group × phase interaction"] = paper_table(
         cells, columns=["Index", "n", "F", "p", "q"]
     )
     report.tables["interactions"] = interactions
     report.json |= {"phases": list(view.phases), "interactions": records(interactions)}
     report.context["interactions"] = {"conclusion": conclusion, "rows": rows, "figures": figures}
     report.figures |= figures
+    report.headline.evidence += f" Each phase and each change counts as an index. {conclusion}"
     report.summary += f"\n{conclusion}"
+
+
+def _headline(comparison: Comparison) -> Headline:
+    tally, adjusted_for = comparison.tally, comparison.study.design_columns
+    adjusted = f", adjusted for {', '.join(adjusted_for)}" if adjusted_for else ""
+    return Headline(
+        f"{tally['q']:,} of {tally['tested']:,} indices differ between the groups{adjusted}.",
+        evidence=f"That is at a false-discovery rate of 5 %; {tally['p_holm']:,} pass Holm's "
+        f"stricter correction. Uncorrected, {tally['p']:,} have p < 0.05, where chance alone gives about "
+        f"{0.05 * tally['tested']:.1f}.",
+        next_steps=[
+            "Quote q, which allows for the number of indices, with each difference and its interval.",
+            "A difference between groups does not show that single subjects can be told apart. To learn "
+            "that, train a model.",
+        ],
+        is_positive=tally["q"] > 0,
+        table="Tests",
+    )
 
 
 def _summary(comparison: Comparison) -> str:

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from sppaml._text import mean_text, p_text, range_text
+from sppaml._text import mean_text, median_text, number_text, p_text, range_text
+from sppaml.report.text import paper_table
 
 from .compute import Comparison, counted_rows
 
@@ -21,7 +22,7 @@ def paper_tables(
     """`groups` and `pairs` hold the rows of each index among `tests`."""
     named, is_two = comparison.glossary, len(comparison.study.classes) == 2
     tables = {"Tests": _tests(comparison, tests, groups, pairs)}
-    tables["Descriptive statistics"] = pd.DataFrame(
+    tables["Descriptive statistics"] = paper_table(
         {"Index": named(row["index"]), "Group": row["group"], "n": row["n"]}
         | {title: mean_text(row[key]) for key, title in _DESCRIPTIVE.items()}
         for test in tests
@@ -29,7 +30,7 @@ def paper_tables(
     )
     passed = [row for one in tests if one["p"] < 0.05 for row in pairs[one["index"]]]
     if passed and not is_two:
-        tables["Pairs of groups"] = pd.DataFrame(
+        tables["Pairs of groups"] = paper_table(
             {"Index": named(row["index"]), "Groups": f"{row['second']} − {row['first']}"}
             | {"Difference (95 % CI)": _difference(row), "Test": row["test"]}
             | {"p": p_text(row["p"]), "Holm": p_text(row["p_holm"])}
@@ -37,13 +38,13 @@ def paper_tables(
         )
     correlations = counted_rows(comparison.correlations).head(_CORRELATIONS)
     if len(correlations):
-        tables["Correlations"] = pd.DataFrame(
+        tables["Correlations"] = paper_table(
             [
                 [named(row["index"]), row["clinical"], row["group"], row["n"]]
                 + [
                     text
                     for kind in ("spearman", "pearson")
-                    for text in (f"{row[kind]:.2f}", p_text(row[f"{kind}_p"]), p_text(row[f"{kind}_q"]))
+                    for text in (number_text(row[kind]), p_text(row[f"{kind}_p"]), p_text(row[f"{kind}_q"]))
                 ]
                 for row in correlations.to_dict("records")
             ],
@@ -60,15 +61,15 @@ def _tests(
         cells = [
             mean_text(one["mean"], one["sd"])
             if test["parametric"]
-            else range_text(one["median"], one["q1"], one["q3"])
+            else median_text(one["median"], one["q1"], one["q3"])
             for one in groups[test["index"]]
         ]
-        size = _difference(pairs[test["index"]][0]) if len(classes) == 2 else f"{test['effect']:.2f}"
+        size = _difference(pairs[test["index"]][0]) if len(classes) == 2 else number_text(test["effect"])
         p_values = [p_text(test[name]) for name in ("p", "q")]
         rows.append([comparison.glossary(test["index"]), *cells, size, test["test_name"], *p_values])
     headings = [f"{name} (n = {size})" for name, size in comparison.study.sizes.items()]
     size = "Difference (95 % CI)" if len(classes) == 2 else "Effect"
-    table = pd.DataFrame(rows, columns=["Index", *headings, size, "Test", "p", "q"])
+    table = paper_table(rows, columns=["Index", *headings, size, "Test", "p", "q"])
     if len(classes) > 2:
         meaning = "Effect is the share of the variance, or of that of the ranks, that lies between groups."
     elif comparison.study.design_columns:

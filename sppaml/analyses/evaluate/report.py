@@ -2,8 +2,6 @@
 
 from dataclasses import asdict
 
-import pandas as pd
-
 from sppaml import __version__
 from sppaml._text import with_interval
 from sppaml.report import Report
@@ -14,6 +12,7 @@ from sppaml.report.sections.performance import add_performance
 from sppaml.report.sections.screening import screening_line
 from sppaml.report.sections.subgroups import add_subgroups
 from sppaml.report.sections.verdict import add_verdict, verdict_lines
+from sppaml.report.text import paper_table
 
 from .compute import Evaluation
 from .settings import EvaluateSettings
@@ -46,6 +45,7 @@ def report(evaluation: Evaluation, settings: EvaluateSettings) -> Report:
     add_verdict(report, verdict, answers)
     if evaluation.trained_on and verdict.word == "yes":
         report.json["verdict"] = "not shown"
+        report.headline.is_positive = False
     add_participants(report, study, estimate)
     prevalence = None
     if model.prevalence:
@@ -60,11 +60,22 @@ def report(evaluation: Evaluation, settings: EvaluateSettings) -> Report:
             *(f"Warning: {one}" for one in warnings),
         ]
     )
+    report.headline.next_steps = _next_steps(report, evaluation)
     report.context |= {"remarks": remarks, "methods": _methods(evaluation)}
     add_subgroups(report, study, estimate)
     add_check(report, study)
     add_checklist(report, study, estimate)
     return report
+
+
+def _next_steps(report: Report, evaluation: Evaluation) -> list[str]:
+    if evaluation.trained_on:
+        return ["Evaluate on subjects whom the model has never seen."]
+    steps = ["Quote this estimate beside that of training: it is the stronger evidence."]
+    low, high = report.json.get("calibration", {}).get("observed_to_expected_ci", (1, 1))
+    if not low <= 1 <= high:
+        steps.append("Before anyone uses the risks here, fit them to this cohort with sppaml recalibrate.")
+    return steps
 
 
 def _on_calibration(report: Report) -> list[str]:
@@ -75,7 +86,7 @@ def _on_calibration(report: Report) -> list[str]:
     remark = f"Observed over expected cases: {with_interval(calibration, 'observed_to_expected')}."
     if not low <= 1 <= high:
         way = "high" if high < 1 else "low"
-        remark += f" The risks are too {way} here; sppaml recalibrate fits them to this cohort."
+        remark += f" The risks are too {way} here; sppaml recalibrate corrects that."
     return [remark]
 
 
@@ -84,7 +95,7 @@ def _add_differences(report: Report, evaluation: Evaluation) -> list[str]:
     differences = evaluation.differences
     report.json["differences"] = list(map(asdict, differences))
     rows = [(one.name, one.in_training, one.here, "yes" if one.differs else "") for one in differences]
-    table = pd.DataFrame(rows, columns=["Characteristic", "In training", "Here", "Differs"])
+    table = paper_table(rows, columns=["Characteristic", "In training", "Here", "Differs"])
     table.attrs["note"] = (
         "Means, with their SD. A difference counts from half an SD, or 20 points of a share. The leading "
         "features are compared group by group. A difference shows where to look, and not what caused a drop."

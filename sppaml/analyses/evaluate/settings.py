@@ -88,7 +88,7 @@ class EvaluateSettings(DesignSettings):
 
         recipe = self.loaded_model._recipe
         if recipe.cuts and not any(PHASE in one.clinical for one in cohort.recordings):
-            cohort = cut_cohort(cohort, recipe.cuts)
+            cohort, _ = cut_cohort(cohort, recipe.cuts)
         view = recipe.view
         if self.by and (view is None or self.by.casefold() != view.column.casefold()):
             raise SppamlError(f"The model was not trained with --by {self.by}.", "Leave it out.")

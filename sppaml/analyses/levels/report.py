@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from sppaml._progress import announce
+from sppaml._text import number_text
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.sppa3 import box_title
-from sppaml.report import Report
-from sppaml.report.text import records
+from sppaml.report import Headline, Report
+from sppaml.report.text import paper_table, records
 from sppaml.signals._cleaning import cleaning_sentence
 
 from . import plots
@@ -52,6 +53,7 @@ def report(results: Sequence[Levels], settings: LevelsSettings) -> Report:
         title=f"Levels of the cubic box: {cohort_name(cohort.source)}",
         simulated=cohort.simulated,
         summary="\n".join([*_summary(results, cohort.simulated), *notes]),
+        headline=_headline(settings.thresholds),
         json={
             "thresholds": list(settings.thresholds),
             "groups": [row for levels in results for row in records(levels.groups)],
@@ -60,7 +62,6 @@ def report(results: Sequence[Levels], settings: LevelsSettings) -> Report:
         context={
             "drawn": drawn,
             "notes": notes,
-            "rows": _MAX_ROWS,
             "box_title": box_title,
             "cleaning": cleaning,
         },
@@ -72,8 +73,55 @@ def report(results: Sequence[Levels], settings: LevelsSettings) -> Report:
         tables={
             name: pd.concat([getattr(one, name) for one in results], ignore_index=True) for name in TABLES
         },
+        paper_tables=_paper_tables(results),
         extras=subject_outputs(),
     )
+
+
+def _headline(thresholds: Sequence[float]) -> Headline:
+    times = ", ".join(f"{threshold:g}" for threshold in thresholds)
+    return Headline(
+        "This page describes; it tests nothing.",
+        evidence="A cubelet's level says how many times fuller it is than the mean non-empty cubelet of "
+        f"its box: over {times} times for levels 1 to {len(thresholds)}. A group box is the mean of its "
+        "recordings' boxes.",
+        next_steps=[
+            "Compare levels only between groups of similar size: a larger one has more non-empty cubelets, "
+            "and so higher levels.",
+            "sppaml train --features interest finds these cubelets inside each fold, and says how well they "
+            "classify.",
+        ],
+    )
+
+
+def _paper_tables(results: Sequence[Levels]) -> dict[str, pd.DataFrame]:
+    counts, tables = [], {}
+    for number, levels in enumerate(results, start=1):
+        title = box_title(levels.boxes.title)
+        for row in records(levels.groups):
+            per_level = [count for name, count in row.items() if name.endswith("_cubelets")]
+            cells = {
+                f"Level {level}": number_text(count, ".0f") for level, count in enumerate(per_level, start=1)
+            }
+            counts.append({"Box": title, "Group": row["group"], "Recordings": row["recordings"], **cells})
+        fullest = levels.interest.groupby("group", sort=False).head(_MAX_ROWS // len(levels.group_names))
+        rows = [
+            (
+                row["group"],
+                levels.boxes.place(row["cubelet"]),
+                row["level"],
+                number_text(row["mean_percent"]),
+                number_text(row["mean_threshold"]),
+            )
+            for row in records(fullest)
+        ]
+        table = paper_table(rows, ["Group", "Cubelet", "Level", "Mean share of points, %", "Mean threshold"])
+        table.attrs["note"] = (
+            f"{title}. A cubelet is given by its place on each axis. These are each group's fullest; all "
+            f"{len(levels.interest)} are in interest.csv."
+        )
+        tables[f"Cubelets of interest, box {number}"] = table
+    return {"Cubelets per level": paper_table(counts), **tables}
 
 
 def level_figures(levels: Levels, view: plots.View, reference: str | None = None) -> dict[str, Figure]:

@@ -3,19 +3,25 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from sppaml import __version__
 from sppaml._text import percent_text, share_text, signed_text, with_interval
 from sppaml.evaluation.calibration import calibration_metrics
-from sppaml.report import Report
+from sppaml.report import Headline, Report
 from sppaml.report.performance import calibration_figure
 from sppaml.report.sections.check import add_check
+from sppaml.report.text import paper_table
 
 from .compute import MIN_FOR_SLOPE, Recalibration
 from .settings import RecalibrateSettings
 
+_USE_IT = "Score this hospital's subjects with the new model."
+_KEEP_IT = "Keep the old model, or recalibrate again with more subjects."
+_OWN_SHARE = (
+    "If the cases and controls were chosen separately, their share here is not your clinic's: "
+    "give --prevalence."
+)
 _TITLES = {
     "observed_to_expected": "Observed over expected cases",
     "intercept": "Calibration intercept",
@@ -44,7 +50,7 @@ def report(result: Recalibration, settings: RecalibrateSettings) -> Report:
     )
     question = "Are the new risks better?"
     simulated = model.card["simulated"]
-    table = pd.DataFrame(
+    table = paper_table(
         [(title, with_interval(before, key), with_interval(after, key)) for key, title in _TITLES.items()],
         columns=["Metric (95 % CI)", *risks],
     )
@@ -55,6 +61,12 @@ def report(result: Recalibration, settings: RecalibrateSettings) -> Report:
         simulated=simulated,
         summary="\n  ".join(
             [study.name + " (simulated data)" * simulated, f"{question} {answer} {evidence}", assumption]
+        ),
+        headline=Headline(
+            f"{question} {answer}",
+            evidence=evidence,
+            next_steps=[_USE_IT if low > 0 else _KEEP_IT, _OWN_SHARE],
+            is_positive=low > 0,
         ),
         json={
             "subjects": study.sizes,
@@ -67,7 +79,6 @@ def report(result: Recalibration, settings: RecalibrateSettings) -> Report:
             "gain": gain,
         },
         context={
-            "answers": [(question, answer, evidence)],
             "assumption": assumption,
             "methods": _methods(result),
         },

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
 
-from sppaml._text import counted, listed, p_text
+from sppaml._text import counted, listed, number_text, p_text, with_interval
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.glossary import Glossary, describe_columns
 from sppaml.features.sppa3 import box_title
-from sppaml.report import Report
+from sppaml.report import Headline, Report
 from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
 from sppaml.report.sections.check import add_check
-from sppaml.report.text import label, records
+from sppaml.report.text import label, paper_table, records
 
 from .compute import ScreenedContrast, Screening
 from .settings import ScreenSettings
@@ -49,6 +49,7 @@ def report(screening: Screening, settings: ScreenSettings) -> Report:
         title=f"The published analysis, and what it is worth: {cohort_name(screening.study.cohort.source)}",
         simulated=screening.simulated,
         summary="\n".join([*blocks, *([_WIDE] if screening.wide else []), *screening.notes]),
+        headline=_headline(screening),
         json={
             "contrasts": contrasts,
             "methods": screening.methods,
@@ -57,6 +58,7 @@ def report(screening: Screening, settings: ScreenSettings) -> Report:
         },
         context={
             "screening": screening,
+            "warnings": screening.notes,
             "counts": _counts_by_box(screening),
             "wide_note": _WIDE,
             "box_title": box_title,
@@ -70,9 +72,35 @@ def report(screening: Screening, settings: ScreenSettings) -> Report:
     return report
 
 
+def _honest_auc(row: Any) -> str:
+    return with_interval({"auc": row["nested_auc"], "auc_ci": (row["nested_low"], row["nested_high"])}, "auc")
+
+
+def _headline(screening: Screening) -> Headline:
+    contrasts = screening.contrasts
+    steps = [
+        "Quote the honest AUC, and not the published one.",
+        "For a model that scores new subjects, run sppaml train.",
+    ]
+    is_shown = any(one.beats_chance for one in contrasts)
+    if len(contrasts) > 1:
+        passed = sum(one.beats_chance for one in contrasts)
+        answer = f"The best pair of indices beats chance in {passed} of {len(contrasts)} contrasts."
+        return Headline(answer, next_steps=steps, is_positive=is_shown)
+    lead = contrasts[0].best.iloc[0]
+    evidence = (
+        f"The best pair of indices reaches an AUC of {lead['published_auc']:.2f} by the published steps, "
+        f"which reach {lead['shuffled_auc']:.2f} on labels that mean nothing."
+    )
+    if lead["nested_auc"] < 0.5:
+        evidence += " Read an honest AUC below 0.5 as chance."
+    answer = f"{contrasts[0].title}: {contrasts[0].verdict}."
+    return Headline(answer, f"Honest AUC {_honest_auc(lead)}", evidence, steps, is_shown)
+
+
 def _paper_table(screening: Screening, named: Glossary) -> pd.DataFrame:
     best = screening.table("best")
-    return pd.DataFrame(
+    return paper_table(
         {
             "Contrast": row["contrast"],
             "Indices": " with ".join(
@@ -80,9 +108,9 @@ def _paper_table(screening: Screening, named: Glossary) -> pd.DataFrame:
                 for side in ("", "second_")
                 if row[f"{side}index"]
             ),
-            "AUC as published": f"{row['published_auc']:.2f}",
-            "Honest AUC (95 % CI)": "{nested_auc:.2f} ({nested_low:.2f}-{nested_high:.2f})".format_map(row),
-            "Shuffled AUC": f"{row['shuffled_auc']:.2f}",
+            "AUC as published": number_text(row["published_auc"]),
+            "Honest AUC (95 % CI)": _honest_auc(row),
+            "Shuffled AUC": number_text(row["shuffled_auc"]),
             "p": p_text(row["shuffled_p"]),
         }
         for row in records(best[best["among"].isin(_SUMMARY_LINES)])

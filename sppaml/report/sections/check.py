@@ -52,6 +52,8 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
     if lines:
         report.summary = "\n".join([*lines, "", report.summary])
 
+    _add_next_steps(report, study, len(notices["Warning"]))
+
     characteristics = characteristics_table(study)
     excluded = pd.DataFrame(list(study.cohort.excluded), columns=["subject", "group", "file", "reason"])
     tables = {"characteristics": characteristics, "quality": study.quality, "excluded": excluded}
@@ -61,6 +63,8 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
         report.paper_tables = {"Characteristics": characteristics, **report.paper_tables}
     add_visits(report, study)
     tables["visits"] = report.paper_tables.get("Missing visits", pd.DataFrame())
+    review = study.cohort.review
+    report.json["skipped"] = list(study.cohort.skipped)
     limits = [_UNSEEN] if study.cohort.has_signals else [_UNSEEN_IN_TABLE]
     report.json |= {
         "confounders": [_finding_json(study, finding) for finding in study.findings],
@@ -68,10 +72,30 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
         "excluded": records(excluded),
         "harmonisation": vars(study.harmonisation) if study.harmonisation else None,
         "limits": limits,
+        "review": review._asdict() if review else None,
     }
     recordings = _recordings_table(study.quality)
     report.context["check"] = {"notices": notices, "limits": limits, "recordings": recordings, **tables}
     report.context["check"]["cleaner"] = cleaner_name(study.cleaning)
+
+
+def _add_next_steps(report: Report, study: Study, warning_count: int) -> None:
+    """What the check asks for comes before what the result suggests."""
+    headline, steps = report.headline, []
+    if study.confounders:
+        headline.is_confounded, headline.is_positive, headline.next_steps = True, False, []
+        steps.append(
+            "Do not quote any result yet, as it would measure how the groups were recorded as much as the "
+            "disease. The warnings below say how to remove that."
+        )
+    in_doubt = [name for name, found in study.columns.items() if found.in_doubt]
+    if in_doubt:
+        steps.append(f"Settle the role of {listed(in_doubt, 3)}.")
+    if warning_count > len(in_doubt) and not study.confounders:
+        steps.append("Read the warnings below." if warning_count > 1 else "Read the warning below.")
+    if study.likely_phases and not study.phases:
+        steps.append(f"If the change with {study.likely_phases.view.column} matters, keep the phases apart.")
+    headline.next_steps = [*steps, *headline.next_steps]
 
 
 def _with_next_step(study: Study, finding: Characteristic) -> str:
@@ -123,9 +147,10 @@ def _notes(study: Study) -> list[str]:
     edited = Counter(group for group, one in zip(cohort.groups, cohort.recordings, strict=True) if one.edits)
     if edited:
         by_group = ", ".join(f"{count} in {group}" for group, count in edited.items())
-        notes.append(
-            f"{edits_note(cohort.recordings)} By group: {by_group}. Say whether the editor knew the groups."
-        )
+        advice = "" if cohort.review else " Say whether the editor knew the groups."
+        notes.append(f"{edits_note(cohort.recordings)} By group: {by_group}.{advice}")
+    if cohort.review:
+        notes.append(str(cohort.review))
     if cohort.excluded:
         notes.append(_exclusion_text(cohort, study.row_noun))
     return [*role_notes(study), *phase_notes(study), *notes, *cohort.notes]

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from sppaml._text import with_interval
+from sppaml._text import number_text, with_interval
 from sppaml.evaluation.estimate import Estimate
 from sppaml.report import Report, performance
-from sppaml.report.text import configuration_title
+from sppaml.report.text import configuration_title, paper_table
 from sppaml.training.result import Training
 
 
@@ -59,10 +59,10 @@ def _table(estimates: list[Estimate]) -> pd.DataFrame:
                 "AUC": with_interval(metrics, "auc"),
                 "Sensitivity": with_interval(metrics, "sensitivity"),
                 "Specificity": with_interval(metrics, "specificity"),
-                "Accuracy": f"{metrics['accuracy']:.2f}",
-                "Precision": "-" if metrics["precision"] is None else f"{metrics['precision']:.2f}",
-                "RMSE": f"{metrics['rmse']:.2f}",
-                "Training": f"{1000 * estimate.seconds:.0f} ms",
+                "Accuracy": number_text(metrics["accuracy"]),
+                "Precision": number_text(metrics["precision"]),
+                "RMSE": number_text(metrics["rmse"]),
+                "Training, ms": number_text(1000 * estimate.seconds, ".0f"),
             }
         )
-    return pd.DataFrame(rows)
+    return paper_table(rows)

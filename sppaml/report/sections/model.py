@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sppaml._text import mean_text, range_text
+from sppaml._text import mean_text, median_text, number_text
 from sppaml.evaluation.metrics import target_classes
 from sppaml.features import FAMILIES
 from sppaml.features.glossary import Glossary
@@ -13,7 +13,7 @@ from sppaml.predictors.decision import SOFTENING
 from sppaml.report import Report
 from sppaml.report.features import cubelets_figure, effects_figure
 from sppaml.report.multiscale import difference_figure
-from sppaml.report.text import records
+from sppaml.report.text import paper_table, records
 from sppaml.training.result import Training
 
 _LEADING = 10
@@ -73,15 +73,15 @@ def _families(training: Training, explanation: Explanation | None) -> pd.DataFra
 
 def _families_table(families: pd.DataFrame, per_pulse: bool) -> pd.DataFrame:
     rows = "Pulses" if per_pulse else "Recordings"
-    table = pd.DataFrame(
+    table = paper_table(
         {
             "Family": FAMILIES[row["family"]].title,
-            "Share of the model": "–" if row["share"] is None else f"{100 * row['share']:.0f} %",
+            "Share of the model, %": number_text(row["share"] and 100 * row["share"], ".0f"),
             "Features": row["features"],
             "That vary": row["varying"],
             "With missing values": row["incomplete_features"],
             f"{rows} with any missing": row["incomplete_rows"],
-            "Values missing": f"{100 * row['missing']:.1f} %",
+            "Values missing, %": number_text(100 * row["missing"], ".1f"),
         }
         for row in records(families)
     )
@@ -99,16 +99,16 @@ def _leading_table(training: Training, explanation: Explanation, named: Glossary
         row = {
             "Feature": named(name, plain=True),
             "A higher value points": f"{'to' if effect > 0 else 'away from'} {towards}",
-            "Odds ratio per SD": f"{np.exp(effect):.2f}",
+            "Odds ratio per SD": number_text(np.exp(effect)),
         }
         values = explanation.values[name]
         if named[name].log_of:
             values = np.exp(values)
         for label in reversed(range(len(study.classes))):
             quartiles = values[study.labels == label].quantile([0.5, 0.25, 0.75])
-            row[f"In {study.classes[label]}"] = range_text(*quartiles)
+            row[f"In {study.classes[label]}"] = median_text(*quartiles)
         rows.append(row)
-    table = pd.DataFrame(rows)
+    table = paper_table(rows)
     table.attrs["note"] = (
         "Median (quartiles). The odds ratios describe the saved model, and are no test of a feature. A "
         "skewed feature's SD is that of its logarithm."
@@ -141,13 +141,13 @@ def _terms_table(terms: pd.DataFrame, training: Training, named: Glossary) -> pd
     sizes = terms.filter(regex="^coefficient")[1:].abs().max(axis=1)
     shown = terms.loc[[0, *sizes.nlargest(_TERMS_SHOWN).index]]
     forms = np.where(shown["root"] == 1, ", square root", "")
-    table = pd.DataFrame(
-        {"Term": [named(name) + form for name, form in zip(shown["index"], forms, strict=True)]}
+    table = paper_table(
+        [named(name) + form for name, form in zip(shown["index"], forms, strict=True)], ["Term"]
     )
     for column in terms.columns.drop(["index", "root"]):
         if column != "limit" or shown["limit"].notna().any():
             title = column[0].upper() + column[1:].replace("_", " for ", 1)
-            table[title] = list(map(mean_text, shown[column]))
+            table[title] = pd.Series(map(mean_text, shown[column]), dtype=object)
 
     which = "These"
     if len(shown) < len(terms):

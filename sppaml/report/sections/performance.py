@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from sppaml._text import percent_text, with_interval
+from sppaml._text import number_text, percent_text, with_interval
 from sppaml.evaluation.calibration import calibration_metrics
 from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.metrics import target_classes
@@ -18,6 +18,7 @@ from sppaml.evaluation.rates import predictive_values
 from sppaml.model import Model
 from sppaml.report import Report, performance
 from sppaml.report.sections.screening import add_screening
+from sppaml.report.text import paper_table
 from sppaml.study import Study
 
 _TITLES = {
@@ -87,7 +88,7 @@ def _metrics_by_class(metrics: Mapping[str, Any]) -> pd.DataFrame:
     for name, own in {**metrics["groups"], "Mean": metrics}.items():
         cells = {title: with_interval(own, key) for key, title in _TITLES.items() if f"{key}_ci" in own}
         rows.append({"Against the rest": name, **cells})
-    table = pd.DataFrame(rows)
+    table = paper_table(rows)
     table.attrs["note"] = "The probabilities assume that all groups are equally common."
     return table
 
@@ -96,15 +97,15 @@ def _add_pairs(report: Report, study: Study, estimate: Estimate) -> None:
     pairs = estimate.pairs(study.held_together)
     report.json["pairs"] = pairs
     rows = [(f"{one['second']} against {one['first']}", with_interval(one, "auc")) for one in pairs]
-    report.paper_tables["Pairs of groups"] = pd.DataFrame(rows, columns=["Pair", "AUC (95 % CI)"])
+    report.paper_tables["Pairs of groups"] = paper_table(rows, columns=["Pair", "AUC (95 % CI)"])
 
 
 def _metrics_table(metrics: Mapping[str, Any], estimate: Estimate, model: Model) -> pd.DataFrame:
     assumed = percent_text(metrics["prevalence"])
     titles = _TITLES | {key: f"{_TITLES[key]} at a prevalence of {assumed}" for key in ("ppv", "npv")}
     rows = [(title, with_interval(metrics, key)) for key, title in titles.items()]
-    rows.insert(3, ("Accuracy in this cohort", f"{metrics['accuracy']:.2f}"))
-    table = pd.DataFrame(rows, columns=["Metric", "Estimate (95 % CI)"])
+    rows.insert(3, ("Accuracy in this cohort", number_text(metrics["accuracy"])))
+    table = paper_table(rows, columns=["Metric", "Estimate (95 % CI)"])
     if estimate.nesting:
         table.attrs["note"] = (
             f"All probabilities, and their calibration, assume a prevalence of {assumed}. Where "

@@ -2,10 +2,9 @@
 
 from dataclasses import asdict
 
-import pandas as pd
-
-from sppaml._text import counted, listed, p_text, with_interval
+from sppaml._text import counted, listed, number_text, p_text, with_interval
 from sppaml.report import Report
+from sppaml.report.text import paper_table
 from sppaml.study import Study
 from sppaml.study.columns import as_argument
 from sppaml.study.phases import MATCHED, Phases
@@ -27,7 +26,7 @@ def add_visits(report: Report, study: Study) -> None:
     if any(any(counts.values()) for _, counts, _ in rows):
         headings = [f"{name} (n = {size})" for name, size in study.sizes.items()]
         cells = [[phases.view.word_for(phase), *counts.values(), p_text(p)] for phase, counts, p in rows]
-        table = pd.DataFrame(cells, columns=["Subjects without", *headings, "p"])
+        table = paper_table(cells, columns=["Subjects without", *headings, "p"])
         report.paper_tables["Missing visits"] = table
 
 
@@ -91,14 +90,14 @@ def add_views(report: Report, training: Training) -> None:
         "views": results,
         "conclusion": conclusion,
     }
-    table = pd.DataFrame(
+    table = paper_table(
         {
             "The model sees": one["view"][0].upper() + one["view"][1:]
             if len(one["phases"]) != 1
             else one["view"],
             "Subjects": one["subjects"],
             "AUC (95 % CI)": with_interval(one, "auc"),
-            "Chosen in": f"{100 * one['chosen']:.0f} % of folds",
+            "Chosen in % of folds": number_text(100 * one["chosen"], ".0f"),
         }
         for one in results
     )

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from sppaml._text import percent_text, with_interval
+from sppaml._text import limits, number_text, numeral, percent_text, with_interval
 from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.rates import likelihood_ratios, per_thousand
 from sppaml.evaluation.screening import detection_rates
 from sppaml.report import Report
+from sppaml.report.text import paper_table
 
 
 def add_screening(report: Report, estimate: Estimate, prevalence: float) -> None:
@@ -43,7 +44,7 @@ def _screening_table(detection: list[dict[str, Any]], ratios: Mapping[str, Any])
         (f"{name.capitalize()} likelihood ratio", _ratio_text(ratios, name))
         for name in ("positive", "negative")
     ]
-    table = pd.DataFrame(rows, columns=["Metric", "Estimate (95 % CI)"])
+    table = paper_table(rows, columns=["Metric", "Estimate (95 % CI)"])
     reached = " and ".join(percent_text(one["observed_false_positive_rate"]) for one in detection)
     note = (
         f"Each subject's threshold came from other subjects; the false-positive rates that were reached are "
@@ -60,18 +61,18 @@ def _ratio_text(ratios: Mapping[str, Any], name: str) -> str:
     value, low, high = (
         "no bound" if one is None else f"{one:.3g}" for one in (ratios[name], *ratios[f"{name}_ci"])
     )
-    return f"{value} ({low} to {high})"
+    return numeral(f"{value} ({low} to {high})", ratios[name], limits(*ratios[f"{name}_ci"]))
 
 
 def _outcomes_table(outcomes: Mapping[str, float], positive: str) -> pd.DataFrame:
     def count(key: str) -> str:
-        return f"{outcomes[key]:.0f}" if outcomes[key] >= 10 else f"{outcomes[key]:.2g}"
+        return number_text(outcomes[key], ".0f" if outcomes[key] >= 10 else ".2g")
 
     rows = [
         (f"With {positive}", count("true_positive"), count("false_negative")),
         ("Without", count("false_positive"), count("true_negative")),
     ]
-    table = pd.DataFrame(rows, columns=["Of 1,000 subjects", "Test positive", "Test negative"])
+    table = paper_table(rows, columns=["Of 1,000 subjects", "Test positive", "Test negative"])
     table.attrs["note"] = (
         f"Expected at a prevalence of {percent_text(outcomes['prevalence'])}, which --prevalence sets."
     )

@@ -8,7 +8,7 @@ import pandas as pd
 from sppaml._text import with_interval
 from sppaml.evaluation.estimate import Estimate
 from sppaml.report import Report
-from sppaml.report.text import records
+from sppaml.report.text import paper_table, records
 from sppaml.study import Study
 from sppaml.training.subgroups import MIN_PER_CLASS, site_results, subgroup_results
 
@@ -32,7 +32,7 @@ def _subgroup_table(results: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
         counts = {f"n {name}": count for name, count in reversed(result["subjects"].items())}
         metrics = {title: with_interval(result, key) for key, title in _TITLES.items()}
         rows.append({"Subgroup": f"{result['column']}: {result['subgroup']}", **counts, **metrics})
-    table = pd.DataFrame(rows)
+    table = paper_table(rows)
     table.attrs["note"] = (
         f"The same model, within each subgroup that has {MIN_PER_CLASS} subjects per group; numbers are "
         "split at their median. Small subgroups differ widely by chance."

@@ -13,11 +13,29 @@ export const byId = (id) => document.getElementById(id);
 export function element(tag, attributes = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.flat().filter((child) => child !== null && child !== false && child !== undefined));
+  node.append(...children.flat().filter((child) => child !== null && child !== false && child !== undefined && child !== ""));
   return node;
 }
 
 export const muted = (...children) => element("p", { class: "muted" }, ...children);
+
+export const option = (value, text = value) => element("option", { value }, text);
+
+export const button = (text, onclick, attributes = {}) => Object.assign(element("button", { type: "button", ...attributes }, text), { onclick });
+
+export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+const drawnFrom = new WeakMap();
+
+/** Fills `parent` only if `data` has changed, so that open lists stay open. The focus stays on its control. */
+export function replaceIfNew(parent, data, makeChildren) {
+  const text = JSON.stringify(data);
+  if (drawnFrom.get(parent) === text) return;
+  drawnFrom.set(parent, text);
+  const focused = parent.contains(document.activeElement) && document.activeElement.ariaLabel;
+  parent.replaceChildren(...makeChildren().filter(Boolean));
+  if (focused) [...parent.querySelectorAll("[aria-label]")].find(({ ariaLabel }) => ariaLabel === focused)?.focus();
+}
 
 export function number(value) {
   if (value === null || value === undefined) return "–";
@@ -34,7 +52,7 @@ export function table(header, rows) {
     element(tag, numeric[column] ? { class: "number" } : {},
       typeof value === "number" || value === null ? number(value) : value);
   const body = rows.map((row) => element("tr", {}, row.map(cell("td"))));
-  return element("div", { class: "scroll" },
+  return element("div", { class: "scroll", tabindex: 0 },
     element("table", {}, element("thead", {}, element("tr", {}, header.map(cell("th")))), element("tbody", {}, body)));
 }
 
@@ -54,10 +72,23 @@ export async function whileBusy(work) {
   }
 }
 
+/** Shows an error in place of throwing it, and resolves to whether there was none. */
+export async function attempt(work) {
+  showError(null);
+  try {
+    await whileBusy(work);
+    return true;
+  } catch (error) {
+    showError(error);
+    return false;
+  }
+}
+
 function askForToken(wasWrong) {
   const input = element("input", { type: "password", autocomplete: "off", required: "", pattern: "\\s*[!-~]+\\s*" });
-  const dialog = element("dialog", { id: "token" }, element("form", { method: "dialog", class: "stack" },
+  const dialog = element("dialog", { id: "token", "aria-label": "Token" }, element("form", { method: "dialog", class: "stack" },
     element("label", {}, wasWrong ? "That token is wrong. Try again" : "This server asks for its token", input),
+    muted("If you started sppaml from its icon, click the icon again instead."),
     element("button", { class: "main" }, "Continue")));
   document.body.append(dialog);
   dialog.showModal();
@@ -97,6 +128,7 @@ export function onFiles(input, handle) {
     window.addEventListener(kind, (event) => {
       if (!event.dataTransfer.types.includes("Files")) return;
       event.preventDefault();
+      if (!input.offsetParent) return;
       document.body.classList.toggle("dragging", kind === "dragover");
       if (kind === "drop") handle([...event.dataTransfer.files]);
     });

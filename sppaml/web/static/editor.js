@@ -1,15 +1,21 @@
 // The beat editor: moving through a recording, and sending edits. The server decides where a beat lands.
 
-import { byId, element, inWords, muted, number, saveFile, signalLabel, table } from "./common.js";
-import { field } from "./controls.js";
+import { attempt, button, byId, element, inWords, muted, number, replaceIfNew, saveFile, signalLabel, table } from "./common.js";
+import { call, change } from "./session.js";
 import { artefactLabel, clock, drawOverview, drawTraces, timeScale } from "./traces.js";
 
 const [svg, strip, signalChoice] = [byId("traces"), byId("overview"), byId("artefact-signal")];
 const [DRAG_PIXELS, DOUBLE_CLICK_MS] = [4, 450];
 // Seconds in view at first, with and without a waveform.
 const [WAVEFORM_SECONDS, SERIES_SECONDS] = [10, 60];
-let view, wanted, tool, drag, refresh;
-let [waiting, lastClick] = [[], {}];
+// Seconds by which a key moves a beat. On a waveform it must leave the reach of the R peak that holds it.
+const [WAVEFORM_NUDGE, SERIES_NUDGE] = [0.08, 0.02];
+const DONE = { add: "Beat added", delete: "Beat deleted", move: "Beat moved", keep: "Correction rejected", artefact: "Artefact" };
+// By recording, the edits that were made on this page. Undo takes back only these.
+const ownEdits = new Map();
+let view, wanted, shown, tool, drag, artefactStart, refresh, onEdited;
+let lastEdit, lastUndo;
+let lastClick = {};
 
 const scale = () => timeScale(svg, view.start, view.seconds);
 const selectedRow = () => view.beats?.findIndex(({ time }) => Math.abs(time - view.selected) < 1e-5) ?? -1;
@@ -40,24 +46,28 @@ function draw() {
   const values = selectedValues();
   drawTraces(svg, values.length || drag?.mode === "move" ? view : { ...view, selected: null }, drag?.marking);
   drawOverview(strip, view);
-  const keepButton = ({ time, signal }) =>
-    Object.assign(element("button", { type: "button" }, "Keep"), { onclick: () => send({ action: "keep", time, signal }) });
-  byId("selection").replaceChildren(...(values.length ? [
+  const keepButton = ({ time, signal, title }) => button("Keep", () => send({ action: "keep", time, signal }), { "aria-label": `Keep ${title}` });
+  replaceIfNew(byId("selection"), [values, values.length && view.selected, Boolean(view.beats)], () => (values.length ? [
     muted(`At ${clock(view.selected, 3)}`),
-    table(["", "Found", "Used", ""], values.map((one) =>
+    table(["Value", "Found", "Used", "Edit"], values.map((one) =>
       [`${one.title} (${one.unit})`, one.recorded, one.corrected ? number(one.used) : "", one.corrected ? keepButton(one) : ""])),
   ] : [muted(view.beats ? "None. Click one, or press N." : "Zoom in to see single beats.")]));
+  replaceIfNew(byId("history"), [wanted.recording, view.history], () => view.history.map(historyLine).reverse());
+  byId("history").parentElement.hidden = !view.edits;
+  for (const id of ["insert", "earlier", "later", "mark"]) byId(id).disabled = !values.length;
+  byId("mark").firstChild.textContent = artefactStart === undefined ? "Artefact from here" : "Artefact to here";
   byId("delete").disabled = !values.length;
   byId("keep").disabled = !values.some(({ corrected }) => corrected);
-  byId("undo").disabled = !view.edits;
+  byId("undo").disabled = !ownEdits.get(wanted.recording)?.length;
   byId("next-doubt").disabled = byId("previous-doubt").disabled = !view.doubts;
   byId("doubts").textContent = `${view.doubts} doubtful ${view.doubts === 1 ? "place" : "places"}`;
   byId("beat-quality").textContent = inWords(view.quality);
-  byId("read-as").textContent = view.notes.join("; ");
+  // The way a file was read, like its name, can give the group away.
+  byId("read-as").textContent = shown.withNames ? view.notes.join("; ") : "";
   byId("save-edits").hidden = !(view.uploaded && view.edits);
   byId("stored").textContent = view.uploaded
     ? `This is an upload: save its edits as ${view.file} beside the recording, or they are lost.`
-    : `Edits are saved at once to ${view.file}, beside the recording.`;
+    : `Edits are saved at once${shown.withNames ? ` to ${view.file},` : ""} beside the recording.`;
 }
 
 function show(changes) {
@@ -66,9 +76,57 @@ function show(changes) {
   refresh();
 }
 
-function send(edit) {
-  waiting.push({ row: wanted.row, ...edit });
-  refresh();
+function historyLine(edit) {
+  const [action, time, , signal] = edit;
+  const text = `${DONE[action]} at ${clock(time, 1)}${signal ? ` (${artefactLabel(signal)})` : ""}`;
+  return element("li", {}, text, button("Remove", () => send({ action: "undo", undone: edit }), { "aria-label": `Remove: ${text}` }));
+}
+
+/** An edit names its recording, and is sent whatever the page shows by then. One that fails says so until another is saved. */
+function send(edit, { id: recording, isBlind } = shown) {
+  if (!ownEdits.has(recording)) ownEdits.set(recording, []);
+  const own = ownEdits.get(recording);
+  const saving = change("edit", { recording, blind: isBlind(), ...edit }).then(({ time, edit: saved }) => {
+    const undone = edit.undone && own.findLastIndex((one) => String(one) === String(edit.undone));
+    if (!edit.undone) own.push(saved);
+    else if (undone >= 0) own.splice(undone, 1);
+    byId("edit-error").hidden = true;
+    onEdited();
+    if (time === null || recording !== wanted?.recording || edit.action === "keep") return;
+    const inView = time >= wanted.start && time <= wanted.start + wanted.seconds;
+    wanted = { ...wanted, selected: time, start: inView ? wanted.start : time - wanted.seconds / 2 };
+  }, (error) => Object.assign(byId("edit-error"), { hidden: false, textContent: `The edit was not saved. ${error.message}` }));
+  lastEdit = saving.then(refresh);
+  return lastEdit;
+}
+
+function undo() {
+  const recording = shown;
+  // An edit that is still on its way is the one to take back.
+  lastUndo = Promise.all([lastEdit, lastUndo]).then(() => {
+    const undone = ownEdits.get(recording.id)?.at(-1);
+    return undone && send({ action: "undo", undone }, recording);
+  });
+}
+
+function selectBeside(by) {
+  const row = selectedRow();
+  const beat = row < 0 ? nearestBeat(view.start + view.seconds / 2) : view.beats[row + by];
+  if (!beat) return;
+  view.selected = beat.time;
+  const isNearEdge = Math.abs(beat.time - view.start - view.seconds / 2) > 0.35 * view.seconds;
+  show({ selected: beat.time, start: isNearEdge ? beat.time - view.seconds / 2 : wanted.start });
+}
+
+function nudge(direction) {
+  send({ action: "move", time: view.selected, to: view.selected + direction * (view.traces.length ? WAVEFORM_NUDGE : SERIES_NUDGE) });
+}
+
+function markArtefact() {
+  const [start, end] = [artefactStart, view.selected];
+  artefactStart = start === undefined ? end : undefined;
+  if (start !== undefined && start !== end) send({ action: "artefact", time: Math.min(start, end), to: Math.max(start, end), signal: wanted.signal });
+  draw();
 }
 
 function setTool(name) {
@@ -116,46 +174,47 @@ function onPointer(event) {
 }
 
 function onKey(event) {
-  const typing = event.target.matches("input, textarea, #artefact-signal") || document.querySelector("dialog[open]");
+  const typing = event.target.matches("input:not([type=checkbox]), textarea, #artefact-signal") || document.querySelector("dialog[open]");
   const withModifier = event.altKey || ((event.ctrlKey || event.metaKey) && event.key !== "z");
   if (!view || byId("beats").offsetParent === null || typing || withModifier) return;
   const key = event.key.toLowerCase();
   const step = { arrowleft: -0.5, arrowright: 0.5 }[key];
-  const button = [...document.querySelectorAll("[data-key]")].find(({ dataset }) => dataset.key.split(" ").includes(key));
-  if (!step && !button) return;
+  const keyed = [...document.querySelectorAll("[data-key]")].find(({ dataset }) => dataset.key.split(" ").includes(key));
+  if (!step && !keyed?.offsetParent) return;
   event.preventDefault();
   if (step) show({ start: wanted.start + step * wanted.seconds });
-  else button.click();
+  else if (!(event.repeat && keyed.matches("#accept, #exclude"))) keyed.click();
 }
 
-/** The tab's panel. Edits are sent in order, even where a newer request makes their answer stale. */
-export async function beats(client) {
-  const row = Number(field("row").value);
-  while (waiting.length) {
-    const edit = waiting.shift();
-    const { time } = await (await client.post("edit", edit)).json();
-    client.forget();
-    if (time === null || edit.row !== wanted.row || edit.action === "keep") continue;
-    const inView = time >= wanted.start && time <= wanted.start + wanted.seconds;
-    wanted = { ...wanted, selected: time, start: inView ? wanted.start : time - wanted.seconds / 2 };
+/** `recording` has its `id`, whether it is shown `withNames`, and `isBlind()`. */
+export async function showBeats(recording) {
+  const opening = wanted?.recording !== recording.id;
+  if (opening) {
+    [view, wanted, artefactStart] = [null, { recording: recording.id, seconds: WAVEFORM_SECONDS, jump: "next" }, undefined];
+    byId("beats").classList.add("loading");
   }
-  const opening = wanted?.row !== row;
-  if (opening) [view, wanted] = [null, { row, seconds: WAVEFORM_SECONDS, jump: wanted?.jump }];
   const asked = wanted;
-  let found = await (await client.post("beats", asked)).json();
-  if (opening && !found.traces.length) found = await (await client.post("beats", { ...asked, seconds: SERIES_SECONDS })).json();
-  view = found;
-  if (wanted === asked) wanted = { row, start: view.start, seconds: view.seconds, selected: view.selected, signal: asked.signal };
+  let found = await (await call("beats", asked)).json();
+  if (opening && !found.traces.length) found = await (await call("beats", { ...asked, seconds: SERIES_SECONDS })).json();
+  // Another cohort has been opened since.
+  if (!wanted) return;
+  [view, shown] = [found, recording];
+  if (wanted === asked) wanted = { recording: recording.id, start: view.start, seconds: view.seconds, selected: view.selected, signal: asked.signal };
+  else if (wanted.selected !== asked.selected) view.selected = wanted.selected;
+  byId("beats").classList.remove("loading");
   draw();
 }
 
+export const isInView = (id) => Boolean(view) && shown.id === id;
+
 export function resetEditor() {
-  [view, wanted, waiting] = [null, null, []];
+  [view, wanted] = [null, null];
+  ownEdits.clear();
 }
 
-/** `again` asks for a refresh; `call` posts to a route of the open cohort; `report` shows an error. */
-export function connectEditor(again, call, report) {
-  refresh = again;
+/** `again` asks for a refresh, and `edited` runs after each edit that was saved. */
+export function connectEditor(again, edited) {
+  [refresh, onEdited] = [again, edited];
   for (const kind of ["pointerdown", "pointermove", "pointerup"]) svg.addEventListener(kind, onPointer);
   svg.addEventListener("wheel", (event) => {
     event.preventDefault();
@@ -177,24 +236,16 @@ export function connectEditor(again, call, report) {
     artefact: () => setTool("artefact"),
     delete: () => send({ action: "delete", time: view.selected }),
     keep: () => selectedValues().filter(({ corrected }) => corrected).forEach(({ time, signal }) => send({ action: "keep", time, signal })),
-    undo: () => send({ action: "undo" }),
+    undo,
+    "previous-beat": () => selectBeside(-1),
+    "next-beat": () => selectBeside(1),
+    insert: () => send({ action: "add", time: (view.selected + (view.beats[selectedRow() - 1]?.time ?? view.selected - 2)) / 2 }),
+    earlier: () => nudge(-1),
+    later: () => nudge(1),
+    mark: markArtefact,
     "zoom-in": () => zoom(0.5),
     "zoom-out": () => zoom(2),
-    "save-edits": async () => saveFile(await (await call("edits", { row: wanted.row })).blob(), view.file),
-    async "next-poor"() {
-      const { doubts } = await (await call("view/doubts", {})).json();
-      const rows = doubts.map((_, by) => (wanted.row + 1 + by) % doubts.length);
-      const row = rows.find((one) => doubts[one] && one !== wanted.row);
-      if (row === undefined) throw new Error("No other recording is flagged, over 5 % corrected or over 20 % missing.");
-      field("row").value = row;
-      show({ jump: "next" });
-    },
+    "save-edits": () => attempt(async () => saveFile(await (await call("edits", { recording: shown.id })).blob(), view.file)),
   };
-  for (const [id, action] of Object.entries(actions)) byId(id).onclick = async () => {
-    try {
-      if (view) await action();
-    } catch (error) {
-      report(error);
-    }
-  };
+  for (const [id, action] of Object.entries(actions)) byId(id).onclick = () => view && action();
 }

@@ -1,19 +1,24 @@
-import { byId, element, request, requestJson, saveFile, showError, whileBusy } from "./common.js";
+import { analyses, connectAnalyses, resetAnalyses } from "./analyses.js";
+import { attempt, byId, element, requestJson, saveFile, showError, whileBusy } from "./common.js";
 import { controlState, field, fillControls, fillSubjects, form, setAngle, syncControls } from "./controls.js";
-import { connectEditor, resetEditor } from "./editor.js";
-import { newOpener } from "./opener.js";
 import { PANELS, clearPanels, redrawBoxes } from "./panels.js";
-import { connectStudy, resetStudy } from "./study.js";
+import { connectReview, forgetQueue, resetReview, review } from "./review.js";
+import { call as post, callJson, change, changesSaved, session } from "./session.js";
+import { connectSetup, draw as drawSetup } from "./setup.js";
+import { connectStart, start } from "./start.js";
 
 const STALE = Symbol("stale");
 const ONLY_FOR_SAVING = ["figures", "subjects"];
-const tabs = [...byId("tabs").children];
-let key, cohort, tab;
+const STEPS = { start, setup: drawSetup, review, describe: analyses, train: analyses, use: analyses };
+const FORMER_NAMES = { beats: "review", study: "setup" };
+const tabs = [...byId("tabs").querySelectorAll("button")];
+let cohort, tab;
 let shownFor = {};
 let pending = false;
 let running = false;
+// Whether the study may have changed since the page last asked, on another step or in another window.
+let isNewTab = false;
 
-const post = (route, body) => request(`api/${key}/${route}`, body);
 const call = (route, changes) => post(route, { ...controlState(), ...changes });
 
 async function unlessStale(response) {
@@ -34,8 +39,6 @@ function newClient() {
       if (asked[part] !== shownFor[part]) delete shownFor[part];
       return !(part in shownFor);
     },
-    post,
-    forget() { shownFor = {}; },
     done(part) { shownFor[part] = asked[part]; },
   };
 }
@@ -50,58 +53,128 @@ async function refresh() {
       pending = false;
       let failure = null;
       try {
-        if (cohort.ready) fillSubjects(cohort = await newClient().view("overview"));
-        syncControls(cohort);
-        await PANELS[tab](newClient(), cohort);
+        await drawTab();
       } catch (error) {
         failure = error;
       }
       if (pending) continue;
-      showError(failure);
-      byId("panels").classList.toggle("dimmed", failure !== null);
+      // An error of an action stays until the next action, or another step.
+      if (failure || !(tab in STEPS)) showError(failure);
+      byId("panels").classList.toggle("dimmed", failure !== null && !(tab in STEPS));
     }
   });
   running = false;
 }
 
-function showTab(name) {
-  tab = name;
-  history.replaceState(null, "", `#${name}`);
-  for (const button of tabs) button.setAttribute("aria-selected", button.value === name);
-  for (const part of document.querySelectorAll("[data-for]")) part.hidden = !part.dataset.for.split(" ").includes(name);
-  showError(null);
-  refresh();
+async function drawTab() {
+  if (isNewTab && session.key && tab !== "start") {
+    isNewTab = false;
+    await load();
+  }
+  const obstacle = obstacleTo(tab);
+  Object.assign(byId("obstacle"), { hidden: !obstacle, textContent: obstacle });
+  for (const part of document.querySelectorAll("[data-for]")) part.hidden = Boolean(obstacle) || !part.dataset.for.split(" ").includes(tab);
+  form.hidden = ![...form.children].some((card) => !card.hidden);
+  if (obstacle) return;
+  if (tab in STEPS) return STEPS[tab]();
+  if (cohort.ready) fillSubjects(cohort = await newClient().view("overview"));
+  syncControls(cohort);
+  return PANELS[tab](newClient(), cohort);
 }
 
-async function open(newKey) {
-  const found = await whileBusy(() => requestJson(`api/${newKey}/view/overview`, {}));
-  [key, cohort, shownFor] = [newKey, found, {}];
-  sessionStorage.setItem("key", key);
-  const count = cohort.recordings.length;
+/** Why a step or view has nothing to show yet; empty if it has. */
+function obstacleTo(name) {
+  const { key, setup } = session;
+  if (name === "start") return "";
+  if (!key) return "First open a study, in step 1.";
+  if (!setup && ["setup", "describe", "train", "use"].includes(name)) return "These recordings have no groups. Start a study from a patient list, in step 1.";
+  if (name === "setup" || name === "use") return "";
+  if (!cohort || (!setup?.is_valid && ["describe", "train"].includes(name))) return `First finish step 2. ${setup?.error ?? ""}`;
   const has = (test) => cohort.recordings.some(test);
-  const unavailable = {
-    subject: !cohort.boxes.length && !has((one) => one.signals.length) && "It has neither beats nor boxes.",
-    beats: !has((one) => one.editable) && "It has no beats.",
-    groups: !cohort.boxes.length && "It has no cubic boxes.",
-    interest: !cohort.boxes.length && "It has no cubic boxes.",
-    multiscale: !has((one) => one.signals.length) && "It has no beats.",
+  const obstacles = {
+    review: !has((one) => one.editable) && "There are no beats to review.",
+    train: !setup?.ready && "First choose the cases and the controls, in step 2.",
+    subject: !cohort.boxes.length && !has((one) => one.signals.length) && "There are neither beats nor boxes.",
+    groups: !cohort.boxes.length && "There are no cubic boxes.",
+    interest: !cohort.boxes.length && "There are no cubic boxes.",
+    multiscale: !has((one) => one.signals.length) && "There are no beats.",
     pulses: !has((one) => one.pulse) && "No recording has a pressure or pulse waveform.",
-    study: !cohort.trainable && "A study needs a cohort's sheet or folder, with two groups or more.",
-    agreement: count < 3 && "Agreement needs at least three subjects.",
+    agreement: cohort.recordings.length < 3 && "Agreement needs at least three subjects.",
   };
-  for (const button of tabs) Object.assign(button, { disabled: Boolean(unavailable[button.value]), title: unavailable[button.value] || "" });
-  const people = new Set(cohort.recordings.map(({ subject }) => subject)).size;
-  const size = `${count} recordings${people < count ? ` of ${people} subjects` : ""}`;
-  byId("cohort").textContent = count > 1 && !cohort.ready ? `${cohort.name}: ${size}` : cohort.name;
-  byId("simulated").hidden = !cohort.simulated;
-  byId("notes").hidden = !cohort.skipped.length;
-  byId("notes").replaceChildren(...cohort.skipped.map((message) => element("p", { class: "warning" }, `Skipped ${message}`)));
-  form.hidden = byId("tabs").hidden = byId("panels").hidden = false;
-  clearPanels();
-  resetEditor();
-  resetStudy(key, cohort);
-  fillControls(cohort);
-  showTab([location.hash.slice(1), ...Object.keys(unavailable)].find((name) => unavailable[name] === false) ?? "agreement");
+  return obstacles[name] || "";
+}
+
+function showTab(name) {
+  [tab, isNewTab] = [name, true];
+  history.replaceState(null, "", `#${name}`);
+  for (const button of tabs) button.ariaCurrent = button.value === name ? "page" : null;
+  showError(null);
+  forgetQueue();
+  return refresh();
+}
+
+function goOn(name) {
+  showTab(name);
+  window.scrollTo(0, 0);
+  tabs.find(({ value }) => value === name).focus();
+}
+
+/** Asks what is open, as it is now. */
+async function load() {
+  await changesSaved();
+  if (session.setup) session.setup = await change("setup", {});
+  drawSetup();
+  await loadCohort();
+}
+
+async function loadCohort() {
+  const { setup } = session;
+  const asking = setup?.is_read === false ? null : callJson("view/overview", {});
+  // Of a study, step 2 says what is wrong.
+  const found = await (setup ? asking?.catch(() => null) : asking);
+  if (found && JSON.stringify(found.recordings) !== JSON.stringify(cohort?.recordings)) {
+    clearPanels();
+    fillControls(found);
+  }
+  [cohort, shownFor] = [found, {}];
+  if (setup?.path) sessionStorage.setItem("path", setup.path);
+  byId("cohort").textContent = setup ? [setup.name, setup.size].filter(Boolean).join(": ") : cohort.name;
+  byId("simulated").hidden = !cohort?.simulated;
+  const skipped = setup ? [] : cohort.skipped;
+  byId("notes").hidden = !skipped.length;
+  byId("notes").replaceChildren(...skipped.map((message) => element("p", { class: "warning" }, `Skipped ${message}`)));
+}
+
+async function open(key, wanted) {
+  const { has_study: hasStudy } = await requestJson(`api/${key}/about`);
+  const setup = hasStudy ? await requestJson(`api/${key}/setup`, {}) : null;
+  Object.assign(session, { key, setup });
+  sessionStorage.setItem("key", key);
+  sessionStorage.removeItem("path");
+  cohort = null;
+  resetReview();
+  await Promise.all([loadCohort(), resetAnalyses()]);
+  const isKnown = tabs.some(({ value }) => value === wanted);
+  await showTab(isKnown ? wanted : ["setup", "subject", "review"].find((name) => !obstacleTo(name)) ?? "agreement");
+}
+
+/** A reload returns to what was open. After a restart, that is the cohort of the command line, or else this tab's study. */
+async function reopen(firstKey) {
+  const name = location.hash.slice(1);
+  const wanted = FORMER_NAMES[name] ?? name;
+  const [key, path] = ["key", "path"].map((item) => sessionStorage.getItem(item));
+  const isOpen = key && key !== "first" && await requestJson(`api/${key}/about`).catch(() => false);
+  const again = !isOpen && !firstKey && path && await requestJson("api/study", { path }).catch(() => null);
+  const found = isOpen ? key : firstKey ?? again?.key;
+  return found ? open(found, wanted) : showTab("start");
+}
+
+async function quit() {
+  if (!window.confirm("Quit sppaml? Your studies are saved. A step that is still running is cancelled.")) return;
+  await changesSaved();
+  await requestJson("api/quit", {});
+  for (const part of document.querySelectorAll("body > :not(header, #ended), #quit")) part.hidden = true;
+  byId("ended").hidden = false;
 }
 
 async function save(button, route, name, suffix) {
@@ -144,19 +217,25 @@ for (const button of document.querySelectorAll("[data-figure], [data-table]")) {
   const { figure, table } = button.dataset;
   button.onclick = () => (figure ? save(button, `figure/${figure}`, figure, field("figures").value) : save(button, `table/${table}`, table, "csv"));
 }
-connectEditor(refresh, post, showError);
+for (const button of document.querySelectorAll("[data-go]")) button.onclick = () => goOn(button.dataset.go);
+for (const one of document.forms) if (one.method !== "dialog") one.onsubmit = (event) => event.preventDefault();
+connectStart(open);
+connectSetup(loadCohort, () => goOn(obstacleTo("review") ? "describe" : "review"));
+connectReview(refresh);
+connectAnalyses();
+byId("quit").onclick = () => attempt(quit);
 byId("batch").onclick = () => save(byId("batch"), "batch", "levels", "zip");
 byId("previous").onclick = () => step(-1);
 byId("next").onclick = () => step(1);
 
-try {
-  const start = await requestJson("api/start");
-  const showOpener = newOpener(start.megabytes, (opened) => open(opened).catch(showError));
-  connectStudy(start.megabytes);
-  byId("open").onclick = showOpener;
-  const openFirst = () => (start.key ? open(start.key) : showOpener());
-  // A reload returns to what was open, unless the server has been restarted since.
-  await (sessionStorage.getItem("key") ? open(sessionStorage.getItem("key")).catch(openFirst) : openFirst());
-} catch (error) {
-  showError(error);
+const token = /^#token=([!-~]+)$/.exec(location.hash);
+if (token) {
+  sessionStorage.setItem("token", token[1]);
+  history.replaceState(null, "", "#");
 }
+attempt(async () => {
+  const { key, megabytes, home } = await requestJson("api/start");
+  Object.assign(session, { megabytes, home });
+  byId("home").textContent = home;
+  await reopen(key);
+});

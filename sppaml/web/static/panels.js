@@ -1,11 +1,9 @@
-// What each tab shows. A panel calls the server through `client`, which drops stale responses.
+// What each view shows. A panel calls the server through `client`, which drops stale responses.
 
 import { drawBox, newBox } from "./box.js";
 import { byId, element, inWords, muted, number, table } from "./common.js";
 import { field, setAngle, setOptions, suggestLabels, viewpoint } from "./controls.js";
-import { beats } from "./editor.js";
 import { drawSeries } from "./series.js";
-import { study } from "./study.js";
 
 const SMALLEST_DIFFERENCE = 0.1;
 const [LESS, MORE] = ["#2166ac", "#b2182b"];
@@ -97,7 +95,7 @@ async function subject(client, cohort) {
     const found = await client.view("indices");
     fill("indices", table(["Index", "Value", "Unit"],
       found.table.map((row) => [element("abbr", { title: row.meaning }, row.label), row.value, row.unit])),
-    element("details", {}, element("summary", {}, "Glossary"), element("div", { class: "scroll" },
+    element("details", {}, element("summary", {}, "Glossary"), element("div", { class: "scroll", tabindex: 0 },
       found.table.map((row) => muted(element("strong", {}, row.label), `. ${row.meaning} In files: ${row.index}`)))));
     client.done("indices");
   }
@@ -174,7 +172,7 @@ async function multiscale(client, cohort) {
   }
 }
 
-export const PANELS = { study, subject, beats, groups, interest, multiscale, pulses: (client) => showFigure(client, "pulses"), agreement };
+export const PANELS = { subject, groups, interest, multiscale, pulses: (client) => showFigure(client, "pulses"), agreement };
 
 export function clearPanels() {
   for (const one of document.querySelectorAll(".content")) one.replaceChildren();

@@ -1,8 +1,8 @@
 // The cards that show scores, on the scoring page and in the explorer.
 
-import { COLOURS, element, muted, number, percent, saveFile, signalLabel, table } from "./common.js";
+import { COLOURS, element, muted, number, option, percent, saveFile, signalLabel, table } from "./common.js";
 
-const SHOWN_DRIVERS = 8;
+const [SHOWN_DRIVERS, MOST_CLINICAL_FIELDS] = [8, 24];
 let model;
 
 const colourOf = (group) => `--colour: ${COLOURS[model.classes.indexOf(group) % COLOURS.length]}`;
@@ -14,6 +14,23 @@ export function resultCards(scoredBy, results, clinical = []) {
   model = scoredBy;
   const cards = results.map((result, row) => Object.assign(card(result, clinical), { id: `result-${row}` }));
   return results.length > 1 ? [overview(results), ...cards] : cards;
+}
+
+export function phasesText({ column, needed, cuts }) {
+  if (Object.keys(cuts).length) return `It cuts each recording into ${Object.keys(cuts).join(", ")}.`;
+  return `Choose a subject's recordings together, each with its ${column} in the file's name: ${needed.join(", ")}.`;
+}
+
+/** The parts of a form for the clinical values that a model uses beside the recording. */
+export function clinicalFields({ clinical, signals }) {
+  const needed = Object.entries(clinical);
+  if (!signals.length || !needed.length || needed.length > MOST_CLINICAL_FIELDS) return [];
+  return [
+    element("p", { class: "muted wide" }, "The model also uses these values, one subject at a time."),
+    ...needed.map(([name, categories]) => element("label", {}, name, categories
+      ? element("select", { name }, ["", ...categories].map((value) => option(value, value || "unknown")))
+      : element("input", { name, type: "number", step: "any", placeholder: "unknown" }))),
+  ];
 }
 
 function gauge({ probability, threshold, label, uncertain }) {
@@ -69,7 +86,7 @@ function quality({ beats, minutes, gaps, gap_seconds: gapSeconds, corrected, mis
     element("h3", {}, "Quality of the recording"),
     element("p", {}, `${beats.toLocaleString("en")} beats in ${minutes.toFixed(1)} minutes, `
       + (gaps ? `with ${gaps} ${gaps > 1 ? "gaps" : "gap"} (${gapSeconds.toFixed(0)} s).` : "without a gap.")),
-    table(["", ...signals.map(signalLabel)],
+    table(["Share of beats", ...signals.map(signalLabel)],
       [shares("Corrected", corrected), shares("Missing", missing), shares("Bridged", bridged)]),
     notes.length > 0 && element("details", {}, element("summary", {}, "How the file was read"),
       element("ul", { class: "notes muted" }, notes.map((note) => element("li", {}, note)))),

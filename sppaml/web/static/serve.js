@@ -1,19 +1,13 @@
 import {
   byId, element, fillReadingOptions, muted, onFiles, requestJson, showError, signalLabel, table, uploadForm, whileBusy,
 } from "./common.js";
-import { resultCards } from "./results.js";
+import { clinicalFields, phasesText, resultCards } from "./results.js";
 
-const MOST_CLINICAL_FIELDS = 24;
 let model;
 let files = [];
 let latest = 0;
 
 const interval = (metrics, name) => metrics[`${name}_ci`].map((end) => end.toFixed(2)).join(" – ");
-
-function phasesText({ column, needed, cuts }) {
-  if (Object.keys(cuts).length) return `It cuts each recording into ${Object.keys(cuts).join(", ")}.`;
-  return `Choose a subject's recordings together, each with its ${column} in the file's name: ${needed.join(", ")}.`;
-}
 
 function showModel() {
   const { figures: metrics, baseline } = model;
@@ -28,20 +22,9 @@ function showModel() {
     element("h2", {}, `The model: ${classes}`),
     muted(`${model.title}. It needs ${model.signals.map(signalLabel).join(", ") || "a table of subjects"}.`),
     model.phases && muted(phasesText(model.phases)),
-    table(["", model.simulated ? "Simulated" : "Estimate", "95 % CI"], rows),
+    table(["Metric", model.simulated ? "Simulated" : "Estimate", "95 % CI"], rows),
     metrics.auc_ci[0] <= 0.5 && element("p", { class: "warning" }, "It has not been shown to be better than chance."),
     muted(`From ${model.validation} of ${subjects}, corrected for model selection.`)));
-}
-
-function askForClinicalValues() {
-  const needed = Object.entries(model.clinical);
-  if (!model.signals.length || !needed.length || needed.length > MOST_CLINICAL_FIELDS) return;
-  byId("clinical").hidden = false;
-  byId("clinical").append(
-    element("p", { class: "muted wide" }, "The model also uses these values, one subject at a time."),
-    ...needed.map(([name, categories]) => element("label", {}, name, categories
-      ? element("select", { name }, ["", ...categories].map((value) => element("option", { value }, value || "unknown")))
-      : element("input", { name, type: "number", step: "any", placeholder: "unknown" }))));
 }
 
 async function score() {
@@ -76,7 +59,8 @@ onFiles(byId("files"), (chosen) => {
 try {
   model = await requestJson("model");
   showModel();
-  askForClinicalValues();
+  byId("clinical").append(...clinicalFields(model));
+  byId("clinical").hidden = !byId("clinical").childElementCount;
   score();
 } catch (error) {
   showError(error);

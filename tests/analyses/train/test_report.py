@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 from scipy.special import expit, logit, softmax
 from sklearn.metrics import brier_score_loss, precision_score, recall_score, roc_auc_score
 
@@ -69,7 +70,8 @@ def test_each_headline_number_follows_from_the_predictions(settings):
     reported = found["selected"] | found["predictive_values"] | found["calibration"]
     assert {key: reported[key] for key in expected} == pytest.approx(expected, abs=1e-4)
     factor = outcome.training.selected.variance_factor
-    assert np.ptp(reported["slope_ci"]) == pytest.approx(3.92 * slope.bse.iloc[1] * factor**0.5, rel=1e-3)
+    width = 2 * stats.t.ppf(0.975, min(found["subjects"].values()) - 1) * factor**0.5
+    assert np.ptp(reported["slope_ci"]) == pytest.approx(width * slope.bse.iloc[1], rel=1e-3)
 
     text = visible_text(outcome)
     workbook = pd.read_excel(outcome.folder / "tables.xlsx", "Performance", engine="openpyxl").to_string()
@@ -168,6 +170,10 @@ def test_every_feature_has_a_label_and_a_meaning():
 
 def test_a_score_near_the_threshold_is_uncertain(trained):
     model, recordings = load_model(trained.folder), trained.training.study.cohort.recordings
+    for one in model.score_recordings(recordings):
+        assert one.uncertain == (one.probability_ci[0] <= model.threshold <= one.probability_ci[1])
+    # As a model of an earlier format, which has no interval.
+    model = replace(model, _risk_error=None)
     far = max(model.score_recordings(recordings), key=lambda one: abs(one.probability - model.threshold))
     assert not far.uncertain
     moved = replace(model, _rule=replace(model._rule, cut=far._scores[1] * 0.999))

@@ -1,4 +1,4 @@
-"""A study in the explorer. Each step is the command that the page shows, in a process that can be ended."""
+"""The app runs each analysis as the command that the page shows, in a process that can be ended."""
 
 import json
 import os
@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from functools import cached_property
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,14 +17,15 @@ from sppaml.analyses.settings import Settings
 from sppaml.errors import SppamlError
 from sppaml.io import ReadOptions
 from sppaml.io._options import option_flags
-from sppaml.model import Model, load_model
 
 Step = Literal["check", "train"]
+# An error can name every file of a cohort.
+_MOST_LINES = 1000
 _PROGRESS = re.compile(r"(.+): (\d+)/(\d+)")
 
 
 class Design(Settings):
-    """The choices on the page."""
+    """The choices of a check or a training that has no experiment file."""
 
     positive: list[str] = []  # noqa: RUF012
     negative: list[str] = []  # noqa: RUF012
@@ -62,12 +63,15 @@ def command_text(arguments: list[str]) -> str:
 
 
 class Job:
-    """A command that is running or has ended."""
+    """A command that runs in `home`. At its end `finish` gets its JSON, or None if it failed."""
 
-    def __init__(self, arguments: list[str], home: Path) -> None:
-        self._arguments, self._home, self._cancelled = arguments, home, False
-        self._lines: deque[str] = deque(maxlen=20)
-        self._output = ""
+    def __init__(
+        self, arguments: list[str], home: Path, finish: Callable[[dict[str, Any] | None], None] | None = None
+    ) -> None:
+        self._arguments, self._finish, self._cancelled = arguments, finish, False
+        self._error = ""
+        self._lines: deque[str] = deque(maxlen=_MOST_LINES)
+        self._result: dict[str, Any] | None = None
         self._process = subprocess.Popen(
             # -P keeps the folder of the recordings out of Python's path.
             [sys.executable, "-P", "-m", "sppaml", *arguments, "--json"],
@@ -87,8 +91,17 @@ class Job:
             assert process.stdout and process.stderr
             log = threading.Thread(target=self._follow, args=(process.stderr,), daemon=True)
             log.start()
-            self._output = process.stdout.read()
+            output = process.stdout.read()
             log.join()
+        if process.returncode == 2:
+            self._error = "\n".join(self._lines).partition("Error: ")[2]
+        result = None if process.returncode else json.loads(output)
+        try:
+            if self._finish:
+                self._finish(result)
+            self._result = result
+        except SppamlError as error:
+            self._error = str(error)
 
     def _follow(self, lines: Any) -> None:
         for line in lines:
@@ -108,50 +121,41 @@ class Job:
         self._watcher.join(10)
 
     def state(self) -> dict[str, Any]:
-        found: dict[str, Any] = {"command": command_text(self._arguments)}
+        found: dict[str, Any] = {"command": command_text(self._arguments), "analysis": self._arguments[0]}
         lines = list(self._lines) or ["Starting"]
         if self.is_running:
             step = _PROGRESS.fullmatch(lines[-1])
             share = step and int(step[2]) / max(int(step[3]), 1)
             return found | {"status": "running", "stage": step[1] if step else lines[-1], "share": share}
-        if self._cancelled:
+        if self._result is None and self._cancelled:
             return found | {"status": "cancelled"}
-        if self._process.returncode:
-            said = "\n".join(lines).partition("Error: ")[2] if self._process.returncode == 2 else ""
-            return found | {"status": "failed", "error": said or "It stopped. Run the command to see why."}
+        if self._result is None:
+            return found | {
+                "status": "failed",
+                "error": self._error or "It stopped. Run the command to see why.",
+            }
         kept = ("findings", "confounded", "verdict", "selected", "report", "model", "simulated")
         return found | {"status": "done"} | {key: self._result[key] for key in kept if key in self._result}
 
-    @cached_property
-    def _result(self) -> dict[str, Any]:
-        if self.is_running or self._process.returncode:
+    @property
+    def result(self) -> dict[str, Any]:
+        if self._result is None:
             raise SppamlError("That step has not finished.", "Run it first.")
-        return json.loads(self._output)
-
-    def report(self) -> bytes:
-        try:
-            return (self._home / self._result["report"]).read_bytes()
-        except OSError:
-            raise SppamlError("It has been moved.", "Run that step again.", self._result["report"]) from None
-
-    @cached_property
-    def model(self) -> Model:
-        return load_model(self._home / self._result["model"])
+        return self._result
 
 
 class Jobs:
-    """The last job of each step for each open cohort. One runs at a time, as it takes all cores."""
+    """The last job of each name for each open cohort. One runs at a time, as it takes all cores."""
 
-    def __init__(self, home: Path) -> None:
-        self._home = home
-        self._jobs: dict[tuple[str, Step], Job] = {}
+    def __init__(self) -> None:
+        self._jobs: dict[tuple[str, str], Job] = {}
 
-    def start(self, key: str, step: Step, arguments: list[str]) -> None:
+    def start(self, key: str, name: str, begin: Callable[[], Job]) -> None:
         if any(job.is_running for job in self._jobs.values()):
             raise SppamlError("Another step is still running.", "Wait for it, or cancel it.")
-        self._jobs[key, step] = Job(arguments, self._home)
+        self._jobs[key, name] = begin()
 
-    def __getitem__(self, which: tuple[str, Step]) -> Job:
+    def __getitem__(self, which: tuple[str, str]) -> Job:
         if which not in self._jobs:
             raise SppamlError("That step has not been run.", "Run it first.")
         return self._jobs[which]
