@@ -86,7 +86,7 @@ class Report:
         of_check = self.context.get("check", {}).get("notices", {})
         notices = {level: list(of_check.get(level, ())) for level in ("Confounded", "Warning", "Note")}
         notices["Warning"] += self.context.get("warnings", ())
-        notices["Warning"] += [f"Left out as unreadable: {one}" for one in self.json.get("skipped", ())]
+        notices["Warning"] += [f"Left out as unreadable: {one}" for one in self.context.get("skipped", ())]
         return {level: list(dict.fromkeys(texts)) for level, texts in notices.items()}
 
     def headline_json(self) -> dict[str, Any]:

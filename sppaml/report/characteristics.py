@@ -110,7 +110,7 @@ def _count_text(values: pd.Series, category: str) -> str:
 
 
 def _mean_with_sd(mean: float, sd: float) -> str:
-    return numeral(f"{mean_text(mean)} ({mean_text(sd)})", mean, {"SD": sd})
+    return numeral(f"{mean_text(mean)} ({mean_text(sd)})" if sd == sd else mean_text(mean), mean, {"SD": sd})
 
 
 def _statistics(values: pd.Series) -> dict[str, Any]:

@@ -66,7 +66,9 @@ def _layout(rows: list[list[str]], is_numeric: list[bool]) -> tuple[float, list[
         wide = max(narrow, min(max(longest, len(heading)), _WIDEST_TEXT))
         least.append(_PADDING + _CHARACTER * narrow)
         most.append(_PADDING + _CHARACTER * wide)
-    page_width = _SHORT_SIDE if sum(least) <= _SHORT_SIDE - 2 * _MARGIN else _LONG_SIDE
+    # Type of one point less is better than a turned page.
+    fits_upright = sum(least) * (1 - 1 / _TABLE_POINTS) <= _SHORT_SIDE - 2 * _MARGIN
+    page_width = _SHORT_SIDE if fits_upright else _LONG_SIDE
     room = page_width - 2 * _MARGIN
     if sum(least) > room:
         scale = room / sum(least)

@@ -62,6 +62,11 @@ class Recordings:
             return f"{100 * quality['corrected']:.0f} % corrected"
         return f"{100 * quality['missing']:.0f} % missing" if quality["missing"] > 4 * _POOR else ""
 
+    def badness(self, row: int) -> tuple[bool, float]:
+        """To sort by. A missing value counts for less than a corrected one, as in `doubt`."""
+        quality = self.quality(row)
+        return bool(quality["flags"]), max(quality["corrected"], quality["missing"] / 4)
+
     def digest_of_edits(self) -> str:
         edited = [one for one in self.cohort.recordings if one.edits]
         return digest([], repr([(fingerprint(one), sorted(one.edits.items())) for one in edited]))

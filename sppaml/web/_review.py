@@ -36,9 +36,8 @@ def review_queue(workspace: Workspace, with_names: bool) -> list[dict[str, Any]]
             names = {"subject": cohort.subjects[row], "group": cohort.groups[row], "file": quality["file"]}
             entry |= {key: str(name) for key, name in names.items()}
         # Equals follow their ids, since a list is often sorted by group.
-        rank = (not quality["flags"], -quality["corrected"] - quality["missing"], entry["id"])
-        queue.append((rank, entry))
-    return [entry for _, entry in sorted(queue, key=lambda pair: pair[0])]
+        queue.append(((recordings.badness(row), entry["id"]), entry))
+    return [entry for _, entry in sorted(queue, key=lambda pair: pair[0], reverse=True)]
 
 
 def decide(workspace: Workspace, decision: Decision) -> None:

@@ -95,7 +95,7 @@ def _headline(agreements: Agreements) -> Headline:
         )
     table, opening = (overall, "Over all occasions, ") if len(overall) else (statistics, "")
     good, surely_good = ((table[column] >= _GOOD_ICC).sum() for column in ("icc", "icc_low"))
-    evidence = f"For {surely_good} of them, the whole interval does."
+    evidence = f"The whole interval lies that high for {surely_good}."
     if not len(overall):
         evidence += (
             f" A bias is shown for {(statistics['q'] < 0.05).sum()}, at a false-discovery rate of 5 %."

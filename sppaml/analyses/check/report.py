@@ -49,6 +49,7 @@ def report(study: Study, settings: CheckSettings) -> Report:
             "flagged": records(study.flagged.filter(["subject", "file", "flags"])),
             "skipped": list(cohort.skipped),
         },
+        context={"skipped": cohort.skipped},
         figures=differences_figure(study),
     )
     add_check(report, study, most_named=len(cohort))

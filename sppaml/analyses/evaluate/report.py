@@ -71,7 +71,10 @@ def report(evaluation: Evaluation, settings: EvaluateSettings) -> Report:
 def _next_steps(report: Report, evaluation: Evaluation) -> list[str]:
     if evaluation.trained_on:
         return ["Evaluate on subjects whom the model has never seen."]
-    steps = ["Quote this estimate beside that of training: it is the stronger evidence."]
+    steps = [
+        "Quote this estimate beside that of training. It is the stronger evidence, if none of these people "
+        "was in training."
+    ]
     low, high = report.json.get("calibration", {}).get("observed_to_expected_ci", (1, 1))
     if not low <= 1 <= high:
         steps.append("Before anyone uses the risks here, fit them to this cohort with sppaml recalibrate.")

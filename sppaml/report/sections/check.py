@@ -52,8 +52,6 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
     if lines:
         report.summary = "\n".join([*lines, "", report.summary])
 
-    _add_next_steps(report, study, len(notices["Warning"]))
-
     characteristics = characteristics_table(study)
     excluded = pd.DataFrame(list(study.cohort.excluded), columns=["subject", "group", "file", "reason"])
     tables = {"characteristics": characteristics, "quality": study.quality, "excluded": excluded}
@@ -64,7 +62,6 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
     add_visits(report, study)
     tables["visits"] = report.paper_tables.get("Missing visits", pd.DataFrame())
     review = study.cohort.review
-    report.json["skipped"] = list(study.cohort.skipped)
     limits = [_UNSEEN] if study.cohort.has_signals else [_UNSEEN_IN_TABLE]
     report.json |= {
         "confounders": [_finding_json(study, finding) for finding in study.findings],
@@ -77,11 +74,13 @@ def add_check(report: Report, study: Study, most_named: int = 10) -> None:
     recordings = _recordings_table(study.quality)
     report.context["check"] = {"notices": notices, "limits": limits, "recordings": recordings, **tables}
     report.context["check"]["cleaner"] = cleaner_name(study.cleaning)
+    _add_next_steps(report, study)
 
 
-def _add_next_steps(report: Report, study: Study, warning_count: int) -> None:
+def _add_next_steps(report: Report, study: Study) -> None:
     """What the check asks for comes before what the result suggests."""
     headline, steps = report.headline, []
+    warning_count = len(report.notices()["Warning"])
     if study.confounders:
         headline.is_confounded, headline.is_positive, headline.next_steps = True, False, []
         steps.append(
@@ -130,7 +129,8 @@ def _warnings(study: Study, most_named: int, is_estimated: bool) -> list[str]:
         names = listed((f"{row[identifier]} ({row['flags']})" for row in flagged), most_named)
         warnings.append(
             f"{counted(len(flagged), 'doubtful recording')}: {names}. "
-            "To leave any out, use a column 'exclude', --max-corrected or --min-minutes."
+            "To leave any out, review them in the app, or use a column 'exclude', --max-corrected or "
+            "--min-minutes."
         )
     return warnings
 

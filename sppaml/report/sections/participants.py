@@ -13,7 +13,7 @@ def add_participants(report: Report, study: Study, estimate: Estimate) -> None:
     flow = flow_table(study)
     needed = _subjects_needed(estimate)
     report.json |= {"subjects": study.sizes, "flow": records(flow), "subjects_needed": needed}
-    report.context |= {"counts": study.sizes, "needed": needed}
+    report.context |= {"counts": study.sizes, "needed": needed, "skipped": study.cohort.skipped}
     report.paper_tables["Participants"] = flow.rename(columns={"recordings": f"{study.row_noun}s"}).rename(
         columns=str.capitalize
     )

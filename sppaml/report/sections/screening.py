@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sppaml._text import limits, number_text, numeral, percent_text, with_interval
+from sppaml._text import limits, mean_text, number_text, numeral, percent_text, with_interval
 from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.rates import likelihood_ratios, per_thousand
 from sppaml.evaluation.screening import detection_rates
@@ -59,7 +59,7 @@ def _screening_table(detection: list[dict[str, Any]], ratios: Mapping[str, Any])
 
 def _ratio_text(ratios: Mapping[str, Any], name: str) -> str:
     value, low, high = (
-        "no bound" if one is None else f"{one:.3g}" for one in (ratios[name], *ratios[f"{name}_ci"])
+        "no bound" if one is None else mean_text(one) for one in (ratios[name], *ratios[f"{name}_ci"])
     )
     return numeral(f"{value} ({low} to {high})", ratios[name], limits(*ratios[f"{name}_ci"]))
 

@@ -33,10 +33,11 @@ export function clinicalFields({ clinical, signals }) {
   ];
 }
 
-function gauge({ probability, threshold, label, uncertain }) {
+function gauge({ probability, threshold, label, uncertain, probability_ci: interval }) {
   const at = (share) => `left: ${100 * share}%; translate: ${share < 0.1 ? 0 : share > 0.9 ? -100 : -50}%`;
   const tick = (share, text) => element("span", { class: "tick muted", style: at(share) }, text);
   return element("div", { class: "gauge", style: `--cut: ${100 * threshold}%; ${uncertain ? UNCERTAIN : colourOf(label)}` },
+    interval && element("span", { class: "interval", style: `left: ${100 * interval[0]}%; right: ${100 - 100 * interval[1]}%` }),
     element("span", { class: "cut" }), tick(threshold, `threshold ${percent(threshold)}`),
     threshold > 0.3 && tick(0, "0"), threshold < 0.62 && tick(1, "100 %"),
     element("span", { class: "dot", style: `left: ${100 * probability}%` }));
@@ -93,6 +94,11 @@ function quality({ beats, minutes, gaps, gap_seconds: gapSeconds, corrected, mis
   ];
 }
 
+function doubt({ threshold, probability_ci: interval }) {
+  if (threshold === null) return "too near another group";
+  return interval ? "it could lie on either side" : "too near the threshold";
+}
+
 function card(result, clinical) {
   const isBinary = result.threshold !== null;
   const scored = isBinary ? model.classes[1] : result.label;
@@ -104,7 +110,7 @@ function card(result, clinical) {
       element("span", {}, `probability of ${scored}`,
         isBinary && element("span", { class: "muted" }, `, at a prevalence of ${percent(model.prevalence)}`)),
       result.uncertain
-        ? element("span", { class: "verdict uncertain" }, `Uncertain: too near ${isBinary ? "the threshold" : "another group"}`)
+        ? element("span", { class: "verdict uncertain" }, `Uncertain: ${doubt(result)}`)
         : element("span", { class: "verdict", style: colourOf(result.label) },
           isBinary ? `${side} the threshold: ${result.label}` : result.label)),
     isBinary ? gauge(result)

@@ -147,6 +147,7 @@ export function draw() {
   byId("list-name").textContent = state.list ?? "A simulated cohort";
   byId("folder-name").textContent = folderText(state);
   byId("of-list").hidden = !state.columns.length;
+  byId("choose-folder").classList.toggle("main", !state.recordings && !state.has_signals);
   byId("drop-folder").hidden = !state.recordings;
   Object.assign(byId("setup-error"), { hidden: !state.error, textContent: state.error });
   replaceIfNew(byId("setup-notes"), state.notes, () => state.notes.map((note) => element("p", { class: "warning" }, note)));
