@@ -7,6 +7,7 @@ from importlib import import_module
 import pytest
 
 from sppaml import load_model, read_recording
+from sppaml.io import ReadOptions
 from sppaml.model.storage import FORMAT_VERSION
 from sppaml.tracking import open_mlflow, tracking_uri
 from tests.frozen.freeze import HERE, PACKAGES, interface
@@ -76,3 +77,21 @@ def test_a_frozen_study_of_the_default_space_goes_on_in_that_space(cli, tmp_path
     finished = cli("run", "default.toml", "--jobs", 1, "--json")
     assert "Resuming from 9 stored trials" in finished.err
     assert json.loads(finished.out)["best_trial"]["settings"]["classifier"] == "lda"
+
+
+def test_a_study_of_the_app_opens_with_its_decisions_edits_and_results():
+    from sppaml.web._results import list_results
+    from sppaml.web._review import review_queue
+    from sppaml.web._workspace import open_path
+
+    home = HERE / "app-1"
+    workspace = open_path(home / "list.csv", ReadOptions(), home)
+    statuses = {one["subject"]: (one["status"], one["reason"]) for one in review_queue(workspace, True)}
+    assert statuses == {
+        "G1": ("corrected", ""),
+        "G2": ("excluded", "too noisy"),
+        "G3": ("", ""),
+        "G4": ("", ""),
+    }
+    (result,) = list_results(workspace)
+    assert (result["id"], result["outdated"]) == ("check-1", False)

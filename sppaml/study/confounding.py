@@ -233,7 +233,7 @@ def _of_dates_in_names(study: "Study") -> list[Characteristic]:
     )
     if study.columns_of("acquisition") or cells.isna().mean() > 0.2:
         return []
-    return _of_moments(study, "the files' dates", cells, _ADD_DATES)
+    return _of_moments(study, "date in the file's name", cells, _ADD_DATES)
 
 
 def _signals_text(names: str) -> str:

@@ -75,7 +75,7 @@ def test_the_date_and_the_time_of_day_confound(simulated, early, late, name):
 def test_dates_in_the_names_of_files_confound(simulated):
     named = [replace(one, name=f"{one.name}_20200103.txt") for one in simulated]
     study = study_of(named, lambda one: replace(one, name=one.name.replace("2020", "2022")))
-    assert [one.name for one in study.confounders] == ["the files' dates"]
+    assert [one.name for one in study.confounders] == ["date in the file's name"]
 
 
 def test_dates_are_read_in_any_order():

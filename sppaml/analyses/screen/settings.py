@@ -100,7 +100,7 @@ class ScreenSettings(CheckedSettings):
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
         of_boxes = () if has_signals else ("signals", "grids", "rotations", "boxes")
-        return super().inapplicable(has_signals) | dict.fromkeys(of_boxes, "on a feature table")
+        return super().inapplicable(has_signals) | dict.fromkeys(of_boxes, "on a table of subjects")
 
 
 SETTINGS = ScreenSettings
