@@ -1,7 +1,6 @@
 """Classifiers from heart, blood-pressure and breathing recordings, with honest estimates of their worth."""
 
 from importlib import import_module
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
     from sppaml.simulation import simulate_cohort
     from sppaml.statistics.agreement import agreement
 
-__version__ = version("sppaml")
+__version__ = "0.2.0"
 # Imported on first use, so that `sppaml --help` does not wait for scikit-learn.
 _HOMES = {
     "CheckSettings": "analyses.check.settings",

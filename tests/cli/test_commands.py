@@ -53,7 +53,7 @@ def test_a_copied_folder_is_a_new_analysis(tmp_path):
     registry.write_text(registry.read_text().replace('"agree"', '"agree", "mine"'))
     template = package / "analyses" / "mine" / "report.html"
     template.write_text(
-        template.read_text(encoding="utf-8").replace("Methods", "My methods"), encoding="utf-8"
+        template.read_text(encoding="utf-8").replace('"Tests"', '"My tests"'), encoding="utf-8"
     )
     Path("table.csv").write_text("group,age\n" + "".join(f"{'ab'[n % 2]},{n}\n" for n in range(12)))
     Path("study.toml").write_text("[cohort]\npath = 'table.csv'\n[mine]\nplots = 0\n")
@@ -62,4 +62,4 @@ def test_a_copied_folder_is_a_new_analysis(tmp_path):
         (["run", "study.toml"], "study"),
     ):
         subprocess.run([sys.executable, "-m", "sppaml", *arguments], check=True, capture_output=True)
-        assert "My methods" in Path("models", folder, "report.html").read_text(encoding="utf-8")
+        assert "My tests" in Path("models", folder, "report.html").read_text(encoding="utf-8")

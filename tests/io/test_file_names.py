@@ -8,7 +8,7 @@ import pytest
 
 from sppaml import load_cohort
 from sppaml.io import read_recordings, read_table
-from sppaml.web.explorer import _inside
+from sppaml.web._home import inside
 from tests.conftest import outputs_in
 from tests.io import samples
 from tests.io.samples import BBI
@@ -42,4 +42,4 @@ def test_they_reach_reports_and_tables_as_letters(cli, small_cohort):
     assert "Müller PE001" in outputs_in(Path("out"))["report.html"]
     assert cli("features", cohort, "--features", "means", "-o", "f.xlsx").status == 0
     assert read_table("f.xlsx")["subject"][0] == "Müller PREG001"
-    assert _inside(Path(), "Stüdie/Prä") == Path(stored("Stüdie/Prä"))
+    assert inside(Path(), "Stüdie/Prä") == Path(stored("Stüdie/Prä"))

@@ -112,7 +112,7 @@ def test_a_confounded_training_says_so_and_a_harmonised_model_prepares_new_recor
     assert found["selected"]["auc_ci"][0] > 0.5 > found["harmonised"]["auc_ci"][0]
     page = Path(found["report"]).read_text(encoding="utf-8")
     assert "Yes" not in page
-    assert page.index("clock resolution") < page.index("Better than chance?")
+    assert "Better than chance? Confounded by clock resolution" in page.partition("<nav")[0]
     assert "differed in clock resolution" in cli("predict", "raw", "0.csv").out
     assert run("evaluate", "raw", sheet)["verdict"] == "confounded"
 

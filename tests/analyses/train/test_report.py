@@ -74,12 +74,13 @@ def test_each_headline_number_follows_from_the_predictions(settings):
     assert np.ptp(reported["slope_ci"]) == pytest.approx(width * slope.bse.iloc[1], rel=1e-3)
 
     text = visible_text(outcome)
-    workbook = pd.read_excel(outcome.folder / "tables.xlsx", "Performance", engine="openpyxl").to_string()
+    workbook = pd.read_excel(outcome.folder / "tables.xlsx", "Performance", engine="openpyxl")["Estimate"]
     word = " ".join(
         cell.text for one in docx.Document(outcome.folder / "tables.docx").tables for cell in one._cells
     )
     for value in expected.values():
-        assert all(f"{value:.2f} (" in place for place in (text, workbook, word))
+        assert all(f"{value:.2f} (" in place for place in (text, word))
+        assert (workbook - value).abs().min() < 1e-4
     assert f"find about {100 * expected['sensitivity']:.0f}" in text
     assert "the one with the lower AUC is reported" in text and "Only you can give" in word
 
@@ -153,7 +154,7 @@ def test_the_page_speaks_in_labels_and_has_no_row_without_data():
     outcome = train(
         cohort, positive="PE", negative="PREG", features="entropy,variability", classifiers="lda", clean=False
     )
-    found, text = outcome.to_json(), visible_text(outcome).partition("Glossary")
+    found, text = outcome.to_json(), visible_text(outcome).rpartition("Glossary")
     assert [row["name"] for row in found["results"]] == ["variability/lda"] and "entropy" in found["left_out"]
     assert FAMILIES["entropy"].title not in text[0]
     leading = _default_features()[found["leading_features"][0]["index"]]
