@@ -6,10 +6,12 @@ fills the caches of compiled code and of beats, and makes MLflow's database; it 
 
 import io
 import os
+import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
+import timeit
 from functools import partial
 from pathlib import Path
 
@@ -75,17 +77,64 @@ def demo(run):
     )
 
 
+def app(folder):
+    """On a copy of the 270 recordings, while a training runs: the page's requests for each action."""
+    from fastapi.testclient import TestClient
+
+    from sppaml.io import ReadOptions
+    from sppaml.web._access import Access
+    from sppaml.web.explorer import explorer_app
+
+    shutil.copytree(PREGNANCY.parent, folder / "cohort")
+    with TestClient(explorer_app(None, Access(), ReadOptions(), folder), "http://localhost") as client:
+        key = client.post("/api/study", json={"path": f"cohort/{PREGNANCY.name}"}).json()["key"]
+
+        def post(route, **body):
+            return client.post(f"/api/{key}/{route}", json=body).raise_for_status().json()
+
+        def queue():
+            return client.get(f"/api/{key}/review").raise_for_status().json()
+
+        def accept(recording):
+            post("review", recording=recording, action="accept", blind=True)
+            queue()
+            post("beats", recording=recording, seconds=10)
+            post("beats", recording=recording, seconds=60)
+
+        def edit(recording):
+            post("edit", recording=recording, action="artefact", time=100, to=103, blind=True)
+            queue()
+            post("beats", recording=recording, seconds=60)
+
+        post("setup", positive=["late"])
+        ids = [one["id"] for one in queue()]
+        # Near the end of a review, when the study's file is longest.
+        with (folder / "cohort/stage.sppaml/study.toml").open("a") as file:
+            names = [
+                f"{one['subject']}: {Path(one['file']).name}"
+                for one in client.get(f"/api/{key}/review?names=true").json()
+            ]
+            file.write("\n[cohort.review]\n" + "".join(f'"{name}" = "blind"\n' for name in names[20:]))
+        post("results/train")
+        met = []
+        for action, own in ((accept, ids[:10]), (edit, ids[10:20])):
+            seconds = [timeit.timeit(partial(action, one), number=1) for one in own]
+            met.append(show(f"app, {action.__name__} and redraw, seconds", np.median(seconds), at_most=1 / 3))
+        return all(met)
+
+
 def main(wanted):
     met = []
     with tempfile.TemporaryDirectory() as scratch:
         versions = install(Path(scratch))
-        for row in ["train", *({"waveforms"} & set(wanted))]:
+        for row in ["train", *({"waveforms"} & set(wanted))] if ROWS.keys() & set(wanted) else []:
             for run in versions.values():
                 run(*ROWS[row][0])
+        others = {"demo": partial(demo, versions["now"]), "app": partial(app, Path(scratch))}
         for row in wanted:
-            met.append(demo(versions["now"]) if row == "demo" else compare(row, versions, REPEATS))
+            met.append(others[row]() if row in others else compare(row, versions, REPEATS))
     return all(met)
 
 
 if __name__ == "__main__":
-    sys.exit(not main(sys.argv[1:] or [*ROWS, "demo"]))
+    sys.exit(not main(sys.argv[1:] or [*ROWS, "demo", "app"]))

@@ -49,3 +49,4 @@ ROLES: tuple[Role, ...] = get_args(Role)
 PHASE = "phase"
 # Of the folder in which the app keeps a study and its results. It never holds recordings.
 STUDY_SUFFIX = ".sppaml"
+COHORT_HELP = "A sheet, a folder of group folders, one table, or an experiment file."

@@ -1,8 +1,9 @@
 """The user's own folders, outside any study."""
 
+import os
 from pathlib import Path
 
-from platformdirs import user_state_path
+from platformdirs import user_cache_path, user_state_path
 
 
 def state_folder() -> Path:
@@ -10,3 +11,11 @@ def state_folder() -> Path:
     folder = user_state_path("sppaml", appauthor=False)
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
+
+
+def cache_folder() -> Path | None:
+    """That of detected beats; None if `SPPAML_CACHE` is "off". It may also name another place."""
+    chosen = os.environ.get("SPPAML_CACHE", "")
+    if chosen.casefold() in ("off", "0", "no", "false"):
+        return None
+    return (Path(chosen) if chosen else user_cache_path("sppaml", appauthor=False)) / "beats"

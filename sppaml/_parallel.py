@@ -1,21 +1,23 @@
 """Parallel execution.
 
-Tasks go to `worker_pool`, which hands them to a Dask cluster, to local worker processes, or on one core to
-this process. `run_tasks` is its form for a list of tasks. `run_threads` is for compiled kernels, which
+Tasks go to `worker_pool`, which hands them to a Dask cluster, or else shares them between this process and
+local workers. `run_tasks` is its form for a list of tasks. `run_threads` is for compiled kernels, which
 release the interpreter lock and take less time than sending their input would.
 """
 
+import math
 import multiprocessing
 import os
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol, TypeVar
 
-import joblib
 from threadpoolctl import threadpool_limits
 
 from sppaml import _dask, _progress
@@ -25,6 +27,9 @@ from sppaml.errors import SppamlError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+# About how long a new worker takes to load the libraries; and how long work runs before its pace is judged.
+START_SECONDS, _JUDGE_SECONDS = 4.0, 0.3
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _cluster: ContextVar[Any] = ContextVar("cluster", default=None)
@@ -82,7 +87,11 @@ def _local_cores() -> int:
     if multiprocessing.current_process().daemon:
         return 1
     jobs = _jobs.get()
-    return jobs if jobs and jobs > 0 else joblib.cpu_count()
+    if jobs and jobs > 0:
+        return jobs
+    import joblib
+
+    return int(joblib.cpu_count())
 
 
 class WorkerPool(Protocol):
@@ -101,12 +110,11 @@ class WorkerPool(Protocol):
     def close(self) -> None: ...
 
 
-def worker_pool(shared: Any, most: int) -> "closing[WorkerPool]":
-    """The cluster's workers, else up to `most` local processes, else just this one."""
+def worker_pool(shared: Any, task_count: int, most: int | None = None) -> "closing[WorkerPool]":
+    """For about so many tasks, of which at `most` so many can run at once."""
     if on_cluster():
         return closing(_dask.ClusterWorkers(_cluster.get(), shared, _run_single_threaded, announce))
-    count = min(_local_cores(), most)
-    return closing(_LocalWorkers(shared, count) if count > 1 else _ThisProcess(shared))
+    return closing(_LocalPool(shared, min(_local_cores(), most or task_count), task_count))
 
 
 def in_order(
@@ -133,7 +141,7 @@ def run_tasks(
 
 def run_threads(function: Callable[[Task], Result], tasks: Sequence[Task], label: str = "") -> list[Result]:
     """`[function(task) for task in tasks]` on threads, for work that releases the interpreter lock."""
-    count = min(_local_cores(), len(tasks))
+    count = min(_local_cores(), len(tasks)) if len(tasks) > 1 else 1
     if count <= 1:
         return collect(map(function, tasks), len(tasks), label)
     threads = ThreadPoolExecutor(count, initializer=_jobs.set, initargs=(1,))
@@ -143,27 +151,25 @@ def run_threads(function: Callable[[Task], Result], tasks: Sequence[Task], label
         threads.shutdown(cancel_futures=True)
 
 
-def preload_workers(module: str) -> None:
-    """Start the local workers and have them import `module`, while this process does other things."""
+def early_worker() -> Worker | None:
+    """A worker that can get ready while this process does other things; None if there is no core for it."""
     if on_cluster() or _local_cores() == 1:
-        return
-    workers = _take_workers(_local_cores())
-    *first, last = workers
-    imports = [worker.preload(module) for worker in first]
+        return None
+    (worker,) = _take_workers(1)
+    _leave_workers([worker])
+    return worker
 
-    def preload_last(finished: Future[None]) -> None:
-        # A RuntimeError says that the program is ending.
-        with suppress(RuntimeError):
-            if not finished.exception():
-                last.preload(module)
 
-    # The last one waits for a free core, as this process needs one too.
-    imports[0].add_done_callback(preload_last)
-    _leave_workers(workers)
+def end_workers() -> None:
+    """At a command's end, which would else wait for them to finish their imports."""
+    with _spare_workers_lock:
+        while _spare_workers:
+            _spare_workers.pop().close()
 
 
 def _take_workers(count: int) -> list[Worker]:
     with _spare_workers_lock:
+        _spare_workers.sort(key=lambda worker: worker.is_started)
         return [_spare_workers.pop() if _spare_workers else Worker() for _ in range(count)]
 
 
@@ -172,72 +178,101 @@ def _leave_workers(workers: Sequence[Worker]) -> None:
         _spare_workers.extend(workers)
 
 
-class _LocalWorkers:
-    """A thread for each worker hands it the next task as soon as it is free."""
+class _LocalPool:
+    """This process works on the tasks itself, and a worker joins in once it is ready.
 
-    def __init__(self, shared: Any, count: int) -> None:
-        # One task more than workers, so that none waits while its next is being made.
-        self.size = count + 1
-        self._shared = shared
-        self._workers = _take_workers(count)
-        self._without_data = set(self._workers)
-        self._free: SimpleQueue[Worker] = SimpleQueue()
-        for worker in self._workers:
-            self._free.put(worker)
-        self._threads = ThreadPoolExecutor(count)
-        self._tickets: dict[Future[Any], int] = {}
+    So nothing waits for a worker's start, and none is started for work that would end before that.
+    """
+
+    def __init__(self, shared: Any, cores: int, task_count: int) -> None:
+        # Two tasks for each worker, so that none runs dry while this process is at work.
+        self.size = max(2 * cores - 1, 1)
+        self._shared, self._task_count = shared, task_count
+        self._waiting: deque[tuple[int, Callable[[Any, Any], Any], Any]] = deque()
+        self._results: SimpleQueue[tuple[int, Future[Any]]] = SimpleQueue()
+        self._changed = threading.Condition()
+        self._is_open, self._done_count, self._opened = True, 0, time.monotonic()
+        self._workers = _take_workers(cores - 1)
+        self._busy: set[Worker] = set()
+        # Once for all tasks: looking for the thread pools takes longer than a short task.
+        self._limits = threadpool_limits(1)
+        for place, worker in enumerate(self._workers, start=1):
+            threading.Thread(target=self._feed, args=(worker, place), daemon=True).start()
 
     def submit(self, ticket: int, function: Callable[[Any, Any], Any], task: Any) -> None:
-        self._tickets[self._threads.submit(self._run, function, task)] = ticket
+        with self._changed:
+            self._waiting.append((ticket, function, task))
+            self._changed.notify_all()
 
-    def _run(self, function: Callable[[Any, Any], Any], task: Any) -> Any:
-        worker = self._free.get()
+    def next_done(self) -> tuple[int, Any]:
+        with self._changed:
+            own = self._waiting.popleft() if self._waiting and self._results.empty() else None
+        if own:
+            ticket, function, task = own
+            with computing(jobs=1):
+                result = function(self._shared, task)
+        else:
+            ticket, result = self._from_a_worker()
+        self._done_count += 1
+        return ticket, result
+
+    def _from_a_worker(self) -> tuple[int, Any]:
+        while True:
+            # On Windows, Ctrl-C does not end a wait without a limit.
+            with suppress(Empty):
+                ticket, future = self._results.get(timeout=0.5)
+                break
         try:
-            if worker in self._without_data:
-                worker.hold(self._shared)
-                self._without_data.remove(worker)
-            return worker.submit_on_held(function, task).result()
+            return ticket, future.result()
         except BrokenExecutor:
             cause = "A worker process was ended, perhaps for lack of memory."
             raise SppamlError(cause, "Run the command again, with fewer --jobs.") from None
-        finally:
-            self._free.put(worker)
 
-    def next_done(self) -> tuple[int, Any]:
-        future = wait(self._tickets, return_when=FIRST_COMPLETED).done.pop()
-        return self._tickets.pop(future), future.result()
+    def _is_worth_starting(self, place: int) -> bool:
+        """Whether work will be left for the worker of that number by the time it has started."""
+        seconds, done = time.monotonic() - self._opened, self._done_count
+        seconds_left = seconds / max(done, 1) * (self._task_count - done)
+        return seconds > _JUDGE_SECONDS and seconds_left > START_SECONDS * math.sqrt(place)
+
+    def _feed(self, worker: Worker, place: int) -> None:
+        """On a thread of its own, hand the worker one task after another."""
+        with self._changed:
+            while self._is_open and not (
+                self._waiting and (worker.is_started or self._is_worth_starting(place))
+            ):
+                self._changed.wait(0.1)
+            if not self._is_open:
+                return
+            worker.preload(self._waiting[0][1].__module__)
+            ready = worker.hold(self._shared)
+        # One that cannot start, or cannot take the data, leaves the work to the others.
+        if ready.exception():
+            return
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._waiting or not self._is_open)
+                if not self._is_open:
+                    return
+                ticket, function, task = self._waiting.popleft()
+                future = worker.submit_on_held(function, task)
+                self._busy.add(worker)
+            future.exception()
+            with self._changed:
+                self._busy.discard(worker)
+            self._results.put((ticket, future))
 
     def close(self) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
-        # Tasks are left after an error or Ctrl-C. Nobody wants their results, so their workers are ended.
-        while any(future.running() for future in self._tickets):
-            for worker in self._workers:
-                worker.close()
-            wait([future for future in self._tickets if future.running()], timeout=0.1)
+        with self._changed:
+            self._is_open = False
+            self._changed.notify_all()
+            busy = set(self._busy)
+        self._limits.restore_original_limits()
         for worker in self._workers:
+            # Tasks are left after an error or Ctrl-C. Nobody wants their results.
+            if worker in busy:
+                worker.close()
             worker.release()
         _leave_workers(self._workers)
-
-
-class _ThisProcess:
-    size = 1
-
-    def __init__(self, shared: Any) -> None:
-        self._shared = shared
-        self._waiting: list[tuple[int, Callable[[Any, Any], Any], Any]] = []
-        # Once for all tasks: looking for the thread pools takes longer than a short task.
-        self._limits = threadpool_limits(1)
-
-    def submit(self, ticket: int, function: Callable[[Any, Any], Any], task: Any) -> None:
-        self._waiting.append((ticket, function, task))
-
-    def next_done(self) -> tuple[int, Any]:
-        ticket, function, task = self._waiting.pop(0)
-        with computing(jobs=1):
-            return ticket, function(self._shared, task)
-
-    def close(self) -> None:
-        self._limits.restore_original_limits()
 
 
 def _run_single_threaded(function: Callable[[Any, Task], Result], shared: Any, task: Task) -> Result:

@@ -6,9 +6,6 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import TypeVar
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
-
 Result = TypeVar("Result")
 # The environment variable by which the explorer asks for a line at each percent.
 FINE_PROGRESS = "SPPAML_FINE_PROGRESS"
@@ -21,6 +18,8 @@ is_silenced: ContextVar[bool] = ContextVar("silenced", default=False)
 def announce(message: str) -> None:
     """One line on stderr, if progress is being reported."""
     if is_shown.get():
+        from rich.console import Console
+
         Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True).print(message)
 
 
@@ -38,6 +37,9 @@ def collect(results: Iterator[Result], total: int, label: str) -> list[Result]:
     """The results as a list, with their progress shown under `label`."""
     if not (label and is_shown.get()):
         return list(results)
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
     console = Console(stderr=True)
     if console.is_terminal:
         columns = (*Progress.get_default_columns(), MofNCompleteColumn(), TimeElapsedColumn())

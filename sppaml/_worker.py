@@ -6,14 +6,11 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
-
-# Unlike the standard library's, it needs no `__main__` guard, and takes functions defined in a notebook.
-from joblib.externals.loky import ProcessPoolExecutor
 
 IDLE_SECONDS = 300
 # With one thread, the order of a sum, and so every result, is the same on any number of cores.
@@ -42,8 +39,15 @@ class Worker:
         # A new process starts with a copy of this, also when loky replaces one that has grown.
         self._held: dict[str, Any] = {"shared": None}
 
+    @property
+    def is_started(self) -> bool:
+        return self._executor is not None
+
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """Queue `function(*arguments)`. If the process is killed, the result is `BrokenExecutor`."""
+        # Unlike the standard library's, it needs no `__main__` guard, and takes a notebook's functions.
+        from joblib.externals.loky import ProcessPoolExecutor
+
         # The replacement of a process loses nothing, so loky's warning of it would only alarm.
         warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
         with self._lock:
@@ -63,13 +67,12 @@ class Worker:
         """Import `module` in the background."""
         return self.submit(_import, module)
 
-    def hold(self, shared: Any) -> None:
+    def hold(self, shared: Any) -> Future[None]:
         """Send the data for `submit_on_held`, once for all tasks."""
         with self._lock:
+            sending = self.submit(_hold, shared)
             self._held["shared"] = shared
-            sending = self.submit(_hold, shared) if self._executor else None
-        if sending:
-            sending.result()
+        return sending
 
     def submit_on_held(self, function: Callable[[Any, Any], Any], task: Any) -> Future[Any]:
         """Queue `function(shared, task)`."""
@@ -108,14 +111,20 @@ def _exit_with(parent: int) -> None:
     os._exit(1)
 
 
-def _import(module: str) -> None:
-    # Collecting garbage among the libraries' own objects takes a sixth of the import, and finds none.
+@contextmanager
+def without_collecting() -> Iterator[None]:
+    """For imports, of whose time the search for garbage takes a sixth, and finds none."""
     gc.disable()
     try:
-        import_module(module)
+        yield
         gc.freeze()
     finally:
         gc.enable()
+
+
+def _import(module: str) -> None:
+    with without_collecting():
+        import_module(module)
 
 
 def _hold(shared: Any) -> None:

@@ -1,5 +1,6 @@
 """`Recording` and `Cohort`, the data that all layers share."""
 
+import functools
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -199,12 +200,13 @@ class Recording:
         if isinstance(self.beats, _ARRAYS):
             object.__setattr__(self, "beats", pd.DataFrame({"bbi": _intervals_in_ms(self.beats, self.name)}))
         columns = _beat_columns(self.beats, self.name)
-        marked = [signal for signal in columns if f"corrected_{signal}" in self.beats]
+        names = self.beats.columns.tolist()
+        marked = [signal for signal in columns if f"corrected_{signal}" in names]
         if marked and not self.corrected:
             marks = {signal: self.beats[f"corrected_{signal}"].isin([1]).to_numpy() for signal in marked}
             object.__setattr__(self, "corrected", marks)
         object.__setattr__(self, "_columns", columns)
-        object.__setattr__(self, "beats", pd.DataFrame(columns))
+        object.__setattr__(self, "beats", _frame_of(columns))
         if len(self.gap_before) != len(self.beats):
             object.__setattr__(self, "gap_before", _find_gaps(columns))
 
@@ -456,17 +458,38 @@ def _intervals_in_ms(array: Any, name: str) -> Floats:
     raise SppamlError(f"Values around {median:.3g} are not RR intervals.", remedy, name)
 
 
-def _beat_columns(beats: pd.DataFrame, name: str) -> dict[str, Floats]:
-    columns = {}
-    for column in ("time", *SIGNALS):
-        if column not in beats:
-            continue
+def _frame_of(columns: Mapping[str, Floats]) -> pd.DataFrame:
+    """From one array and a ready index, which is ten times as fast: every step copies a recording."""
+    values = np.array(list(columns.values())).T
+    return pd.DataFrame(values, columns=_column_index(tuple(columns)).view(), copy=False)
+
+
+@functools.cache
+def _column_index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
+
+
+def _numbers_in(beats: pd.DataFrame, name: str) -> dict[str, Floats]:
+    """A copy of each column of beats."""
+    present = beats.columns.tolist()
+    wanted = [column for column in ("time", *SIGNALS) if column in present]
+    whole = beats.to_numpy() if wanted == present else None
+    if whole is not None and whole.dtype == np.float64:
+        return dict(zip(wanted, map(np.copy, whole.T), strict=True))
+    numbers = {}
+    for column in wanted:
         try:
-            values = beats[column].to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+            numbers[column] = beats[column].to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
         except (TypeError, ValueError):
             raise SppamlError(
                 f"The column {column!r} holds text.", "Give numbers, and NaN where one is missing.", name
             ) from None
+    return numbers
+
+
+def _beat_columns(beats: pd.DataFrame, name: str) -> dict[str, Floats]:
+    columns = {}
+    for column, values in _numbers_in(beats, name).items():
         finite = np.isfinite(values)
         if finite.any():
             values[~finite] = np.nan

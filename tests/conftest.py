@@ -11,6 +11,7 @@ from hypothesis import settings
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
+os.environ["SPPAML_CACHE"] = "off"
 _EMPTY_DATABASE = bytearray()
 REAL_DATA = Path(os.environ.get("SPPAML_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -7,7 +7,7 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 from PIL import Image
 
-from sppaml.report.page import figure_bytes, new_figure
+from sppaml.report.figures import figure_bytes, new_figure
 
 
 def image_of(text):

@@ -21,8 +21,7 @@ import pytest
 import yaml
 
 import sppaml
-from sppaml import SppamlError, computing, load_model
-from sppaml._parallel import run_tasks
+from sppaml import load_model
 from sppaml.tracking import Run, Tracker, open_mlflow, tracking_uri
 
 
@@ -314,6 +313,12 @@ def test_a_read_only_install_without_a_home_computes(tmp_path):
     assert str(tmp_path) in done.stdout
 
 
-def test_a_killed_worker_is_explained():
-    with computing(jobs=2), pytest.raises(SppamlError, match="fewer --jobs"):
-        run_tasks(lambda shared, task: os._exit(1), None, [1, 2])
+def test_a_worker_records_the_run_so_that_the_command_never_loads_mlflow(train, tmp_path):
+    script = (
+        "import sys; from sppaml.cli import main\ntry: main()\nfinally: assert 'mlflow' not in sys.modules"
+    )
+    options = ["--positive", "é😀", "--classifiers", "lda", "--cv", "kfold", "--jobs", "2", "--json"]
+    done = subprocess.run([sys.executable, "-c", script, "train", "table.csv", *options], capture_output=True)
+    assert done.returncode == 0, done.stderr
+    found = json.loads(done.stdout)
+    assert client().get_run(found["run_id"]).data.metrics["auc"] == found["selected"]["auc"]

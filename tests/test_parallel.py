@@ -1,4 +1,3 @@
-import operator
 import os
 import subprocess
 import sys
@@ -10,15 +9,16 @@ import psutil
 import pytest
 
 from sppaml import SppamlError
-from sppaml._parallel import computing, core_count, run_tasks
+from sppaml._parallel import computing, core_count, early_worker, end_workers, run_tasks
 from sppaml._worker import Worker
 
 
 @pytest.mark.skipif(os.name != "posix", reason="workers notice a killed parent only on POSIX")
 def test_workers_end_with_a_killed_parent():
     script = (
-        "import operator, time; from sppaml._parallel import computing, run_tasks\n"
-        "with computing(2): print(run_tasks(operator.add, 1, [1, 2]), flush=True); time.sleep(100)"
+        "import operator, time; from sppaml._parallel import computing, early_worker\n"
+        "with computing(2): print(early_worker().submit(operator.add, [2], [3]).result(), flush=True)\n"
+        "time.sleep(100)"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as parent:
         assert parent.stdout.readline() == "[2, 3]\n"
@@ -31,37 +31,61 @@ def identify(shared, task):
     return os.getpid(), shared, core_count()
 
 
-def test_workers_are_kept_between_calls_and_get_each_calls_own_data():
+def on_a_worker_too(shared, task):
+    """In the first process it waits until a worker has taken a task."""
+    home, first_process, name = shared
+    if os.getpid() != first_process:
+        (home / name).touch()
+        if name == "exit":
+            os._exit(1)
+        if name == "hang":
+            threading.Event().wait()
+    while not (home / name).exists():
+        time.sleep(0.02)
+    if name == "hang":
+        raise SppamlError("It failed.")
+    return identify(name, task)
+
+
+@pytest.fixture
+def together(tmp_path):
+    """`together(name)` runs tasks on this process and on a worker."""
     with computing(jobs=2):
-        first, second = (run_tasks(identify, shared, range(6)) for shared in ("a", "b"))
+        yield lambda name, count=100: run_tasks(on_a_worker_too, (tmp_path, os.getpid(), name), range(count))
+    end_workers()
+
+
+def test_short_work_starts_no_worker():
+    end_workers()
+    with computing(jobs=2):
+        assert set(run_tasks(identify, "a", range(50))) == {(os.getpid(), "a", 1)}
+        assert not early_worker().is_started
+
+
+def test_a_worker_joins_long_work_is_kept_and_gets_each_calls_own_data(together):
+    first, second = together("a"), together("b", 4)
     assert {(shared, cores) for _, shared, cores in first} == {("a", 1)}
     assert {(shared, cores) for _, shared, cores in second} == {("b", 1)}
-    processes = {process for process, _, _ in first + second}
-    assert len(processes) == 2 and os.getpid() not in processes
+    assert len({process for process, _, _ in first + second} | {os.getpid()}) == 2
+
+
+def test_an_error_or_a_killed_worker_ends_the_work_and_leaves_the_workers_usable(together):
+    with pytest.raises(SppamlError, match="It failed"):
+        together("hang")
+    with pytest.raises(SppamlError, match="fewer --jobs"):
+        together("exit")
+    assert len(together("again")) == 100
 
 
 def test_a_worker_that_is_replaced_gets_the_shared_data_again():
     with closing(Worker(idle_seconds=0.2)) as worker:
         worker.hold("old")
         before = worker.submit_on_held(identify, None).result()[0]
-        worker.hold("new")
+        worker.hold("new").result()
         while psutil.pid_exists(before):
             time.sleep(0.05)
         after, shared, _ = worker.submit_on_held(identify, None).result()
     assert after != before and shared == "new"
-
-
-def fail_or_hang(shared, task):
-    if task == "fail":
-        raise SppamlError("It failed.")
-    threading.Event().wait()
-
-
-def test_an_error_ends_the_other_tasks_and_leaves_the_workers_usable():
-    with computing(jobs=2):
-        with pytest.raises(SppamlError, match="It failed"):
-            run_tasks(fail_or_hang, None, ["hang", "fail", "hang", "hang"])
-        assert run_tasks(operator.add, 1, [1, 2]) == [2, 3]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it forks")

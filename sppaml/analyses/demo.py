@@ -18,6 +18,7 @@ def run_demo(folder: Path, seed: int = 0) -> tuple[Outcome, Path]:
     settings = TrainSettings(
         positive=["PE"], negative=["PREG", "CH", "PIH"], out=folder, seed=seed, overwrite=replaceable
     )
+    settings.start_early()
     outcome = run_analysis(simulate_cohort(seed=seed), settings)
     write_simulated(simulate_cohort({"PE": 1, "PREG": 1}, seed=seed + 1), folder / "new", overwrite=True)
     return outcome, folder / "new" / "beats" / "PE001.csv"

@@ -79,6 +79,7 @@ def run_experiment(
         with naming(str(path)):
             settings.check_options()
         check_output(folder, analyses[name])
+        settings.start_early()
 
     loaded = _read_cohort(experiment, analyses.values())
     outcomes = {name: run_analysis(loaded, settings) for name, settings in analyses.items()}

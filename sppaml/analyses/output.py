@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pandas as pd
 from filelock import FileLock
-from matplotlib.figure import Figure
 
 from sppaml._atomic import cannot_write, check_writable, write_text
 from sppaml.analyses.settings import AnalysisSettings, ModelSettings
@@ -19,7 +18,7 @@ from sppaml.io import write_table
 from sppaml.model.storage import MANIFEST, REPLACED, find_model, write_model
 from sppaml.report import Report
 from sppaml.report.documents import write_documents
-from sppaml.report.page import save_figure, write_page
+from sppaml.report.page import write_page
 
 REPORT = "report.html"
 # The entry of a model's card that identifies the search that made it.
@@ -151,11 +150,13 @@ def _files_in(draft: Path) -> list[Path]:
 
 
 def _write_report(report: Report, folder: Path, settings: AnalysisSettings) -> None:
-    figures: dict[str, Figure] = {f"figures/{name}": figure for name, figure in report.figures.items()}
+    figures = {f"figures/{name}": figure for name, figure in report.figures.items()}
     for name, output in itertools.chain(report.tables.items(), figures.items(), report.extras):
         if isinstance(output, pd.DataFrame):
             write_table(output.assign(simulated=1) if report.simulated else output, folder / f"{name}.csv")
         elif settings.figures:
+            from sppaml.report.figures import save_figure
+
             save_figure(output, folder / f"{name}.{settings.figures}")
     template = Path(str(files(f"sppaml.analyses.{settings.analysis()}"))) / REPORT
     context = {"title": report.title, "simulated": report.simulated, "figures": report.figures}

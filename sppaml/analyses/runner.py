@@ -1,7 +1,7 @@
 """The steps of every analysis: settle the study, compute, report, write and track."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sppaml._parallel import preload_workers
 from sppaml._progress import announce, warn
 from sppaml._text import counted, with_interval
 from sppaml.analyses.experiment_file import Experiment, experiment_text
@@ -22,10 +21,7 @@ from sppaml.report import Report
 from sppaml.report.sections.columns import add_columns
 from sppaml.study import Study
 from sppaml.study.roles import OWN_FEATURE
-from sppaml.tracking import Run, Tracker
-
-# Importing it loads the feature families and scikit-learn, which the workers of a training all need.
-_WORKER_MODULE = "sppaml.model.pipeline"
+from sppaml.tracking import Run, open_recorder
 
 
 def run_analysis(
@@ -45,10 +41,8 @@ def run_analysis(
         warn(message)
     folder = settings.folder(cohort.source)
     check_output(folder, settings)
-    tracker = None
-    if isinstance(settings, ModelSettings):
-        preload_workers(_WORKER_MODULE)
-        tracker = Tracker() if settings.track else None
+    is_tracked = isinstance(settings, ModelSettings) and settings.track
+    record = open_recorder() if is_tracked else None
 
     study = settings.study(cohort)
     result = _compute(study, settings, pipelines)
@@ -63,7 +57,7 @@ def run_analysis(
         )
         report.json["experiment"] = str(written)
         report.summary += f"\n\nThe study, to edit and to give in place of the cohort: {written}"
-    run_id = _track(tracker, report.run, folder) if tracker and report.run else None
+    run_id = _track(record, report.run, folder) if record and report.run else None
     return Outcome(result, report, folder, run_id)
 
 
@@ -79,12 +73,12 @@ def _compute(study: Study, settings: AnalysisSettings, pipelines: Mapping[str, A
     return compute(study, settings) if pipelines is None else compute(study, settings, pipelines)
 
 
-def _track(tracker: Tracker, run: Run, folder: Path) -> str | None:
+def _track(record: Callable[[Run], str], run: Run, folder: Path) -> str | None:
     """The run's id. The results are saved by now, so a failure is only a warning."""
     announce(f"Recording {counted(1 + len(run.children), 'run')} in MLflow.")
     tags = {**run.tags, "folder": folder.absolute().name}
     try:
-        return tracker.record(replace(run, artifacts=[folder / "model", folder / REPORT], tags=tags))
+        return record(replace(run, artifacts=[folder / "model", folder / REPORT], tags=tags))
     except SppamlError as error:
         warn(str(error))
         return None

@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from sppaml._constants import ROLES, ClassGroups, FigureFormat, Scheme
+from sppaml._constants import COHORT_HELP, ROLES, ClassGroups, FigureFormat, Scheme
 from sppaml._text import comma_list
 from sppaml.errors import SppamlError, check_known, match_name, rejoined
 
@@ -101,7 +101,7 @@ class AnalysisSettings(Settings):
     sets_up_study: ClassVar[bool] = False
     # Whether `--scheduler` is offered.
     distributed: ClassVar[bool] = False
-    cohort_help: ClassVar[str] = "A sheet, a folder of group folders, one table, or an experiment file."
+    cohort_help: ClassVar[str] = COHORT_HELP
 
     roles: Assignments = option(
         {},
@@ -131,6 +131,9 @@ class AnalysisSettings(Settings):
     def open_cohort(self, path: Path, reading: "ReadOptions") -> Callable[[], "Cohort"]:
         """List a cohort and check its groups. Returns the function that reads its recordings."""
         return open_for_all([self], path, reading)
+
+    def start_early(self) -> None:
+        """Begin what can be done on another core while the cohort is read."""
 
     def check_groups(self, known: Sequence[str], source: str) -> None:
         """Raise `SppamlError` unless the settings fit a cohort with these groups."""
@@ -256,6 +259,13 @@ class ModelSettings(DesignSettings):
         from sppaml.signals._cleaning import cleaning_settings
 
         return super()._study_options() | {"cleaning": cleaning_settings(self.cleaning)}
+
+    def start_early(self) -> None:
+        from sppaml.tracking import load_early
+
+        if self.track:
+            # That module loads the feature families and scikit-learn, which the folds need.
+            load_early(["sppaml.model.pipeline"])
 
     def scheme(self) -> tuple[Scheme, int, int]:
         """The outer cross-validation, with the folds and repeats of `kfold`."""

@@ -2,28 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.special import logsumexp, softmax
+from numpy.typing import ArrayLike
+from scipy.special import softmax
 from sklearn.utils import Tags
 
-from sppaml._arrays import Floats, Ints, mean_by
+from sppaml._arrays import Floats, Ints, Mask, mean_by
 from sppaml._checks import check_choice, check_positive, invalid_parameter, is_list
 from sppaml.classifiers._base import ClassifierKind, ScoringClassifier
+from sppaml.classifiers._bayesian_ridge import dual_ridge, log_mean_exp, pairs, ridge
 from sppaml.classifiers.selection import centre_columns
 from sppaml.predictors.smooth import CLIP_IN_SDS
 
 ViewKind = Literal["standard", "indices", "shares", "soft"]
-# A view's place among the scaled columns, its values, and their Gram matrix of subjects.
-_Kernel = tuple[Ints, Floats, Floats]
 
-# The ratios of signal to noise over which each ridge regression is averaged.
-_SIGNAL_RATIOS = np.array([0.03, 0.1, 0.3, 1, 3])
-# The prior variance of each weight in a pair, against that of the noise.
-_PAIR_RATIO = 0.3
-_MAX_PAIRED = 200
 _MAX_SHARES = 400
 _STANDARD_PRIOR, _SOFT_PRIOR, _JOINT_PRIOR = 3, 3, 60
 # Labels are not Gaussian, so the evidence is tempered by its square root.
@@ -31,14 +25,35 @@ _TEMPERING = 0.5
 _LEADING = 10
 
 
+class View(NamedTuple):
+    kind: ViewKind
+    columns: Ints
+    prior: float
+
+
+class Scaled(NamedTuple):
+    """The columns that views use, and their scaling. `values` has shape (rows, used), the rest (used,)."""
+
+    columns: Ints
+    rooted: Mask
+    clipped: Mask
+    means: Floats
+    scales: Floats
+    values: Floats
+
+
 @dataclass(frozen=True)
 class _Member:
-    """A linear model on some columns, and the logarithm of its evidence against "no signal"."""
+    """A linear model: `weights` on the columns at `place`, and on the soft views a weight per subject.
+
+    `evidence` is the logarithm of its evidence against "no signal".
+    """
 
     place: Ints
     weights: Floats
     evidence: float
     prior: float
+    soft_dual: Floats | float = 0.0
 
 
 @dataclass(eq=False, repr=False)
@@ -107,44 +122,44 @@ class Blend(ScoringClassifier):
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Fit on the features `X` and classes `y`. A subject's rows, by `groups`, are averaged."""
         values, labels = self._training_data(X, y)
-        views = self.views or [("standard", np.arange(values.shape[1]))]
-        numbers, positive = np.arange(values.shape[1]), np.max(values > 0, axis=0)
-        scalings = [
-            _scaling(
-                values,
-                numbers[own if isinstance(own, slice) else np.asarray(own, int)],
-                kind,
-                positive,
-                self.skewed,
-            )
-            for kind, own, *_ in views
-        ]
-        self.columns_, self.rooted_, self.clipped_, self.means_, self.scales_, scaled = (
-            np.concatenate(parts, axis=-1) for parts in zip(*scalings, strict=True)
-        )
+        views = self._views(values.shape[1])
+        scaling, places = scale_views(values, views, self.skewed)
+        self.columns_, self.rooted_, self.clipped_, self.means_, self.scales_, scaled = scaling
         targets = np.eye(len(self.classes_))[labels]
-        if groups is not None:
+        if groups is not None and len(np.unique(np.asarray(groups))) < len(labels):
             scaled, targets = (mean_by(groups, rows) for rows in (scaled, targets))
         centre, self.priors_ = scaled.mean(axis=0), targets.mean(axis=0)
         scaled -= centre
         targets -= self.priors_
-        places = np.split(np.arange(scaled.shape[1]), np.cumsum([len(own[0]) for own in scalings])[:-1])
-        members = _members(views, places, scaled, targets)
-        posterior = softmax([_TEMPERING * member.evidence + np.log(member.prior) for member in members])
-        self.coef_ = np.zeros((scaled.shape[1], len(self.classes_)))
-        for share, member in zip(posterior, members, strict=True):
-            self.coef_[member.place] += share * member.weights
-        # A fold's confidence depends on who is held out, which biases pooled scores down. So all fits are
-        # scaled to one SD, and the calibration sets the confidence.
-        spread = np.std(scaled @ self.coef_)
-        if spread:
-            self.coef_ *= 0.5 * targets.std() / spread
+
+        # Each soft view is scaled to a sum of squares of 1.
+        squares = np.einsum("ij,ij->j", scaled, scaled)
+        soft_places = [place for view, place in zip(views, places, strict=True) if view.kind == "soft"]
+        soft_places = [place for place in soft_places if squares[place].any()]
+        soft_scales = np.zeros(len(squares))
+        for place in soft_places:
+            soft_scales[place] = 1 / np.sqrt(squares[place].sum())
+        used = np.flatnonzero(soft_scales)
+        soft = scaled.take(used, axis=1)
+        soft *= soft_scales[used]
+
+        soft_gram = soft @ soft.T if soft_places else None
+        self.coef_, soft_dual = average_members(views, places, scaled, targets, soft_gram, len(soft_places))
+        self.coef_[used] += soft_scales[used, None] * (soft.T @ soft_dual)
+        self.coef_ *= common_scale(scaled @ self.coef_, targets)
         self.intercept_ = -centre @ self.coef_
-        spreads = np.sqrt(np.einsum("ij,ij->j", scaled, scaled))
-        influence = np.bincount(self.columns_, np.abs(self.coef_).sum(axis=1) * spreads)
+        influence = np.bincount(self.columns_, np.abs(self.coef_).sum(axis=1) * np.sqrt(squares))
         count = np.clip(np.count_nonzero(influence), 1, _LEADING)
         self.leading_ = np.argsort(-influence, kind="stable")[:count]
         return self
+
+    def _views(self, column_count: int) -> list[View]:
+        numbers, views = np.arange(column_count), []
+        for kind, columns, *given in self.views or [("standard", numbers)]:
+            usual_prior = _STANDARD_PRIOR if kind == "standard" else 1
+            columns = numbers[columns if isinstance(columns, slice) else np.asarray(columns, int)]
+            views.append(View(kind, columns, given[0] if given else usual_prior))
+        return views
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -154,28 +169,35 @@ class Blend(ScoringClassifier):
 
 def standardised(values: Floats) -> Floats:
     """The columns that vary, as a "standard" view scales them; 0 where a value is missing."""
-    return _scaling(values, np.arange(values.shape[1]), "standard", np.zeros(0), None)[-1]
+    return scale_views(values, [View("standard", np.arange(values.shape[1]), 1)], None)[0].values
 
 
 def log_evidence(X: Floats, labels: Ints) -> float:
     """Of a "standard" view of these `standardised` columns, against no difference between the classes."""
     targets = np.eye(labels.max() + 1)[labels]
     centred, targets = X - X.mean(axis=0), targets - targets.mean(axis=0)
-    return float(logsumexp([model(centred, targets)[1] for model in (_ridge, _pairs)]) - np.log(2))
+    return log_mean_exp(np.array([model(centred, targets)[1] for model in (ridge, pairs)]))
 
 
-def _scaling(
-    values: Floats, columns: Ints, kind: ViewKind, positive: NDArray[Any], skewed: Sequence[int] | None
-) -> tuple[NDArray[Any], ...]:
-    """The columns that are used; whether each is rooted, and clipped; their means, scales and scaled values.
+def scale_views(
+    values: Floats, views: Sequence[View], skewed: Sequence[int] | None
+) -> tuple[Scaled, list[Ints]]:
+    """The views' scaled columns side by side, and the places of each view among them."""
+    positive = np.max(values > 0, axis=0)
+    is_skewed = np.isin(np.arange(values.shape[1]), () if skewed is None else skewed)
+    parts = [_scaling(values, view.columns, view.kind, positive, is_skewed) for view in views]
+    whole = Scaled(*(np.concatenate(own, axis=-1) for own in zip(*parts, strict=True)))
+    ends = np.cumsum([len(part.columns) for part in parts])
+    return whole, np.split(np.arange(ends[-1]), ends[:-1])
 
-    `positive` marks the columns that have any value above 0.
-    """
+
+def _scaling(values: Floats, columns: Ints, kind: ViewKind, positive: Mask, is_skewed: Mask) -> Scaled:
+    """`positive` marks the columns that have any value above 0."""
     is_share = kind in ("shares", "soft")
     if is_share:
         columns = np.unique(columns[positive[columns]])
     chosen = values.take(columns, axis=1)
-    rooted = np.isin(columns, () if skewed is None else skewed) | is_share
+    rooted = is_skewed[columns] | is_share
     np.sqrt(np.maximum(chosen, 0), out=chosen, where=is_share or rooted)
     centred, means = centre_columns(chosen)
     variances = np.einsum("ij,ij->j", centred, centred) / len(centred)
@@ -186,98 +208,61 @@ def _scaling(
     scales = np.sqrt(damping + (0 if kind == "soft" else 1) * variances[kept])
     scaled = centred.take(kept, axis=1) / scales
     scaled = scaled if is_share else np.clip(scaled, -CLIP_IN_SDS, CLIP_IN_SDS)
-    return columns[kept], rooted[kept], np.full(len(kept), not is_share), means[kept], scales, scaled
+    return Scaled(columns[kept], rooted[kept], np.full(len(kept), not is_share), means[kept], scales, scaled)
 
 
-def _members(
-    views: Sequence[tuple[Any, ...]], places: Sequence[Ints], X: Floats, targets: Floats
-) -> list[_Member]:
-    members: list[_Member] = []
-    kernels: dict[str, list[_Kernel]] = {"standard": [], "soft": []}
-    for (kind, _, *given), place in zip(views, places, strict=True):
+def average_members(
+    views: Sequence[View],
+    places: Sequence[Ints],
+    X: Floats,
+    targets: Floats,
+    soft_gram: Floats | None,
+    soft_count: int,
+) -> tuple[Floats, Floats]:
+    """The weights of the columns of X, and for the soft views those of the subjects.
+
+    The `soft_count` soft views enter only by `soft_gram`: the sum of their Gram matrices, each of trace 1.
+    """
+    members, standard = [], []
+    for view, place in zip(views, places, strict=True):
         own = X[:, place[0] : place[-1] + 1] if len(place) else X[:, :0]
-        usual_prior = _STANDARD_PRIOR if kind == "standard" else 1
-        prior = given[0] if given else usual_prior
-        for model in {"standard": (_ridge, _pairs), "soft": ()}.get(kind, (_ridge,)):
-            members.append(_Member(place, *model(own, targets), prior))
-        if kind in kernels and own.any() and any(view[0] == "soft" for view in views):
-            kernels[kind].append((place, own, own @ own.T))
-    soft = kernels["soft"]
-    if soft:
-        members.append(_additive(soft, [1] * len(soft), targets, _SOFT_PRIOR))
-        standard = kernels["standard"]
+        for model in {"standard": (ridge, pairs), "soft": ()}.get(view.kind, (ridge,)):
+            members.append(_Member(place, *model(own, targets), view.prior))
+        if view.kind == "standard" and own.any():
+            standard.append((place, own))
+    if soft_gram is not None:
+        dual, evidence = dual_ridge(soft_gram, targets)
+        members.append(_Member(np.arange(0), dual[:0], evidence, _SOFT_PRIOR, dual))
         if standard:
-            # The soft views together count as much as one standard view.
-            shares = [1.0] * len(standard) + [1 / len(soft)] * len(soft)
-            members.append(_additive(standard + soft, shares, targets, _JOINT_PRIOR))
-    return members or [_Member(places[0], *_ridge(X[:, places[0]], targets), 1)]
+            members.append(_joint(standard, soft_gram, soft_count, targets))
+
+    weights, soft_dual = np.zeros((X.shape[1], targets.shape[1])), np.zeros(targets.shape)
+    log_odds = [_TEMPERING * member.evidence + np.log(member.prior) for member in members]
+    for share, member in zip(softmax(log_odds) if members else (), members, strict=True):
+        weights[member.place] += share * member.weights
+        soft_dual += share * member.soft_dual
+    return weights, soft_dual
 
 
-def _additive(kernels: Sequence[_Kernel], shares: Sequence[float], targets: Floats, prior: float) -> _Member:
-    """One ridge regression on several views, each scaled to its share of the variance."""
-    places, views, grams = zip(*kernels, strict=True)
-    factors = [share / np.trace(gram) for share, gram in zip(shares, grams, strict=True)]
-    dual, evidence = _dual_ridge(np.tensordot(factors, grams, 1), targets)
-    weights = [factor * (view.T @ dual) for factor, view in zip(factors, views, strict=True)]
-    return _Member(np.concatenate(places), np.concatenate(weights), evidence, prior)
+def _joint(
+    standard: Sequence[tuple[Ints, Floats]], soft_gram: Floats, soft_count: int, targets: Floats
+) -> _Member:
+    """One regression on the standard views and the soft ones, which together count as one standard view."""
+    places, views = zip(*standard, strict=True)
+    sizes = [np.sum(view**2) for view in views]
+    gram = soft_gram / soft_count + sum(view @ view.T / size for view, size in zip(views, sizes, strict=True))
+    dual, evidence = dual_ridge(gram, targets)
+    weights = [view.T @ dual / size for view, size in zip(views, sizes, strict=True)]
+    return _Member(np.concatenate(places), np.concatenate(weights), evidence, _JOINT_PRIOR, dual / soft_count)
 
 
-def _evidence(log_determinant: Floats, unexplained: Floats, targets: Floats) -> Floats:
-    """The log marginal likelihood, with the noise's variance integrated out; the classes sum to one."""
-    free = targets.shape[1] - 1
-    return -free / 2 * (log_determinant + (len(targets) - 1) * np.log(unexplained / np.sum(targets**2)))
+def common_scale(fitted: Floats, targets: Floats) -> float:
+    """The factor that gives all fits one SD, so that the calibration alone sets the confidence.
 
-
-def _ridge(X: Floats, targets: Floats) -> tuple[Floats, float]:
-    """Bayesian ridge regression: weights of shape (columns, classes), and the log evidence."""
-    if not X.any():
-        return np.zeros((X.shape[1], targets.shape[1])), 0.0
-    # The smaller of the two Gram matrices gives the same answer.
-    if len(X) < X.shape[1]:
-        dual, evidence = _dual_ridge(X @ X.T, targets)
-        return X.T @ dual, evidence
-    variances, directions = np.linalg.eigh(X.T @ X)
-    projected = directions.T @ (X.T @ targets)
-    shrinkage, evidence = _shrinkage(variances, np.sum(projected**2, axis=1), targets)
-    return directions @ (shrinkage[:, None] * projected), evidence
-
-
-def _dual_ridge(gram: Floats, targets: Floats) -> tuple[Floats, float]:
-    """The same from the subjects' Gram matrix: a weight per subject and class, and the log evidence."""
-    variances, axes = np.linalg.eigh(gram)
-    projected = axes.T @ targets
-    shrinkage, evidence = _shrinkage(variances, variances * np.sum(projected**2, axis=1), targets)
-    return axes @ (shrinkage[:, None] * projected), evidence
-
-
-def _shrinkage(variances: Floats, explained: Floats, targets: Floats) -> tuple[Floats, float]:
-    """Per principal axis, averaged over the ratios of signal to noise; and the log evidence."""
-    ratios = _SIGNAL_RATIOS[:, None] * len(targets) / variances.sum()
-    growth = 1 + ratios * np.maximum(variances, 0)
-    evidence = _evidence(
-        np.log(growth).sum(axis=1), np.sum(targets**2) - (ratios / growth) @ explained, targets
-    )
-    return softmax(evidence) @ (ratios / growth), float(logsumexp(evidence) - np.log(len(evidence)))
-
-
-def _pairs(X: Floats, targets: Floats) -> tuple[Floats, float]:
-    """Bayesian average of the regressions on each pair of columns. It returns what `_ridge` does."""
-    weights, spreads = np.zeros((X.shape[1], targets.shape[1])), X.std(axis=0)
-    if not spreads.any():
-        return weights, 0.0
-    spreads[spreads == 0] = np.inf
-    alone = X.T @ targets / spreads[:, None]
-    kept = np.argsort(-np.sum(alone**2, axis=1), kind="stable")[:_MAX_PAIRED]
-    unit, alone = X[:, kept] / spreads[kept], alone[kept]
-    gram = unit.T @ unit
-    own = np.diag(gram) + 1 / _PAIR_RATIO
-    determinants = np.outer(own, own) - gram**2
-    # Shape (column, partner, class): the column's weight beside that partner.
-    paired = (alone[:, None] * own[None, :, None] - gram[:, :, None] * alone[None]) / determinants[:, :, None]
-    fit = np.einsum("ijk,ik->ij", paired, alone)
-    evidence = _evidence(np.log(determinants * _PAIR_RATIO**2), np.sum(targets**2) - fit - fit.T, targets)
-    weights[kept] = 2 * np.einsum("ij,ijk->ik", softmax(evidence), paired) / spreads[kept, None]
-    return weights, float(logsumexp(evidence) - 2 * np.log(X.shape[1]))
+    A fold's own confidence depends on who is held out, which would bias pooled scores down.
+    """
+    spread = np.std(fitted)
+    return float(0.5 * targets.std() / spread) if spread else 1.0
 
 
 KIND = ClassifierKind(

@@ -20,7 +20,7 @@ from sppaml.errors import SppamlError
 _COMMANDS: tuple[Any, ...] = (
     *(models.demo, "check", "train", models.predict, "evaluate", "recalibrate", "search", models.run),
     *(servers.serve, servers.explore, servers.shortcut, servers.runs),
-    *(recordings.beats, recordings.pulses, recordings.features, recordings.simulate),
+    *(recordings.beats, recordings.pulses, recordings.features, recordings.simulate, recordings.cache),
     *ANALYSES,
 )
 
@@ -71,6 +71,9 @@ def main(arguments: list[str] | None = None) -> None:
     # Searching the libraries' own objects for garbage takes seconds, both while they load and at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # Work is shared out by process, and idle threads of the linear algebra would only take their cores.
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if sys.stdout is None or sys.stderr is None:
         # Started from an icon on Windows, Python has no console.
         sys.stdout = sys.stderr = open(os.devnull, "w", encoding="utf-8")  # noqa: PTH123, SIM115
@@ -83,3 +86,6 @@ def main(arguments: list[str] | None = None) -> None:
     except SppamlError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None
+    finally:
+        if "sppaml._parallel" in sys.modules:
+            sys.modules["sppaml._parallel"].end_workers()

@@ -33,6 +33,7 @@ def analysis_command(name: str) -> Callable[..., None]:
         quick = {key: value for key, value in values.items() if key not in _SLOW_TO_VALIDATE}
         settings = kind.parse(quick, experiment.file)
         with computing:
+            settings.start_early()
             read_cohort = experiment.open_cohort(settings)
             if any(values.get(key) is not None for key in _SLOW_TO_VALIDATE):
                 settings = kind.parse(values, experiment.file)

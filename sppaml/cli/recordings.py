@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sppaml._constants import COHORT_HELP
 from sppaml._text import comma_list, counted
-from sppaml.analyses.settings import AnalysisSettings, ExportSettings, assignments
 from sppaml.cli._groups import Computing, Reading
 from sppaml.cli._options import (
     AsJson,
@@ -79,7 +79,7 @@ def pulses(
     recording = read_recording(file, reading)
     analysis = pulse_analysis(recording, integrate)
     if figure:
-        from sppaml.report.page import save_figure
+        from sppaml.report.figures import save_figure
         from sppaml.report.pulses import pulse_figure
 
         save_figure(pulse_figure(recording, integrate), figure)
@@ -87,7 +87,7 @@ def pulses(
 
 
 def features(
-    cohort: Annotated[Path, typer.Argument(metavar="COHORT", help=AnalysisSettings.cohort_help)],
+    cohort: Annotated[Path, typer.Argument(metavar="COHORT", help=COHORT_HELP)],
     out: Annotated[Path, typer.Option("--out", "-o", help="The table: .csv, .xlsx, .arff, .mat or .sav.")],
     reading: Reading,
     cores: Computing,
@@ -109,6 +109,7 @@ def features(
     """Write the feature table: one row per recording."""
     from sppaml.analyses.experiment_file import experiment_at
     from sppaml.analyses.export import run_features
+    from sppaml.analyses.settings import ExportSettings, assignments
 
     options = parse_options(option)
     experiment = experiment_at(cohort, reading)
@@ -183,3 +184,36 @@ def _emit(table: "pd.DataFrame", out: Path | None, recording: "Recording", summa
         write_table(table, out)
     else:
         sys.stdout.write(table_csv(table))
+
+
+def cache(
+    clear: Annotated[bool, typer.Option("--clear", help="Empty it.")] = False,
+    on: Annotated[
+        bool | None,
+        typer.Option(
+            "--on/--off", help="Use it from now on, or empty it and keep nothing.", show_default=False
+        ),
+    ] = None,
+) -> None:
+    """Show, empty or turn off the cache of detected beats."""
+    from sppaml._atomic import cannot_write
+    from sppaml._folders import cache_folder
+    from sppaml.io import _beat_cache
+
+    folder = cache_folder()
+    if folder is None:
+        print("The cache is off, by the variable SPPAML_CACHE.")
+        return
+    try:
+        if on is not None:
+            _beat_cache.switch(on)
+        if clear:
+            _beat_cache.prune(0)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+    sizes = [size for _, size, _ in _beat_cache.entries()]
+    print(
+        f"The cache is {'on' if _beat_cache.is_on() else 'off'}. It holds the beats of "
+        f"{counted(len(sizes), 'recording')}, {sum(sizes) / 1e6:.1f} of at most "
+        f"{_beat_cache.LIMIT_BYTES / 1e6:.0f} MB, in {folder}"
+    )

@@ -18,6 +18,7 @@ from sklearn.utils.validation import has_fit_parameter
 from sppaml._arrays import Floats, Ints, Mask
 from sppaml._parallel import run_tasks
 from sppaml.classifiers import KeepBest
+from sppaml.classifiers._blend_folds import BlendFolds
 from sppaml.errors import SppamlError
 from sppaml.evaluation.metrics import (
     CROSS_VALIDATED_VARIANCE,
@@ -246,31 +247,51 @@ class _FoldScorer:
             self._is_indicator |= np.all((X == 0) | (X == 1) | np.isnan(X), axis=0)
         widest = max(map(_kept_count, configurations))
         self._preprocessing = [_preprocessing(configuration, widest) for configuration in configurations]
+        self._shared = {}
+        if len(X) == len(data.labels) and first_steps == {"classify"}:
+            self._shared = {one.name: BlendFolds.of(one.pipeline[-1], X) for one in configurations}
 
     def scores(self, fold: Fold) -> list[HeldOut]:
         data, X = self._data, self._values
         train, test = np.isin(data.subjects, fold.train), np.isin(data.subjects, fold.test)
         y = data.labels[data.subjects[train]]
-        whole, results = _Split(X[train], X[test], np.zeros(X.shape[1])), []
-        if self._is_indicator.any():
-            whole = whole.without_unseen(self._is_indicator)
         fitted: dict[str, _Split] = {}
+        results = []
         for configuration, steps in zip(self._configurations, self._preprocessing, strict=True):
+            shared = self._shared.get(configuration.name)
             with _explained(configuration):
-                split = whole
-                for key, name, step in steps:
-                    split = fitted[key] = fitted.get(key) or split.transformed(name, step, y)
-                split = split.best(_kept_count(configuration))
-                start = time.thread_time()
-                classifier = _fit_classifier(configuration.pipeline, split.train, y, data.subjects[train])
-                seconds = split.seconds + time.thread_time() - start
-                score = getattr(classifier, "predict_proba", None) or classifier.decision_function
-                scores = score(split.test)
-            factor = variance_factor_for(split.train.shape[1], self._offered)
-            factor = max(factor, getattr(classifier, "variance_factor_", 0))
+                if shared and len(set(y)) > 1:
+                    start = time.thread_time()
+                    scores = shared.probabilities(np.flatnonzero(train), y, np.flatnonzero(test))
+                    factor, seconds = (
+                        variance_factor_for(X.shape[1], self._offered),
+                        time.thread_time() - start,
+                    )
+                else:
+                    split = fitted[""] = fitted.get("") or self._split(train, test)
+                    for key, name, step in steps:
+                        split = fitted[key] = fitted.get(key) or split.transformed(name, step, y)
+                    scores, factor, seconds = self._fit(configuration, split, y, data.subjects[train])
             pooled = pool_scores(data.subjects[test], scores, data.voting)
             results.append(HeldOut(fold.test, np.full(len(fold.test), fold.round), pooled, factor, seconds))
         return results
+
+    def _split(self, train: Mask, test: Mask) -> "_Split":
+        X = self._values
+        whole = _Split(X[train], X[test], np.zeros(X.shape[1]))
+        return whole.without_unseen(self._is_indicator) if self._is_indicator.any() else whole
+
+    def _fit(
+        self, configuration: Configuration, split: "_Split", y: Ints, subjects: Ints
+    ) -> tuple[Floats, float, float]:
+        """The held-out rows' scores, the factor on the variance of their AUC, and the seconds of the fit."""
+        split = split.best(_kept_count(configuration))
+        start = time.thread_time()
+        classifier = _fit_classifier(configuration.pipeline, split.train, y, subjects)
+        seconds = split.seconds + time.thread_time() - start
+        score = getattr(classifier, "predict_proba", None) or classifier.decision_function
+        factor = variance_factor_for(split.train.shape[1], self._offered)
+        return score(split.test), max(factor, getattr(classifier, "variance_factor_", 0)), seconds
 
 
 @dataclass(frozen=True)

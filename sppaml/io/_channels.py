@@ -9,6 +9,7 @@ from sppaml._arrays import Floats, thinned
 from sppaml._text import listed
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
+from sppaml.io._beat_cache import cached_beats
 from sppaml.io._names import (
     WAVEFORM_ROLES,
     Meaning,
@@ -23,7 +24,7 @@ from sppaml.io._options import MMHG_IN, ReadOptions
 from sppaml.io._table import position
 from sppaml.recording import Recording, Waveform
 from sppaml.signals._recognition import heart_role, is_marker, is_waveform
-from sppaml.signals._waveforms import MIN_RATE, detect_beats
+from sppaml.signals._waveforms import MIN_RATE
 
 _VOLTS = ("V", "mV", "uV")
 _TYPICAL_UNITS = {"ecg": _VOLTS, "pressure": tuple(MMHG_IN)}
@@ -77,7 +78,7 @@ def recording_from_channels(channels: Sequence[Channel], options: ReadOptions, k
     }
     wanted = [role for role in WAVEFORM_ROLES if lacking[role] and role not in options.columns]
     notes += _unused_notes(channels, [channel for used in chosen.values() for channel in used], wanted)
-    recording = detect_beats("", leads, pressure, respiration, options.pressure_delay)
+    recording = cached_beats(leads, pressure, respiration, options.pressure_delay)
     _limits.check(len(recording.beats), _limits.BEATS, "beats")
     return replace(recording, notes=(*notes, *recording.notes))
 

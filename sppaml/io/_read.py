@@ -10,6 +10,7 @@ import pandas as pd
 
 from sppaml.errors import naming
 from sppaml.io import _limits
+from sppaml.io._beat_cache import caching
 from sppaml.io._channels import cropped, outside_error
 from sppaml.io._edits import (
     Digests,
@@ -129,7 +130,9 @@ def with_edits(inspection: Inspection) -> Recording:
 
 
 def inspect_source(source: Source) -> Inspection:
-    with naming(source.name):
+    # Nothing of an upload stays on the disk.
+    is_on_disk = (source.archive or source).upload is None
+    with naming(source.name), caching(is_on_disk):
         source = single_recording(source)
         module = format_of(source)
         recording = read_cropped(lambda: module.read(source), source.name, source.options)

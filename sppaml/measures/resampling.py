@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from sppaml._arrays import Floats, Mask, true_runs
 
@@ -21,7 +21,37 @@ class Stretch:
     values: Floats
 
     def at(self, grid: Floats) -> Floats:
-        return CubicSpline(self.time, self.values)(grid)
+        """By the not-a-knot cubic spline. Loading SciPy's `CubicSpline` would take longer than scoring."""
+        steps = np.diff(self.time)
+        chords = np.diff(self.values) / steps
+        slopes = _spline_slopes(steps, chords)
+        piece = np.clip(np.searchsorted(self.time, grid, side="right") - 1, 0, len(steps) - 1)
+        bends = (slopes[:-1] + slopes[1:] - 2 * chords) / steps
+        cubic, square = bends / steps, (chords - slopes[:-1]) / steps - bends
+        since = grid - self.time[piece]
+        return self.values[piece] + since * (slopes[piece] + since * (square[piece] + since * cubic[piece]))
+
+
+def _spline_slopes(steps: Floats, chords: Floats) -> Floats:
+    """At each knot, from the length and the mean slope of each piece (de Boor 1978, chapter 4)."""
+    if len(steps) == 1:
+        return np.repeat(chords, 2)
+    if len(steps) == 2:
+        # Three points give a parabola.
+        curvature = (chords[1] - chords[0]) / steps.sum()
+        return chords[0] + curvature * np.array([-steps[0], steps[0], steps[0] + 2 * steps[1]])
+
+    def end_condition(lengths: Floats, means: Floats) -> float:
+        span = lengths[0] + lengths[1]
+        return float(((lengths[0] + 2 * span) * lengths[1] * means[0] + lengths[0] ** 2 * means[1]) / span)
+
+    spans = steps[:-1] + steps[1:]
+    above = np.concatenate([[0, spans[0]], steps[:-1]])
+    diagonal = np.concatenate([[steps[1]], 2 * spans, [steps[-2]]])
+    below = np.concatenate([steps[1:], [spans[-1], 0]])
+    inner = 3 * (steps[1:] * chords[:-1] + steps[:-1] * chords[1:])
+    sums = np.concatenate([[end_condition(steps, chords)], inner, [end_condition(steps[::-1], chords[::-1])]])
+    return scipy.linalg.solve_banded((1, 1), np.array([above, diagonal, below]), sums, check_finite=False)
 
 
 def stretches(time: Floats, values: Floats, gap_before: Mask | None = None) -> list[Stretch]:

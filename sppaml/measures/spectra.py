@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import solveh_banded
+import scipy
 
 from sppaml._arrays import Floats, Mask
 from sppaml.measures.resampling import RATE, even_times, stretches
@@ -80,7 +80,7 @@ def smooth_trend(samples: Floats, smoothness: float) -> Floats:
     for offset, products in enumerate(([1, 4, 1], [-2, -2], [1])):
         bands[offset, : len(samples) - offset] = smoothness**2 * np.convolve(rows, products)
     bands[0] += 1
-    return samples[0] + solveh_banded(bands, samples - samples[0], lower=True)
+    return samples[0] + scipy.linalg.solveh_banded(bands, samples - samples[0], lower=True)
 
 
 def _stretch_spectra(time: Floats, x: Floats) -> Iterator[tuple[float, Floats]]:

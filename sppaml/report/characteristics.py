@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from sppaml._text import mean_text, median_text, number_text, numeral, p_text
-from sppaml.report.page import COLOURS, GREY, figure_style, new_plot
-from sppaml.report.text import label, paper_table, records
+from sppaml.report.text import paper_table, records
 from sppaml.study import Study
 from sppaml.study.confounding import Characteristic
 
@@ -44,20 +42,11 @@ def characteristics_json(study: Study) -> list[dict[str, Any]]:
     ]
 
 
-@figure_style()
-def differences_figure(study: Study) -> dict[str, Figure]:
-    """By its name, a plot of how far each characteristic alone tells the classes apart, if any does."""
-    compared = [one for one in study.characteristics if one.auc > 0.5]
-    shown = sorted(compared, key=lambda one: one.auc)[-_MOST_BARS:]
-    if not shown:
-        return {}
+def strongest_differences(study: Study) -> list[tuple[str, float, bool]]:
+    """Of the characteristics that best tell the classes apart: the name, the AUC, and if it is a finding."""
+    compared = sorted((one for one in study.characteristics if one.auc > 0.5), key=lambda one: -one.auc)
     found = {one.name for one in study.findings}
-    figure, axes = new_plot(5, 1 + 0.3 * len(shown), study.simulated)
-    colours = [COLOURS[1] if one.name in found else GREY for one in shown]
-    axes.barh(range(len(shown)), [one.auc - 0.5 for one in shown], 0.6, left=0.5, color=colours)
-    axes.set_yticks(range(len(shown)), [label(one.name, 30) for one in shown])
-    axes.set(xlim=(0.5, 1), xlabel="AUC of that alone")
-    return {"differences": figure}
+    return [(one.name, one.auc, one.name in found) for one in compared[:_MOST_BARS]]
 
 
 def difference_text(study: Study, finding: Characteristic) -> str:

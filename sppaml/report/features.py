@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sppaml.features import Cubelet
 from sppaml.features.sppa3 import axis_labels, box_title
-from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_figure, new_plot
 from sppaml.report.text import label
 
 _MAX_BOXES = 4

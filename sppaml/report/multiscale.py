@@ -13,7 +13,7 @@ from sppaml._constants import LABELS
 from sppaml.features import Feature
 from sppaml.features.multiscale import INTERVAL_LEVELS, RELATIVE_LEVELS
 from sppaml.measures.multiscale import LARGEST_CHANGE
-from sppaml.report.page import figure_style, new_figure
+from sppaml.report.figures import figure_style, new_figure
 from sppaml.report.text import label
 from sppaml.statistics.mann_whitney import rank_columns
 

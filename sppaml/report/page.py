@@ -1,83 +1,18 @@
-"""What every report shares: one offline HTML file, and figures that keep users' text as text."""
+"""A report as one HTML file, which needs no network."""
 
 import base64
-import io
-import re
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
-import matplotlib
-from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 
 from sppaml import __version__
-from sppaml._atomic import atomic_file, write_text
+from sppaml._atomic import write_text
 from sppaml._text import mean_text, p_clause, p_text, with_interval
-from sppaml.errors import match_name
-from sppaml.report.fonts import add_fallback_fonts
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#F0E442")
-GREY = "#9aa5ad"
-_STYLE: dict[Any, Any] = {
-    "text.parse_math": False,
-    "axes.prop_cycle": cycler(color=COLOURS),
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "font.size": 9.5,
-    "svg.hashsalt": "sppaml",
-    # Labels are drawn by the viewer, whose fonts cover any script.
-    "svg.fonttype": "none",
-}
-
-
-def figure_style() -> Any:
-    """A decorator or context for every function that draws."""
-    return matplotlib.rc_context(_STYLE)
-
-
-def new_figure(width: float = 5.0, height: float = 4.0, simulated: bool = False) -> Figure:
-    """An empty figure, in inches; one of simulated data says so wherever it is pasted."""
-    figure = Figure(figsize=(width, height), layout="constrained")
-    if simulated:
-        figure.supxlabel("simulated data", x=0.99, ha="right", fontsize=8, color="#9a3412")
-    return figure
-
-
-def new_plot(width: float, height: float, simulated: bool) -> tuple[Figure, Any]:
-    """A `new_figure` with one pair of axes."""
-    figure = new_figure(width, height, simulated)
-    return figure, figure.subplots()
-
-
-@figure_style()
-def figure_bytes(figure: Figure, kind: str = "svg") -> bytes:
-    """The figure as `svg` or `png`."""
-    buffer = io.BytesIO()
-    if kind != "svg":
-        add_fallback_fonts(figure)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure.savefig(buffer, format=kind, dpi=300, metadata={"Date": None} if kind == "svg" else None)
-    return _number_clips(buffer.getvalue()) if kind == "svg" else buffer.getvalue()
-
-
-def _number_clips(svg: bytes) -> bytes:
-    """matplotlib names a clip path by a hash of its corners, whose last digits vary from run to run."""
-    for number, name in enumerate(re.findall(rb'<clipPath id="(\w+)"', svg)):
-        svg = svg.replace(name, b"clip%d" % number)
-    return svg
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write the figure in the format of the path's suffix."""
-    kind = match_name("figure format", path.suffix.lstrip("."), ("png", "svg", "pdf"), path)
-    with atomic_file(path) as draft:
-        draft.write_bytes(figure_bytes(figure, kind))
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def write_page(path: Path, template: Path, context: Mapping[str, Any]) -> None:
@@ -99,7 +34,9 @@ def write_page(path: Path, template: Path, context: Mapping[str, Any]) -> None:
     write_text(path, environment.get_template(template.name).render(version=__version__, **context))
 
 
-def _data_uri(figure: Figure) -> str:
+def _data_uri(figure: "Figure") -> str:
+    from sppaml.report.figures import figure_bytes
+
     return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure)).decode()
 
 

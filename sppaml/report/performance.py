@@ -13,7 +13,7 @@ from sppaml.evaluation.curves import calibration_points, net_benefit, roc_band, 
 from sppaml.evaluation.estimate import Estimate
 from sppaml.evaluation.learning import LearningPoint
 from sppaml.evaluation.metrics import target_classes
-from sppaml.report.page import COLOURS, GREY, figure_style, new_plot
+from sppaml.report.figures import COLOURS, GREY, figure_style, new_plot
 from sppaml.report.text import label
 
 

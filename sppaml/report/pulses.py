@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from sppaml.features.pulse import pulse_analysis
 from sppaml.recording import Recording
-from sppaml.report.page import COLOURS, figure_style, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_plot
 
 _MAX_DRAWN = 150
 _MARKS = {

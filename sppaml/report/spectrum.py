@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from sppaml._constants import LABELS, UNITS
 from sppaml.measures.spectra import BANDS, band_spectra, spectral_density
 from sppaml.recording import Recording
-from sppaml.report.page import COLOURS, figure_style, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_plot
 
 _HIGHEST = 0.5
 

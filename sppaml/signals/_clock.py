@@ -1,5 +1,6 @@
 """The clock on which a device timed the beats, and the harmonisation of how recordings were made."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -20,6 +21,8 @@ _SPAN, _BIN = 16, 0.25
 _SAME_CLOCK = 1.1
 # Rounding from a clock above this share of the target's step adds over a third to the timing variance.
 _CLOSE_CLOCK = 0.58
+_MOST_KNOWN = 20_000
+_known_steps: dict[bytes, float] = {}
 
 
 def clock_step(recording: Recording) -> float:
@@ -28,6 +31,17 @@ def clock_step(recording: Recording) -> float:
     intervals = intervals[(intervals > 0) & (intervals < 2000)]
     if len(intervals) < _MIN_INTERVALS:
         return np.nan
+    # The search for copies, the check and the model's ranges all ask.
+    key = hashlib.sha256(intervals.tobytes()).digest()
+    step = _known_steps.get(key)
+    if step is None:
+        if len(_known_steps) >= _MOST_KNOWN:
+            _known_steps.clear()
+        step = _known_steps[key] = _step_of(intervals)
+    return step
+
+
+def _step_of(intervals: Floats) -> float:
     counts = np.bincount(np.rint(intervals / _BIN).astype(int), minlength=int(1000 * _SPAN / _BIN))
     spectrum = np.fft.rfft(counts)[: _RATES[1] * _SPAN] / len(intervals)
     needed = max(_MIN_AGREEMENT, 4 / np.sqrt(len(intervals)))
@@ -42,9 +56,12 @@ def clock_step(recording: Recording) -> float:
     # Multiples of the rate fit as well, and its neighbours nearly so.
     near = rates < 1.5 * rates[np.argmax(agreement > 0.85 * agreement.max())]
     peak = rates[agreement[near].argmax()]
+    lengths, repeats = np.unique(intervals, return_counts=True)
     rate = max(
         [peak, *np.rint(peak) + np.arange(-4, 5)],
-        key=lambda rate: _agreement(intervals, 1000 / rate) + 0.002 * (rate % 1 == 0),
+        key=lambda rate: (
+            repeats @ np.cos(2 * np.pi * lengths * rate / 1000) / len(intervals) + 0.002 * (rate % 1 == 0)
+        ),
     )
     # In whole ms, a clock of 512 Hz has its alias at 488.
     return float(1000 / (512 if round(rate) == 488 else rate))

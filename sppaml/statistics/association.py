@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import chdtrc
 
 from sppaml._arrays import Floats, Ints, mean_by
 
@@ -57,7 +57,7 @@ def association_p(scores: Floats, labels: Ints, strata: Ints | None = None) -> f
     free = variances > max(1e-9 * variances.max(), 1e-12)
     if not free.any():
         return np.nan
-    return float(stats.chi2.sf(np.sum((total @ axes[:, free]) ** 2 / variances[free]), free.sum()))
+    return float(chdtrc(free.sum(), np.sum((total @ axes[:, free]) ** 2 / variances[free])))
 
 
 def mean_differences(values: Floats, labels: Ints, strata: Ints | None = None) -> Floats:

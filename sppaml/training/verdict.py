@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sppaml._progress import announce
-from sppaml._text import counted, listed, p_clause, signed_text, with_interval
+from sppaml._text import listed, p_clause, signed_text, with_interval
 from sppaml.errors import SppamlError
 from sppaml.evaluation.adjustment import AdjustedAuc, adjusted_auc, covariate_model
 from sppaml.evaluation.estimate import Estimate
@@ -14,6 +14,7 @@ from sppaml.evaluation.nested import Plan
 from sppaml.evaluation.permutation import PermutationTest
 from sppaml.signals._clock import Harmonisation
 from sppaml.study import Study
+from sppaml.study.caveats import caveats
 from sppaml.training.baselines import estimate_default
 
 # A question, its answer, and the evidence.
@@ -222,26 +223,6 @@ def judge_training(
         clinical=covariate_model(f"{name}/logistic", selected, covariates, plan, with_scores=False),
         combined=covariate_model(f"{name}+model/logistic", selected, covariates, plan, with_scores=True),
     )
-
-
-def caveats(study: Study, adjusted_holds: bool = True) -> str:
-    """What stands against a plain "Yes", as a clause. Covariates do, unless the adjusted AUC holds."""
-    clauses = []
-    if study.cohort.warnings:
-        clauses.append("some subjects may be counted twice")
-    differences = [
-        one.name
-        for one in study.findings
-        if one.next_step or (one.name in study.covariates and not adjusted_holds)
-    ]
-    # A column that goes with the group in every row may be the ward or the device.
-    differences += [name for name in study.columns_of("outcome") if study.columns[name].in_doubt]
-    if differences:
-        clauses.append(f"the groups also differ in {listed(differences, 3)}")
-    doubtful = len(study.flagged)
-    if doubtful:
-        clauses.append(f"{counted(doubtful, 'recording')} {'is' if doubtful == 1 else 'are'} doubtful")
-    return ", and ".join(clauses)
 
 
 def _beats_chance(estimate: Estimate) -> bool:

@@ -13,7 +13,7 @@ from sppaml.io import ReadOptions, table_csv
 from sppaml.io._cohort import uploaded
 from sppaml.io._options import for_any_file
 from sppaml.io._source import visible_entries
-from sppaml.report.page import figure_bytes
+from sppaml.report.figures import figure_bytes
 from sppaml.web._access import Access
 from sppaml.web._app import installed_file, new_app, run_apart, run_queued, side_process
 from sppaml.web._editor import Change, Editor, Window

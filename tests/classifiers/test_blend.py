@@ -5,7 +5,8 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 from sppaml.classifiers import Blend
-from sppaml.classifiers.blend import _PAIR_RATIO, _SIGNAL_RATIOS, _pairs, _ridge
+from sppaml.classifiers._bayesian_ridge import _PAIR_RATIO, _SIGNAL_RATIOS, pairs as _pairs, ridge as _ridge
+from sppaml.classifiers._blend_folds import BlendFolds
 from sppaml.evaluation import auc
 
 
@@ -91,3 +92,25 @@ def test_the_joint_model_adds_up_what_two_views_know():
         for own in (views[:1], views[1:], views)
     )
     assert both > max(first, second) + 0.04
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_folds_that_share_their_products_give_the_plain_scores_and_learn_nothing_from_the_held_out(classes):
+    random = np.random.default_rng(classes)
+    y, train, test = np.arange(40) % classes, np.arange(3, 40), np.arange(2)
+    X = np.hstack([random.normal(size=(40, 6)) + y[:, None], random.poisson(0.4 + y[:, None] / 4, (40, 90))])
+    X[random.random(40) < 0.2, 2], X[:, 10:14] = np.nan, 0
+    # One soft view is constant but for a held-out subject.
+    X[:, 90:], X[0, 90:] = 0.3, 2
+    columns = {"standard": [range(6), range(3)], "shares": [range(6, 60)]}
+    columns["soft"] = [range(60, 75), range(75, 90), range(90, 96)]
+    blend = Blend([(kind, list(one)) for kind, own in columns.items() for one in own], skewed=[1])
+
+    shared = BlendFolds.of(blend, X).probabilities(train, y[train], test)
+    np.testing.assert_allclose(shared, blend.fit(X[train], y[train]).predict_proba(X[test]), rtol=1e-9)
+    X[1:3] = 100 * random.random((2, 96))
+    np.testing.assert_allclose(
+        BlendFolds.of(blend, X).probabilities(train, y[train], test)[0], shared[0], rtol=1e-12
+    )
+    X[5, 61] = np.nan
+    assert BlendFolds.of(blend, X) is None

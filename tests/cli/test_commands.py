@@ -63,3 +63,12 @@ def test_a_copied_folder_is_a_new_analysis(tmp_path):
     ):
         subprocess.run([sys.executable, "-m", "sppaml", *arguments], check=True, capture_output=True)
         assert "My tests" in Path("models", folder, "report.html").read_text(encoding="utf-8")
+
+
+def test_a_check_loads_no_library_that_it_does_not_need(small_cohort):
+    unneeded = {"matplotlib", "mlflow", "numba", "scipy.stats", "sklearn"}
+    script = f"import sys; from sppaml.cli import main\ntry: main()\nfinally: assert not {unneeded} & set(sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "check", small_cohort], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr

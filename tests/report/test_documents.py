@@ -38,7 +38,7 @@ def assert_fit_for_a_paper(folder):
     for repeatable in (r'<img src="(.*?)"', r'<p class="warning.*?>(.*?)</p>'):
         found = re.findall(repeatable, page)
         assert len(found) == len(set(found))
-    assert "<img" in page.partition("<nav")[0]
+    assert "<figure" in page.partition("<nav")[0]
     return sheets
 
 

@@ -10,7 +10,7 @@ from sppaml._text import counted, mean_text, number_text, range_text
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.glossary import Glossary
 from sppaml.report import Headline, Report
-from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_figure, new_plot
 from sppaml.report.text import label, paper_table, records
 from sppaml.statistics.agreement import agreement, complete_pairs
 

@@ -6,11 +6,11 @@ from sppaml._constants import ROLES
 from sppaml._text import listed
 from sppaml.analyses.settings import cohort_name
 from sppaml.report import Headline, Report
-from sppaml.report.characteristics import characteristics_json, characteristics_table, differences_figure
+from sppaml.report.characteristics import characteristics_json, characteristics_table, strongest_differences
 from sppaml.report.sections.check import add_check
 from sppaml.report.text import records
 from sppaml.study import Study
-from sppaml.training.verdict import caveats
+from sppaml.study.caveats import caveats
 
 from .settings import CheckSettings
 
@@ -49,8 +49,7 @@ def report(study: Study, settings: CheckSettings) -> Report:
             "flagged": records(study.flagged.filter(["subject", "file", "flags"])),
             "skipped": list(cohort.skipped),
         },
-        context={"skipped": cohort.skipped},
-        figures=differences_figure(study),
+        context={"skipped": cohort.skipped, "differences": strongest_differences(study)},
     )
     add_check(report, study, most_named=len(cohort))
     report.summary += "\n\n" + " ".join(report.json["limits"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_figure, new_plot
 from sppaml.report.text import label
 
 from .compute import Clustering

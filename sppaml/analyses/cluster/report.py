@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from sppaml._text import counted, mean_text, number_text, p_text
 from sppaml.analyses.settings import cohort_name
 from sppaml.report import Headline, Report
-from sppaml.report.page import COLOURS, figure_style, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_plot
 from sppaml.report.text import label, paper_table, records
 
 from .attributes import MAX_CORRELATED, MAX_DRAWN, correlation_figure, histogram_figure, leading

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from sppaml._arrays import Floats
 from sppaml.features.phases import PhaseView
-from sppaml.report.page import COLOURS, figure_style, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_plot
 from sppaml.report.text import label
 from sppaml.statistics.interaction import interaction_test
 from sppaml.statistics.multiplicity import false_discovery, holm

@@ -11,7 +11,7 @@ from sppaml._text import number_text, p_clause, p_text
 from sppaml.analyses.settings import cohort_name
 from sppaml.features.phases import PhaseView
 from sppaml.report import Headline, Report
-from sppaml.report.page import COLOURS, figure_style, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_plot
 from sppaml.report.sections.check import add_check
 from sppaml.report.text import label, paper_table, records
 

@@ -21,7 +21,7 @@ from sppaml.measures.boxes import STEPS
 from sppaml.measures.levels import cubelet_levels
 from sppaml.measures.poincare import segmented_plot
 from sppaml.recording import Recording
-from sppaml.report.page import GREY, figure_style, new_figure
+from sppaml.report.figures import GREY, figure_style, new_figure
 from sppaml.report.text import label
 
 from .boxes import Boxes

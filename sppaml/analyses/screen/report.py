@@ -13,7 +13,7 @@ from sppaml.analyses.settings import cohort_name
 from sppaml.features.glossary import Glossary, describe_columns
 from sppaml.features.sppa3 import box_title
 from sppaml.report import Headline, Report
-from sppaml.report.page import COLOURS, figure_style, new_figure, new_plot
+from sppaml.report.figures import COLOURS, figure_style, new_figure, new_plot
 from sppaml.report.sections.check import add_check
 from sppaml.report.text import label, paper_table, records
 

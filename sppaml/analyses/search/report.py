@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from optuna.trial import TrialState
 
 from sppaml.report import Report
-from sppaml.report.page import COLOURS, GREY, figure_style, new_plot
+from sppaml.report.figures import COLOURS, GREY, figure_style, new_plot
 from sppaml.report.training import training_report
 from sppaml.training.runs import parent_run, trial_run
 

@@ -17,7 +17,7 @@ _SIGNATURE = re.compile(
 
 
 def matches(source: Source) -> bool:
-    return bool(_SIGNATURE.search(source.head))
+    return "sec/sample" in source.head and bool(_SIGNATURE.search(source.head))
 
 
 def read(source: Source) -> Recording:

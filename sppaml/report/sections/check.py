@@ -10,7 +10,7 @@ from sppaml.recording import Cohort
 from sppaml.report import Report
 from sppaml.report.characteristics import characteristics_table, difference_text
 from sppaml.report.sections.columns import role_notes, role_warnings
-from sppaml.report.sections.phases import add_visits, phase_notes, visit_warnings
+from sppaml.report.sections.visits import add_visits, phase_notes, visit_warnings
 from sppaml.report.text import records
 from sppaml.signals._cleaning import cleaner_name
 from sppaml.signals._editing import edits_note

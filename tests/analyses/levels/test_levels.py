@@ -11,7 +11,7 @@ from sppaml.analyses.levels.compute import Levels
 from sppaml.analyses.levels.plots import View, box_figure
 from sppaml.analyses.levels.report import level_figures
 from sppaml.errors import SppamlError
-from sppaml.report.page import figure_bytes
+from sppaml.report.figures import figure_bytes
 
 
 def precomputed_rows():
