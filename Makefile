@@ -5,7 +5,7 @@ INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
 # Without cached bytecode, each process of the tests takes twice as long to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test setup lint docs lowest installed peers lock
+.PHONY: demo test setup lint docs lowest installed windows peers lock
 
 demo: .venv/demo
 	$(BIN)/sppaml demo
@@ -54,6 +54,10 @@ lowest: setup
 
 installed: setup
 	$(BIN)/python .ci/check_install.py
+
+# Outside .ci/run, as it needs Wine and ten minutes.
+windows: setup
+	$(BIN)/python .ci/check_windows.py
 
 peers: setup
 	test -x .venv/peers/bin/python || $(BIN)/uv venv --quiet --python $(BIN)/python .venv/peers

@@ -11,7 +11,7 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
@@ -30,6 +30,7 @@ Result = TypeVar("Result")
 
 # About how long a new worker takes to load the libraries; and how long work runs before its pace is judged.
 START_SECONDS, _JUDGE_SECONDS = 4.0, 0.3
+_LONG_TASK_SECONDS = 0.025
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 _cluster: ContextVar[Any] = ContextVar("cluster", default=None)
@@ -141,14 +142,25 @@ def run_tasks(
 
 def run_threads(function: Callable[[Task], Result], tasks: Sequence[Task], label: str = "") -> list[Result]:
     """`[function(task) for task in tasks]` on threads, for work that releases the interpreter lock."""
-    count = min(_local_cores(), len(tasks)) if len(tasks) > 1 else 1
-    if count <= 1:
-        return collect(map(function, tasks), len(tasks), label)
-    threads = ThreadPoolExecutor(count, initializer=_jobs.set, initargs=(1,))
-    try:
-        return collect(threads.map(function, tasks), len(tasks), label)
-    finally:
-        threads.shutdown(cancel_futures=True)
+    with closing(_on_threads(function, tasks)) as results:
+        return collect(results, len(tasks), label)
+
+
+def _on_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> Generator[Result, None, None]:
+    """Threads only slow down short tasks, which are mostly Python. So they start after two long ones."""
+    done = long_in_a_row = 0
+    while done < len(tasks) and (long_in_a_row < 2 or _local_cores() == 1):
+        start = time.perf_counter()
+        result = function(tasks[done])
+        long_in_a_row = long_in_a_row + 1 if time.perf_counter() - start > _LONG_TASK_SECONDS else 0
+        done += 1
+        yield result
+    if done < len(tasks):
+        threads = ThreadPoolExecutor(_local_cores(), initializer=_jobs.set, initargs=(1,))
+        try:
+            yield from threads.map(function, tasks[done:])
+        finally:
+            threads.shutdown(cancel_futures=True)
 
 
 def early_worker() -> Worker | None:

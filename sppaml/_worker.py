@@ -89,7 +89,10 @@ class Worker:
         """End the process, whatever it is doing."""
         executor, self._executor = self._executor, None
         if executor:
-            executor.shutdown(kill_workers=True)
+            # loky's own `kill_workers` can fail on a task that has only just been queued.
+            for process in list(executor._processes.values()):
+                process.terminate()
+            executor.shutdown()
 
 
 def _start(parent: int, held: dict[str, Any]) -> None:

@@ -67,7 +67,8 @@ def test_a_copied_folder_is_a_new_analysis(tmp_path):
 
 def test_a_check_loads_no_library_that_it_does_not_need(small_cohort):
     unneeded = {"matplotlib", "mlflow", "numba", "scipy.stats", "sklearn"}
-    script = f"import sys; from sppaml.cli import main\ntry: main()\nfinally: assert not {unneeded} & set(sys.modules)"
+    script = "import sys; from sppaml.cli import main\ntry: main()\n"
+    script += f"finally: assert not {unneeded} & set(sys.modules)"
     done = subprocess.run(
         [sys.executable, "-c", script, "check", small_cohort], capture_output=True, text=True
     )
