@@ -8,6 +8,7 @@ from typing import Any
 from sppaml._constants import CODE_PAGES
 
 _UNDECODED = re.compile("[\udc80-\udcff]+")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Numeral(str):
@@ -51,6 +52,11 @@ def duration_text(seconds: float) -> str:
 def printable(text: str) -> str:
     """The text with a space for each control character, which could steer a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def xml_text(text: str) -> str:
+    """The text without the characters that would keep an SVG or a Word file from opening."""
+    return _NOT_IN_XML.sub("", text)
 
 
 def readable(text: str) -> str:

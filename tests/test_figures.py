@@ -38,3 +38,13 @@ def test_a_png_has_300_dpi_and_takes_missing_letters_from_an_installed_font(monk
     assert np.mean(np.array(drawn.convert("L")) < 50) == pytest.approx(0.75**2, abs=0.02)
     image_of("痫")
     assert "No installed font has the letters 痫" in capsys.readouterr().err
+
+
+def test_a_control_character_in_a_name_leaves_the_svg_readable():
+    from xml.etree import ElementTree
+
+    from sppaml.report.figures import figure_bytes, new_plot
+
+    figure, axes = new_plot(2, 2, simulated=False)
+    axes.set_title("An\x1bna\x0b <&>\uffff")
+    assert "Anna <&>" in "".join(ElementTree.fromstring(figure_bytes(figure)).itertext())

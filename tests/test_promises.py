@@ -61,6 +61,11 @@ def test_the_interface_includes_inherited_methods():
     assert {"sppaml.features.SPPA3.transform(X)", "sppaml.classifiers.Blend.predict_proba"} <= set(frozen)
 
 
+def test_the_interface_includes_what_functions_return():
+    frozen = (HERE / "interface.txt").read_text().splitlines()
+    assert {"returned Outcome.folder", "returned Outcome.to_json", "result of train.model"} <= set(frozen)
+
+
 def test_a_frozen_experiment_file_resumes_its_frozen_studies(cli, tmp_path):
     shutil.copytree(HERE / "search-1", tmp_path, dirs_exist_ok=True)
     finished = cli("run", "search.toml", "--jobs", 1, "--json")

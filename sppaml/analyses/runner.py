@@ -57,7 +57,9 @@ def run_analysis(
         )
         report.json["experiment"] = str(written)
         report.summary += f"\n\nThe study, to edit and to give in place of the cohort: {written}"
-    run_id = _track(record, report.run, folder) if record and report.run else None
+    run_id = None
+    if record and report.run and isinstance(settings, ModelSettings):
+        run_id = _track(record, report.run, folder, settings.track_report)
     return Outcome(result, report, folder, run_id)
 
 
@@ -73,12 +75,14 @@ def _compute(study: Study, settings: AnalysisSettings, pipelines: Mapping[str, A
     return compute(study, settings) if pipelines is None else compute(study, settings, pipelines)
 
 
-def _track(record: Callable[[Run], str], run: Run, folder: Path) -> str | None:
+def _track(record: Callable[[Run], str], run: Run, folder: Path, with_report: bool) -> str | None:
     """The run's id. The results are saved by now, so a failure is only a warning."""
     announce(f"Recording {counted(1 + len(run.children), 'run')} in MLflow.")
     tags = {**run.tags, "folder": folder.absolute().name}
+    # The report names the subjects, and MLflow's pages ask for no token.
+    artifacts = [folder / "model", folder / REPORT] if with_report else [folder / "model"]
     try:
-        return record(replace(run, artifacts=[folder / "model", folder / REPORT], tags=tags))
+        return record(replace(run, artifacts=artifacts, tags=tags))
     except SppamlError as error:
         warn(str(error))
         return None

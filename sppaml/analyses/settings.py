@@ -244,6 +244,7 @@ class ModelSettings(DesignSettings):
     cleaning: dict[str, Any] = Field(default_factory=dict)
     overwrite: bool = option(False, "Replace what is there.")
     track: bool = option(True, "Record the run in MLflow.")
+    track_report: bool = option(False, "Also give MLflow the report, which names the subjects.")
     seed: int = SEED
 
     @model_validator(mode="after")
@@ -290,12 +291,14 @@ class ModelSettings(DesignSettings):
 
     def tracked(self) -> dict[str, Any]:
         """The settings that a result depends on, as MLflow records them."""
-        return self.model_dump(mode="json", exclude={"out", "overwrite", "track"})
+        return self.model_dump(mode="json", exclude={"out", "overwrite", "track", "track_report"})
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
         reasons: dict[str, str] = {}
         if self.site:
             reasons |= dict.fromkeys(("cv", "folds", "repeats"), "with --site")
+        if not self.track:
+            reasons["track_report"] = "with --no-track"
         if not self.clean:
             reasons["cleaning"] = "with --no-clean"
         return reasons | super().inapplicable(has_signals)

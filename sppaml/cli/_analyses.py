@@ -67,8 +67,10 @@ def _argument(name: str, field: FieldInfo) -> Any:
 def _option(name: str, field: FieldInfo) -> Any:
     """An option that is None unless given, so that the settings know which ones were."""
     allowed = {field.annotation, *get_args(field.annotation)} - {type(None)}
-    kind: Any = next((one for one in (bool, int, float, Path) if allowed <= {one, one | None}), str)
-    if get_origin(field.annotation) is dict:
+    kind: Any = next((one for one in (int, float, Path) if allowed <= {one, one | None}), str)
+    if bool in allowed:
+        kind = bool
+    elif get_origin(field.annotation) is dict:
         kind = list[str]
     extra: Any = field.json_schema_extra
     flags, text, default = extra["flags"] or [flag_of(name)], field.description or "", field.default

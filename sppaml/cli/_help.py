@@ -13,7 +13,7 @@ _HEADINGS = {
     "Risks and threshold": "prevalence sensitivity specificity",
     _OWN: "",
     "Reading the files": "column channel unit rate encoding sheet start end pressure-delay skip-bad",
-    "Running": "figures track seed jobs scheduler quiet",
+    "Running": "figures track track-report seed jobs scheduler quiet",
 }
 _PLACES = {
     f"--{flag}": (heading, place)

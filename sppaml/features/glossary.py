@@ -1,7 +1,7 @@
 """The words for features on pages and in figures."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,11 @@ class Glossary:
         self._shown[name] = None
         unit = (self[name].plain() if plain else self[name]).unit
         return self.label(name, plain) + (f" ({unit})" if unit else "")
+
+    def originals(self, names: Collection[str]) -> dict[str, str]:
+        """For each feature that only restates another of `names`, as its logarithm does: that other one."""
+        sources = {name: self[name].log_of or self[name].function_of for name in names}
+        return {name: source for name, source in sources.items() if source and source in names}
 
     def listed(self, names: Iterable[str], most: int = 2) -> str:
         """The first few labels, for a note."""

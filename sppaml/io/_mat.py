@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sppaml.errors import SppamlError
 from sppaml.io import _limits
 
 # Numbers have two axes; text is one string per row or cell.
@@ -140,7 +141,13 @@ def _matrix(content: memoryview, order: str, name: str, depth: int) -> _Named:
 
 
 def _level7(data: bytes) -> _Named:
-    import h5py
+    try:
+        import h5py
+    except ImportError:
+        raise SppamlError(
+            "It is a MATLAB file of version 7.3, which needs the package h5py.",
+            "Install that with: pip install h5py. Or save the file again in MATLAB with the option -v7.",
+        ) from None
 
     unpacked = 0
 

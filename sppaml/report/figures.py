@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from sppaml._atomic import atomic_file
+from sppaml._text import xml_text
 from sppaml.errors import match_name
 from sppaml.report.fonts import add_fallback_fonts
 
@@ -58,7 +59,9 @@ def figure_bytes(figure: Figure, kind: str = "svg") -> bytes:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure.savefig(buffer, format=kind, dpi=300, metadata={"Date": None} if kind == "svg" else None)
-    return _number_clips(buffer.getvalue()) if kind == "svg" else buffer.getvalue()
+    if kind != "svg":
+        return buffer.getvalue()
+    return _number_clips(xml_text(buffer.getvalue().decode()).encode())
 
 
 def _number_clips(svg: bytes) -> bytes:

@@ -1,16 +1,13 @@
 """Tables in Word as a journal sets them: numbered, with three horizontal rules, and within the page."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sppaml._text import Numeral
+from sppaml._text import Numeral, xml_text
 
-# XML cannot hold these.
-_FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 # In centimetres: the two sides of A4, the margin, a cell's padding, and a character of 9 points.
 _SHORT_SIDE, _LONG_SIDE, _MARGIN, _PADDING, _CHARACTER = 21.0, 29.7, 2.0, 0.4, 0.16
 _FONT, _TEXT_POINTS, _TABLE_POINTS, _NOTE_POINTS, _LEAST_POINTS = "Times New Roman", 11, 9, 8, 6
@@ -153,4 +150,4 @@ def _add_rules(cell: Any, sides: list[str]) -> None:
 
 
 def _text(value: object) -> str:
-    return _FORBIDDEN.sub("", f"{value:.4g}" if isinstance(value, float) else str(value))
+    return xml_text(f"{value:.4g}" if isinstance(value, float) else str(value))

@@ -49,7 +49,7 @@ class ViewState(Settings):
 
     box: str = ""
     grid: Literal["adapted", "predefined"] = "adapted"
-    rotate: bool = False
+    rotate: bool | Literal["published"] = False
     bins: Literal[12, 6] = 12
     lag: int = 1
     clean: bool = True
@@ -161,7 +161,9 @@ class Exploration:
     def _cleaned(self) -> Cohort:
         return replace(self.whole, recordings=CleanBeats().transform(self.whole.recordings))
 
-    def _make_boxes(self, name: str, grid: str, rotate: bool, bins: int, lag: int, clean: bool) -> Boxes:
+    def _make_boxes(
+        self, name: str, grid: str, rotate: bool | str, bins: int, lag: int, clean: bool
+    ) -> Boxes:
         axes = {"signals": [name], "lag": lag} if name in SIGNALS else {"couplings": [name]}
         cohort = self._cleaned if clean else self.whole
         return boxes_of(cohort, {**axes, "grid": grid, "rotate": rotate, "bins": bins})[0]

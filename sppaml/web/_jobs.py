@@ -47,7 +47,7 @@ class Design(Settings):
         flags += [
             f"--{name.replace('_', '-')}" for name in ("harmonise", "within_subject") if getattr(self, name)
         ]
-        path = str(cohort.relative_to(home) if cohort.is_relative_to(home) else cohort)
+        path = (cohort.relative_to(home) if cohort.is_relative_to(home) else cohort).as_posix()
         return [step, f"./{path}" if path.startswith("-") else path, *flags, *option_flags(reading)]
 
 

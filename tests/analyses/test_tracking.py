@@ -1,3 +1,7 @@
+from pathlib import Path
+
+import pandas as pd
+
 from sppaml import load_model
 from sppaml.tracking import open_mlflow
 
@@ -20,5 +24,19 @@ def test_mlflow_holds_a_child_per_configuration_and_the_model(trained, monkeypat
             child.data.params
         )
     assert parent.data.tags["data"] == "simulated"
-    assert {one.path for one in client.list_artifacts(trained.run_id)} == {"model", "report.html"}
+    assert {one.path for one in client.list_artifacts(trained.run_id)} == {"model"}
     assert load_model(f"runs:/{trained.run_id}/model").card == load_model(trained.folder).card
+
+
+def test_no_name_reaches_mlflow_unless_the_report_is_asked_for(cli, small_cohort):
+    sheet = pd.read_csv(small_cohort)
+    sheet = sheet[["group"]].assign(file=[small_cohort.parent / name for name in sheet["file"]])
+    sheet.assign(subject=[f"Musterfrau {number}" for number in sheet.index]).to_csv("list.csv", index=False)
+    command = ["train", "list.csv", "--positive", "PE", "--features", "means", "--classifiers", "lda"]
+
+    def naming_files():
+        stored = (path for path in Path("mlruns").rglob("*") if path.is_file())
+        return [path.name for path in stored if b"Musterfrau" in path.read_bytes()]
+
+    assert cli(*command, "--seeds", 1).status == 0 and naming_files() == []
+    assert cli(*command, "--seeds", 1, "--track-report").status == 0 and naming_files() == ["report.html"]

@@ -9,8 +9,10 @@ import sys
 import numpy as np
 import pytest
 import skops.io
+from scipy.stats import norm
 from sklearn.base import BaseEstimator
 from sklearn.datasets import make_blobs
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import recall_score
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -155,5 +157,12 @@ def test_a_bad_value_of_any_option_is_refused_without_data(kind, value):
 def test_plain_arrays_give_the_scores_of_scikit_learn(sizes):
     X, y = blobs(sizes)
     logistic, bayes = (CLASSIFIERS[name].build(0, True).fit(X, y) for name in ("logistic", "naive-bayes"))
-    np.testing.assert_allclose(predictor_of(logistic).probabilities(X), logistic.predict_proba(X))
-    np.testing.assert_allclose(bayes.predict_proba(X), bayes.model_.predict_proba(X / bayes.scale_))
+    expected = LogisticRegression(C=0.3, class_weight="balanced", max_iter=1000).fit(X, y).predict_proba(X)
+    np.testing.assert_allclose(predictor_of(logistic).probabilities(X), expected)
+
+    densities = [
+        norm(X[y == label].mean(axis=0), np.sqrt(X[y == label].var(axis=0) + 0.05 * X.var(axis=0))).pdf(X)
+        for label in np.unique(y)
+    ]
+    likelihoods = np.prod(densities, axis=2).T
+    np.testing.assert_allclose(bayes.predict_proba(X), likelihoods / likelihoods.sum(axis=1, keepdims=True))

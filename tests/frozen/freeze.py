@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 import shutil
+import sys
 import tempfile
 from contextlib import suppress
 from importlib import import_module
@@ -12,6 +13,7 @@ from pathlib import Path
 import typer
 
 from sppaml import TrainSettings, computing, read_recording, simulate_cohort
+from sppaml.analyses import ANALYSES
 from sppaml.analyses.runner import compute_result as train
 from sppaml.classifiers import CLASSIFIERS
 from sppaml.cli import app
@@ -44,19 +46,54 @@ def arguments(path, thing):
         )
 
 
+def fields(path, kind):
+    return [f"{path}.{field}" for field in getattr(kind, "__dataclass_fields__", ()) if field[0] != "_"]
+
+
+def members(path, kind):
+    """A line for each public field, property and method of a class, and for the methods' arguments."""
+    yield from fields(path, kind)
+    for member in dir(kind):
+        if not re.fullmatch(r"_.*|set_\w+_request", member):
+            yield f"{path}.{member}"
+            # The arguments of other libraries' methods are not ours to keep.
+            if str(getattr(getattr(kind, member), "__module__", "")).startswith("sppaml"):
+                yield from arguments(f"{path}.{member}", getattr(kind, member))
+
+
+def returned_by(thing):
+    """Our classes that a function returns, or that the public methods and properties of a class do."""
+    parts = inspect.getmembers_static(thing) if inspect.isclass(thing) else [("function", thing)]
+    ours = [vars(module) for name, module in list(sys.modules.items()) if name.startswith("sppaml")]
+    for name, part in parts:
+        function = (
+            getattr(part, "fget", None) or getattr(part, "func", None) or getattr(part, "__func__", part)
+        )
+        if name[0] != "_" and inspect.isfunction(function):
+            words = re.findall(r"\w+", str(function.__annotations__.get("return")))
+            named = {names[word] for names in ours for word in words if inspect.isclass(names.get(word))}
+            yield from (kind for kind in named if kind.__module__.startswith("sppaml"))
+
+
 def interface():
-    """A line for each public name, argument, method (inherited ones too), command and flag."""
+    """A line for each public name, argument, method (inherited too), returned value, command and flag."""
+    # What these return is the `result` of an `Outcome`.
+    for analysis in ANALYSES:
+        for kind in returned_by(import_module(f"sppaml.analyses.{analysis}.compute").compute):
+            yield from fields(f"result of {analysis}", kind)
+    public = [getattr(package, name) for package in map(import_module, PACKAGES) for name in package.__all__]
     for package in map(import_module, PACKAGES):
         for name in package.__all__:
             thing, path = getattr(package, name), f"{package.__name__}.{name}"
             yield path
             yield from arguments(path, thing)
-            for member in dir(thing) if inspect.isclass(thing) and not name.endswith("Settings") else ():
-                if not re.fullmatch(r"_.*|set_\w+_request", member):
-                    yield f"{path}.{member}"
-                    # The arguments of other libraries' methods are not ours to keep.
-                    if str(getattr(getattr(thing, member), "__module__", "")).startswith("sppaml"):
-                        yield from arguments(f"{path}.{member}", getattr(thing, member))
+            if name.endswith("Settings"):
+                continue
+            if inspect.isclass(thing):
+                yield from members(path, thing)
+            for kind in returned_by(thing):
+                if not any(kind is one for one in public):
+                    yield from members(f"returned {kind.__name__}", kind)
     for name, command in typer.main.get_command(app).commands.items():
         for option in command.params:
             yield from (

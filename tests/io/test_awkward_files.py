@@ -3,11 +3,10 @@
 import datetime
 import gzip
 import json
+import sys
 import warnings
 from pathlib import Path
 
-import h5py
-import hdf5storage
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -261,7 +260,7 @@ def test_bids_inherits_its_description_and_tells_an_ecg_from_a_pulse(values, bea
 def test_mat_variables_are_those_that_were_saved(options):
     variables = {"a": np.arange(6.0).reshape(2, 3), "b": np.array([[3, -4]], "i2"), "t": "RRé"}
     if options is None:
-        hdf5storage.savemat("v.mat", variables, store_python_metadata=False)
+        pytest.importorskip("hdf5storage").savemat("v.mat", variables, store_python_metadata=False)
     else:
         put({"v.mat": samples.mat(variables, **options)})
     found = mat_variables(Path("v.mat").read_bytes())
@@ -272,7 +271,17 @@ def test_mat_variables_are_those_that_were_saved(options):
     }
 
 
+def test_without_h5py_only_the_latest_mat_files_are_refused(monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    header = b"MATLAB 7.3".ljust(126) + b"IM"
+    put({"new.mat": header.ljust(512) + b"\x89HDF", "old.mat": samples.mat({"rr": BBI})})
+    assert len(read_recording("old.mat").beats) == len(BBI)
+    with pytest.raises(SppamlError, match=r"new\.mat.*pip install h5py"):
+        read_recording("new.mat")
+
+
 def test_a_mat_file_cannot_lead_to_other_files():
+    h5py, hdf5storage = map(pytest.importorskip, ("h5py", "hdf5storage"))
     hdf5storage.savemat("other.mat", {"rr": BBI[:, None]}, store_python_metadata=False)
     assert len(read_recording("other.mat").beats) == len(BBI)
     hdf5storage.savemat("v.mat", {"n": 1.0}, store_python_metadata=False)

@@ -133,7 +133,7 @@ def test_edits_follow_the_content_not_its_encoding():
     text = table(time=TIME, rr=BBI)
     put({"a.csv": text})
     store("a.csv", Edit("delete", TIME[4]))
-    assert Path("a.csv").read_text() == text
+    assert Path("a.csv").read_bytes() == text.encode()
     put({"a.csv": text.upper().replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-16")})
     assert len(read_recording("a.csv").beats) == len(BBI) - 1
     files = {name: Path(name).read_bytes() for name in ("a.csv", "a.csv.edits.json")}

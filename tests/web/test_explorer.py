@@ -37,8 +37,9 @@ def opened(start, tmp_path):
     return open_one
 
 
-def test_a_box_holds_the_features_of_that_subject(explorer, small_cohort):
-    shape = {"grid": "predefined", "rotate": True, "bins": 6}
+@pytest.mark.parametrize("grid, rotate", [("predefined", True), ("adapted", "published")])
+def test_a_box_holds_the_features_of_that_subject(explorer, small_cohort, grid, rotate):
+    shape = {"grid": grid, "rotate": rotate, "bins": 6}
     controls = {"box": "bbi_sbp_resp", "row": 3, "thresholds": [3, 1.5, 0.5], **shape}
     cubelets = explorer.post("/api/first/view/subject", json=controls).json()["cubelets"]
     cleaned = CleanBeats().transform(load_cohort(small_cohort).recordings[3:4])

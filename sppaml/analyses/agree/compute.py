@@ -48,7 +48,8 @@ class Agreements:
         One row per subject, indexed by name, and one column per feature.
     statistics : DataFrame
         One row per feature, the highest intraclass correlation first: the fields of `Agreement`, and `q`,
-        the false-discovery rate of its test of no bias.
+        the false-discovery rate of its test of no bias. A logarithm names its source in `same_as`, has that
+        one's `q`, and is not counted again.
     subject_tests : DataFrame
         One row per subject and measure that has repeated values on both occasions.
     overall : DataFrame
@@ -121,10 +122,7 @@ def compute(study: Study, settings: AgreeSettings) -> Agreements:
     glossary.add(Feature(signal, LABELS[signal], UNITS[signal]) for signal in SIGNALS if "means" in families)
     glossary.add(PULSE_FEATURES if "pulse" in families else ())
     glossary.add(
-        [
-            glossary[name]._replace(name=name + title, label=f"{glossary[name].label}, {title[2:-1]}")
-            for name, title in product(measures, pairs if several else ())
-        ]
+        [_for_pair(glossary[name], title) for name, title in product(measures, pairs if several else ())]
     )
     first, second = (
         pd.concat(
@@ -133,7 +131,7 @@ def compute(study: Study, settings: AgreeSettings) -> Agreements:
         for end in (0, 1)
     )
     statistics = _statistics(first, second, notes, cohort.source, glossary)
-    overall = _overall(sides, table.columns) if several else pd.DataFrame(columns=["index"])
+    overall = _overall(sides, table.columns, glossary) if several else pd.DataFrame(columns=["index"])
     ranked = (overall if several else statistics)["index"].tolist()
     pulses = [_pulses_if_any(one, settings) for one in paired.recordings] if "pulse" in families else []
     tests = _subject_tests(occasions, pairs, table[ranked], families, pulses, notes)
@@ -168,10 +166,21 @@ def compute(study: Study, settings: AgreeSettings) -> Agreements:
     )
 
 
-def _overall(sides: Sequence[pd.DataFrame], names: pd.Index) -> pd.DataFrame:
+def _for_pair(feature: Feature, title: str) -> Feature:
+    """The feature's description for one pair of occasions, whose `title` ends its name."""
+    return feature._replace(
+        name=feature.name + title,
+        label=f"{feature.label}, {title[2:-1]}",
+        log_of=feature.log_of and feature.log_of + title,
+        function_of=feature.function_of and feature.function_of + title,
+    )
+
+
+def _overall(sides: Sequence[pd.DataFrame], names: pd.Index, glossary: Glossary) -> pd.DataFrame:
     found = {name: reliability(np.column_stack([side[name] for side in sides])) for name in names}
     rows = [{"index": name} | asdict(one) for name, one in found.items() if one]
     table = pd.DataFrame(rows, columns=["index", *(one.name for one in fields(Reliability))])
+    table["same_as"] = _same_as(table["index"], glossary)
     return table.sort_values("icc", ascending=False, kind="stable", ignore_index=True)
 
 
@@ -241,8 +250,17 @@ def _statistics(
     table = pd.DataFrame(
         {"index": name} | asdict(agreement(first[name], second[name])) for name in first.columns[usable]
     )
-    table["q"] = false_discovery(table["t_p"].where(table["normality_p"] >= 0.05, table["wilcoxon_p"]))
+    same_as = _same_as(table["index"], glossary)
+    bias_p = table["t_p"].where(table["normality_p"] >= 0.05, table["wilcoxon_p"])
+    counted = same_as.isna()
+    q = pd.Series(false_discovery(bias_p[counted]), index=table["index"][counted])
+    table["q"] = q.reindex(same_as.fillna(table["index"])).to_numpy()
+    table["same_as"] = same_as
     return table.sort_values("icc", ascending=False, kind="stable", ignore_index=True)
+
+
+def _same_as(names: pd.Series, glossary: Glossary) -> pd.Series:
+    return pd.Series(map(glossary.originals(set(names)).get, names), dtype=object)
 
 
 def _subject_tests(

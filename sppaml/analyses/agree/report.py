@@ -94,12 +94,11 @@ def _headline(agreements: Agreements) -> Headline:
             steps,
         )
     table, opening = (overall, "Over all occasions, ") if len(overall) else (statistics, "")
+    table = table[table["same_as"].isna()]
     good, surely_good = ((table[column] >= _GOOD_ICC).sum() for column in ("icc", "icc_low"))
     evidence = f"The whole interval lies that high for {surely_good}."
     if not len(overall):
-        evidence += (
-            f" A bias is shown for {(statistics['q'] < 0.05).sum()}, at a false-discovery rate of 5 %."
-        )
+        evidence += f" A bias is shown for {(table['q'] < 0.05).sum()}, at a false-discovery rate of 5 %."
     answer = f"{opening}{good} of {len(table)} indices have an intraclass correlation of {_GOOD_ICC} or more."
     return Headline(answer, evidence=f"{evidence} {caveat}", next_steps=steps)
 

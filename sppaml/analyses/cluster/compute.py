@@ -178,6 +178,19 @@ def _pulse_rows(study: Study, settings: ClusterSettings) -> _Rows:
     return pulses[columns], study.subjects[sources], source, notes, Glossary.of((), per_pulse=True)
 
 
+def _each_once(values: pd.DataFrame, notes: list[str], glossary: Glossary) -> pd.DataFrame:
+    """Drop the features that restate others, and so would weigh twice. A logarithm stays, as less skewed."""
+    originals = glossary.originals(values.columns)
+    repeats = {source if glossary[name].log_of else name for name, source in originals.items()}
+    dropped = [name for name in values if name in repeats]
+    if dropped:
+        notes.append(
+            f"Left out, as a logarithm or another index says the same: {len(dropped):,} of the indices "
+            f"({glossary.listed(dropped)})."
+        )
+    return values.drop(columns=dropped)
+
+
 def _usable(values: pd.DataFrame, notes: list[str], source: str, glossary: Glossary) -> pd.DataFrame:
     """Drop the features that are constant or mostly missing, and say so in `notes`."""
     useful = (values.max() > values.min()) & (values.isna().mean() <= 0.5)
@@ -193,7 +206,7 @@ def _usable(values: pd.DataFrame, notes: list[str], source: str, glossary: Gloss
             f"Left out as constant or mostly missing: {len(dropped):,} of the indices "
             f"({glossary.listed(dropped)})."
         )
-    values = values.loc[:, useful]
+    values = _each_once(values.loc[:, useful], notes, glossary)
     missing = values.isna().to_numpy().mean()
     if missing:
         notes.append(f"{100 * missing:.2g} % of the values are missing, and count as their index's mean.")

@@ -116,8 +116,7 @@ def compute(study: Study, settings: CompareSettings) -> Comparison:
         values = view.table(table, study.subjects, study.phases.numbers)
         glossary.add(view.features([glossary[name] for name in table]))
         interactions = interaction_table(table.columns, values, study, view)
-    sources = {name: glossary[name].log_of or glossary[name].function_of for name in values}
-    originals = {name: source for name, source in sources.items() if source in values}
+    originals = glossary.originals(values.columns)
     tests, groups, pairs = _group_tables(values, study, settings.test, originals)
     if tests["p"].isna().all():
         raise SppamlError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -28,7 +28,8 @@ class LevelsSettings(AnalysisSettings):
     couplings: Names | None = option(None, "As bbi_sbp_dbp. [default: all that there are]")
     signals: Names | None = option(None, "Univariate boxes. [default: if there is no coupling]")
     grid: str | None = option(None, "adapted or predefined. [default: adapted]")
-    rotate: bool | None = option(None, "Rotate each point cloud first.")
+    rotate: bool | Literal["published"] | None = option(None, "Rotate each point cloud first.")
+    published_rotation: bool = option(False, "Rotate it as published, with the steps of the unrotated one.")
     bins: int | None = option(None, "Cubelets per axis. [default: 12]")
     width: float | None = option(None, "Of a cubelet, in steps. [default: 12 / bins]")
     lags: Annotated[tuple[int, ...], _WITH_COMMAS] | None = option(
@@ -55,7 +56,8 @@ class LevelsSettings(AnalysisSettings):
     @property
     def box_options(self) -> dict[str, Any]:
         names = {"couplings", "signals", "grid", "rotate", "bins", "width", "lags", "lag"}
-        return self.model_dump(include=names, exclude_none=True)
+        options = self.model_dump(include=names, exclude_none=True)
+        return {**options, "rotate": "published"} if self.published_rotation else options
 
     def open_cohort(self, path: Path, reading: "ReadOptions") -> Callable[[], "Cohort"]:
         from .boxes import load_boxes_or_cohort

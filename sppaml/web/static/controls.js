@@ -81,7 +81,8 @@ export function controlState() {
   const byColumns = text(field("columns")) !== "";
   return {
     ...values(["box", "grid", "reference", "group", "index", "figures"], (input) => input.value),
-    ...values(["rotate", "clean", "integrate"], (input) => input.checked),
+    ...values(["clean", "integrate"], (input) => input.checked),
+    rotate: field("rotate").value === "published" ? "published" : field("rotate").value === "true",
     ...values(["row", "bins"], (input) => Number(input.value)),
     lag: Number(field("lag").value || 1),
     signal: field("signal").value || null,

@@ -85,3 +85,10 @@ def test_agree_over_four_raters_gives_shrout_and_fleisss_correlations(run):
     assert pairs["score (rater 2 − rater 1)"]["n"] == 7
     assert pairs["score (rater 4 − rater 3)"]["bias"] == pytest.approx(np.mean(ratings[:, 3] - ratings[:, 2]))
     assert Path("models/agree-raters/figures/box-1.svg").is_file()
+
+
+def test_an_index_and_its_logarithm_count_once(run, real_data):
+    command = ["agree", real_data / "stroke" / "repeated.csv", "--between", "protocol", "--indices"]
+    both, once = (run(*command, f"bbi_mean,bbi_rmssd{more}") for more in (",bbi_ln_rmssd", ""))
+    assert both["headline"] == once["headline"] and len(both["agreement"]) == 3
+    assert {row["q"] for row in both["agreement"]} == {row["q"] for row in once["agreement"]}

@@ -94,3 +94,9 @@ def test_single_pulses_are_clustered_with_their_subjects_clinical_columns(run, r
     ages = values.filter(regex="age")
     assert ages.shape[1] == 2
     assert (ages.nunique(axis=1) == 1).all()
+
+
+def test_an_index_and_its_logarithm_weigh_once(run, small_cohort):
+    both = run("cluster", small_cohort, "--indices", "bbi_rmssd,bbi_ln_rmssd,bbi_mean,bbi_heart_rate")
+    once = run("cluster", small_cohort, "--indices", "bbi_ln_rmssd,bbi_mean")
+    assert both["solutions"] == once["solutions"]

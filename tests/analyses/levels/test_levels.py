@@ -100,10 +100,13 @@ def test_levels_of_precomputed_rows(cli):
     assert cli("levels", "cells.csv", "--rotate").status == 2
 
 
-def test_levels_of_a_cohort_equal_those_of_its_feature_table(cli, small_cohort):
-    box = ("--option", "sppa3.couplings=bbi_sbp_dbp")
+@pytest.mark.parametrize("flag, rotate", [("--rotate", "true"), ("--published-rotation", "published")])
+def test_levels_of_a_cohort_equal_those_of_its_feature_table(cli, small_cohort, flag, rotate):
+    box = ("--option", "sppa3.couplings=bbi_sbp_dbp", "--option", f"sppa3.rotate={rotate}")
     assert cli("features", small_cohort, "--features", "sppa3", *box, "-o", "table.csv").status == 0
-    done = cli("levels", small_cohort, "--couplings", "bbi_sbp_dbp", "--subjects", "1", "--out", "direct")
+    done = cli(
+        "levels", small_cohort, "--couplings", "bbi_sbp_dbp", flag, "--subjects", "1", "--out", "direct"
+    )
     assert "simulated" in done.out
     assert len(list(Path("direct/subjects").glob("001-*/poincare-*.svg"))) == 4
     ready = Levels(boxes_of(load_boxes_or_cohort(Path("table.csv")), {})[0]).interest
