@@ -3,6 +3,7 @@
 import gc
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -103,14 +104,23 @@ def _start(parent: int, held: dict[str, Any]) -> None:
     gc.set_threshold(50_000)
     # Ctrl-C reaches every process of the terminal; the parent answers it for all.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # Only there does an orphan get another parent, and is a worker sure to be our own child.
-    if os.name == "posix":
-        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
 def _exit_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    """A parent that is killed cannot end its workers."""
+    if sys.platform == "win32":
+        import win32api
+        import win32con
+        import win32event
+
+        # It cannot be opened if it has gone already.
+        with suppress(win32api.error):
+            process = win32api.OpenProcess(win32con.SYNCHRONIZE, False, parent)
+            win32event.WaitForSingleObject(process, win32event.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(1)
 
 

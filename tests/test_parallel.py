@@ -13,7 +13,6 @@ from sppaml._parallel import computing, core_count, early_worker, end_workers, r
 from sppaml._worker import Worker
 
 
-@pytest.mark.skipif(os.name != "posix", reason="workers notice a killed parent only on POSIX")
 def test_workers_end_with_a_killed_parent():
     script = (
         "import operator, time; from sppaml._parallel import computing, early_worker\n"

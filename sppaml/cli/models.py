@@ -89,7 +89,10 @@ def _summary(model: "Model", predictions: "list[Prediction]") -> str:
             lines[-1] += ", 95 % interval {} to {}".format(*map(share_text, one.probability_ci))
         if one.uncertain:
             border = "another class" if model.threshold is None else "the threshold"
-            lines.append(f"  Uncertain: too near {border} to call.")
+            reason = (
+                "the interval includes the threshold" if one.probability_ci else f"it is close to {border}"
+            )
+            lines.append(f"  Uncertain: {reason}.")
         if one.members:
             votes = (
                 f"{name} {label}"

@@ -114,9 +114,7 @@ class Job:
     def cancel(self) -> None:
         if self._process.poll() is None:
             self._cancelled = True
-            if sys.platform == "win32":
-                # Elsewhere the workers notice that their parent has gone.
-                subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
+            # Its workers notice that it has gone.
             self._process.kill()
         self._watcher.join(10)
 

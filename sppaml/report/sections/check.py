@@ -120,8 +120,8 @@ def _warnings(study: Study, most_named: int, is_estimated: bool) -> list[str]:
     smallest = min(study.sizes, key=study.sizes.__getitem__)
     if is_estimated and study.sizes[smallest] < _TOO_FEW:
         warnings.append(
-            f"There are too few subjects with {smallest} ({study.sizes[smallest]}) for any estimate or its "
-            "interval to be more than a rough guide."
+            f"{smallest} has only {counted(study.sizes[smallest], 'subject')}, which is too few: every "
+            "estimate and interval is only a rough guide."
         )
     flagged = study.flagged.to_dict("records")
     if flagged:
