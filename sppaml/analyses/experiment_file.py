@@ -206,7 +206,7 @@ def read_toml(path: Path, parse: Callable[[str], Parsed]) -> Parsed:
     """The parser of `tomlkit` keeps comments and layout, and that of `tomllib` is faster."""
     try:
         if path.stat().st_size > _MAX_FILE_BYTES:
-            raise SppamlError("It is over 1 MB.")
+            raise SppamlError("It is over 1 MB, which no experiment file is.", "Check the path.")
         text, guessed = decode(path.read_bytes(), None)
         values = parse(text)
     except OSError as error:

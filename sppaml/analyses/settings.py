@@ -250,7 +250,7 @@ class ModelSettings(DesignSettings):
     @model_validator(mode="after")
     def _one_threshold(self) -> Self:
         if self.sensitivity and self.specificity:
-            raise SppamlError("--sensitivity does not go with --specificity.", "A model has one threshold.")
+            raise SppamlError("--sensitivity does not go with --specificity.", "Give only one of them.")
         return self
 
     def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:

@@ -88,7 +88,7 @@ class EditFile:
                 if not self.digests.match(entry):
                     raise SppamlError(
                         f"The edits in {name} were made for a file with other content.",
-                        "Restore that recording, or remove the edits and correct this one in the explorer.",
+                        "Restore that recording, or remove the edits and correct this one in the app.",
                     )
                 return entry["edits"]
         # With other options on both sides, these may be other columns of a wide table.

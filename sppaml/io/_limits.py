@@ -42,6 +42,6 @@ def check_sparsity(needed: float, stored: int, what: str) -> None:
     """Refuse a small file that would fill the memory with missing values."""
     if not needed <= 100 * stored + 1_000_000:
         raise SppamlError(
-            f"It describes {needed:,.0f} {what} but holds almost none of them.",
+            f"Its header promises {needed:,.0f} {what}, but it holds almost none of them.",
             "Check that it is complete, or export only the part with data.",
         )

@@ -42,7 +42,7 @@ def reasons_to_exclude(entries: Sequence[Entry], options: ReadOptions) -> list[s
         reason_of.get(key) or reason_of.get(subject, "") for key, subject in zip(keys, subjects, strict=True)
     ]
     if all(reasons):
-        raise SppamlError("Every subject is excluded.", "Exclude fewer.")
+        raise SppamlError("Every subject is excluded.", "Take some of the exclusions back.")
     return reasons
 
 

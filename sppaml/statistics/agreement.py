@@ -105,7 +105,7 @@ def agreement(first: ArrayLike, second: ArrayLike) -> Agreement:
     a, b = complete_pairs(first, second)
     n = len(a)
     if n < MIN_PAIRS:
-        raise SppamlError(f"Only {n} subject(s) have both values.", f"Give at least {MIN_PAIRS} pairs.")
+        raise SppamlError(f"Only {n} of the subjects have both values.", f"Give at least {MIN_PAIRS} pairs.")
     differences, means = b - a, (a + b) / 2
     # Rounding errors must not count as variance: (x + 0.1) - x is not the same for every x.
     if np.ptp(differences) <= 1e-12 * np.abs([a, b]).max():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sppaml._arrays import Ints
 from sppaml._progress import warn
-from sppaml._text import listed
+from sppaml._text import counted, listed
 from sppaml.errors import SppamlError, match_name, rejoined
 from sppaml.features.clinical import clinical_names, is_empty
 from sppaml.io._dates import days_and_hours
@@ -126,7 +126,7 @@ def sites(study: "Study", name: str | None) -> pd.Series | None:
             cohort.source,
         )
     if not 2 <= column.nunique() <= MAX_SITES:
-        cause = f"The column {name!r} names {column.nunique()} site(s)."
+        cause = f"The column {name!r} names {counted(column.nunique(), 'site')}."
         raise SppamlError(cause, f"Give 2 to {MAX_SITES}.", cohort.source)
     return study.per_subject(column)
 
@@ -196,5 +196,5 @@ def _divides_subjects(column: pd.Series) -> bool:
 
 
 def _unusable(column: pd.Series, remedy: str, cohort: Cohort) -> SppamlError:
-    cause = f"The column {column.name!r} has {column.nunique()} different value(s) in these groups."
+    cause = f"The column {column.name!r} has {counted(column.nunique(), 'different value')} in these groups."
     return SppamlError(cause, remedy, cohort.source)

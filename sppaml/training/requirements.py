@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sppaml._text import listed
+from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.evaluation.adjustment import comparable
 from sppaml.evaluation.metrics import target_classes
@@ -25,7 +25,7 @@ def require_trainable(study: Study) -> None:
     left = without_site.loc[site]
     if left.min() < MIN_SUBJECTS:
         raise SppamlError(
-            f"Without the site {site!r}, {left.min()} subject(s) of {study.classes[left.argmin()]} are left "
+            f"Without the site {site!r}, only {left.min()} of {study.classes[left.argmin()]} are left "
             f"to train on; {MIN_SUBJECTS} are needed.",
             f"Use --adjust {study.sites.name} instead, which compares subjects within their site.",
             study.cohort.source,
@@ -46,8 +46,8 @@ def _require_clusters(study: Study) -> None:
     counts = clusters.groupby(study.labels).nunique()
     if counts.min() < MIN_SUBJECTS:
         raise SppamlError(
-            f"By {column}, {study.classes[counts.argmin()]} is in {counts.min()} cluster(s); an estimate "
-            f"needs {MIN_SUBJECTS} per class.",
+            f"By {column}, {study.classes[counts.argmin()]} is in only {counted(counts.min(), 'cluster')}; "
+            f"an estimate needs {MIN_SUBJECTS} per class.",
             "For a few hospitals or devices, use --site instead.",
             study.cohort.source,
         )

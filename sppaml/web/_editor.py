@@ -251,7 +251,7 @@ class Editor:
             and edit.action != "artefact"
         ):
             raise SppamlError(
-                "It lies too far outside the recording's beats.", "Add beats from the nearest one on."
+                "That place is too far from the recording's beats.", "Add beats from the nearest one on."
             )
         if edit.action == "move":
             edit = edit._replace(to=self._snapped(edit.to or 0))

@@ -109,7 +109,9 @@ class Exploration:
 
     def levels(self, state: ViewState) -> Levels:
         if not self.box_names:
-            raise SppamlError("There is no cubic box: the recordings share no beat signal.")
+            raise SppamlError(
+                "There is no cubic box: the recordings share no beat signal.", "Choose another view."
+            )
         name = state.box or self.box_names[0]
         check_known("box", [name], self.box_names)
         shape = (state.grid, state.rotate, state.bins, state.lag, state.clean)

@@ -59,7 +59,8 @@ def find_occasions(cohort: Cohort, between: str | None, levels: Sequence[str]) -
     complete = int((met == len(chosen)).sum())
     if complete < MIN_PAIRS:
         raise SppamlError(
-            f"{complete} subject(s) have {column} {' and '.join(map(repr, chosen))}; {MIN_PAIRS} must.",
+            f"{complete} of the subjects have {column} {' and '.join(map(repr, chosen))}, and {MIN_PAIRS} "
+            "are needed.",
             "Check --between and --levels, and that a subject has the same name on every row.",
             cohort.source,
         )

@@ -30,7 +30,9 @@ class AgreeSettings(FeatureSettings):
     @model_validator(mode="after")
     def _one_way_to_pair(self) -> Self:
         if self.columns and (self.between or self.levels or self.indices):
-            raise SppamlError("--columns does not go with --between, --levels or --indices.")
+            raise SppamlError(
+                "--columns does not go with --between, --levels or --indices.", "Give one or the other."
+            )
         if self.columns and not len(self.columns) == len({name.casefold() for name in self.columns}) == 2:
             raise SppamlError("--columns takes two different names, with a comma between them.")
         return self

@@ -9,7 +9,7 @@ import pandas as pd
 from sppaml._arrays import Floats, Ints
 from sppaml._constants import ClusterMethod
 from sppaml._parallel import run_tasks
-from sppaml._text import listed
+from sppaml._text import counted, listed
 from sppaml.classifiers import gain_ratio
 from sppaml.errors import SppamlError, match_name
 from sppaml.features import plan_block
@@ -118,7 +118,7 @@ def compute(study: Study, settings: ClusterSettings) -> Clustering:
     ]
     if len(wanted) > _MAX_SOLUTIONS or len(groups) > _MAX_GROUPS:
         raise SppamlError(
-            f"There are {len(wanted)} clusterings to make, of {len(groups)} group(s).",
+            f"There are {len(wanted)} clusterings to make, of {counted(len(groups), 'group')}.",
             f"Keep to {_MAX_SOLUTIONS} with --clusters and --method, and to {_MAX_GROUPS} with --groups.",
         )
     values, subjects, source, notes, glossary = (_pulse_rows if settings.per_pulse else _subject_rows)(

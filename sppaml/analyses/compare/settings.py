@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from sppaml._constants import CompareTest
+from sppaml._text import counted
 from sppaml.analyses.settings import ClassGroups, DesignSettings, FeatureSettings, Names, option
 from sppaml.errors import SppamlError
 
@@ -68,7 +69,7 @@ class CompareSettings(FeatureSettings, DesignSettings):
         classes = super().class_groups(known, source)
         if not 2 <= len(classes) <= _MAX_GROUPS:
             raise SppamlError(
-                f"There are {len(classes)} group(s) to compare.",
+                f"{counted(len(classes), 'group')} cannot be compared.",
                 f"Give 2 to {_MAX_GROUPS}, in the group column or with --groups.",
                 source,
             )

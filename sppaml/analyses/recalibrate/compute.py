@@ -74,7 +74,8 @@ def _require_suitable(model: Model, study: Study) -> None:
     trained_on = count_trained_on(model, study)
     if trained_on:
         raise SppamlError(
-            f"{trained_on} of these recordings trained the model, so their risks are too sure.",
+            f"{trained_on} of these recordings trained the model, so their risks would look better than they "
+            "are.",
             "Leave them out; sppaml evaluate warns of the same.",
             source,
         )

@@ -4,6 +4,7 @@ from itertools import combinations
 from typing import TYPE_CHECKING
 
 from sppaml._constants import PAPER_CONTRASTS
+from sppaml._text import counted
 from sppaml.analyses.settings import two_classes
 from sppaml.errors import SppamlError
 from sppaml.recording import Cohort
@@ -48,7 +49,8 @@ def _sides(cohort: Cohort, settings: "ScreenSettings") -> list[tuple[list[str], 
         return named
     if not 2 <= len(cohort.group_names) <= _MAX_GROUPS:
         raise SppamlError(
-            f"The cohort has {len(cohort.group_names)} group(s); pairs are screened of 2 to {_MAX_GROUPS}.",
+            f"The cohort has {counted(len(cohort.group_names), 'group')}, and a screen takes 2 to "
+            f"{_MAX_GROUPS}.",
             "Check the group column, or name the two sides with --positive and --negative.",
             cohort.source,
         )

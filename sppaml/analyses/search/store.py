@@ -144,7 +144,8 @@ class Store:
             return SppamlError(cause, "Upgrade sppaml, or give another --out.", self._place)
         changed = [key for key in {**self._identity, **other} if other.get(key) != self._identity.get(key)]
         return SppamlError(
-            f"The stored search differs from this one in: {', '.join(changed)}. Trials are never mixed.",
+            f"The stored search differs from this one in: {', '.join(changed)}. Trials of different searches "
+            "cannot be mixed.",
             "Repeat its command on its data, give another --out, or add --overwrite to start anew.",
             self._place,
         )
@@ -173,7 +174,9 @@ class Store:
                 ) from None
             if isinstance(error, OSError):
                 raise cannot_write(self._place, error) from None
-            raise SppamlError("The journal is damaged.", "Delete it to start anew.", self._place) from None
+            raise SppamlError(
+                "The file of stored trials is damaged.", "Delete it to start anew.", self._place
+            ) from None
 
 
 def _open_journal(path: Path) -> JournalStorage:

@@ -139,7 +139,8 @@ class TrainSettings(ModelSettings):
             raise SppamlError("--groups does not go with --positive or --negative.", "Give one or the other.")
         if self.within_subject and self.cv == "lpo":
             raise SppamlError(
-                "--cv lpo does not go with --within-subject.", "Leave --cv out: whole people are held out."
+                "--cv lpo does not go with --within-subject.",
+                "Leave --cv out. The default holds out one person at a time.",
             )
         if self.per_pulse and self.by:
             raise SppamlError("--per-pulse does not go with --by.", "Take one phase with --where.")
