@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sppaml.simulation import simulate_cohort
     from sppaml.statistics.agreement import agreement
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 # Imported on first use, so that `sppaml --help` does not wait for scikit-learn.
 _HOMES = {
     "CheckSettings": "analyses.check.settings",
