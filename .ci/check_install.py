@@ -1,4 +1,4 @@
-"""Install sppaml as a user would, outside the checkout; run the demo there and serve its model.
+"""Install sppaml as a user would, outside the checkout; run the demo, its server and the app there.
 
 By default it installs a built wheel with uv, at the locked versions. `--help` lists the other ways.
 """
@@ -6,11 +6,13 @@ By default it installs a built wheel with uv, at the locked versions. `--help` l
 import argparse
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -44,24 +46,42 @@ def install(options, home):
     return scripts / "sppaml"
 
 
-def served_score(sppaml, recording, home):
+@contextmanager
+def served(sppaml, *arguments, home):
+    """A client of that command's server."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    server = subprocess.Popen([sppaml, "serve", "models/demo", "--port", str(port)], cwd=home)
+    own_state = os.environ | {"XDG_STATE_HOME": str(home), "SPPAML_CACHE": "off"}
+    server = subprocess.Popen([sppaml, *arguments, "--port", str(port)], cwd=home, env=own_state)
     try:
         with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120, trust_env=False) as client:
             for _ in range(120):
-                try:
-                    client.get("/").raise_for_status()
+                with suppress(httpx.ConnectError):
+                    client.get("/health")
                     break
-                except httpx.ConnectError:
-                    time.sleep(1)
-            answer = client.post("/predict", files={"files": (recording.name, recording.read_bytes())})
-        return answer.raise_for_status().json()[0]["probability"]
+                time.sleep(1)
+            page = client.get("/").raise_for_status().text
+            # A wheel can lack a file that the checkout has.
+            for file in re.findall(r'(?:src|href)="/?(static/[^"]+)"', page):
+                client.get(f"/{file}").raise_for_status()
+            yield client
     finally:
         server.terminate()
         server.wait()
+
+
+def served_score(sppaml, recording, home):
+    with served(sppaml, "serve", "models/demo", home=home) as client:
+        answer = client.post("/predict", files={"files": (recording.name, recording.read_bytes())})
+    return answer.raise_for_status().json()[0]["probability"]
+
+
+def recordings_in_app(sppaml, home):
+    """How many of the demo's are offered for review."""
+    with served(sppaml, "explore", "--no-browser", home=home) as client:
+        key = client.post("/api/demo").raise_for_status().json()["key"]
+        return len(client.get(f"/api/{key}/review").raise_for_status().json())
 
 
 def main():
@@ -79,9 +99,11 @@ def main():
         demo = json.loads(run(sppaml, "demo", "--json", "--quiet", cwd=home))
         recording = home / "models" / "demo" / "new" / "beats" / "PE001.csv"
         (predicted,) = json.loads(run(sppaml, "predict", "models/demo", recording, "--json", cwd=home))
-        served = served_score(sppaml, recording, home)
-    if served != predicted["probability"]:
-        sys.exit(f"The server gave {served}, and `sppaml predict` {predicted['probability']}.")
+        score = served_score(sppaml, recording, home)
+        if not recordings_in_app(sppaml, home):
+            sys.exit("The app's demo has no recordings.")
+    if score != predicted["probability"]:
+        sys.exit(f"The server gave {score}, and `sppaml predict` {predicted['probability']}.")
     auc = demo["selected"]["auc"]
     print(f"Installed from the {options.source} with {options.installer}; simulated AUC {auc:.2f}.")
 

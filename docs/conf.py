@@ -2,6 +2,11 @@
 
 from importlib import import_module
 from pathlib import Path
+from textwrap import indent
+
+import typer
+
+from sppaml.cli import command_line
 
 project = "sppaml"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
@@ -18,12 +23,29 @@ PACKAGES = ["sppaml"] + [
     f"sppaml.{name}"
     for name in ("io", "signals", "measures", "features", "classifiers", "evaluation", "model")
 ]
+ASSUMED = (
+    "The examples assume `cohort`, with six simulated subjects each of `PE` and `PREG`, which is also saved "
+    "in the folder `cohort`. They also use its `recordings`, its groups `y`, the signals' means `X`, and "
+    "`trained`, an outcome of `run_train`."
+)
+
+
+def _commands_page():
+    """Each command's own help."""
+    lines = ["Commands", "========", "", "`sppaml COMMAND --help` prints the same text."]
+    for name, command in typer.main.get_command(command_line()).commands.items():
+        context = typer.Context(command, info_name=f"sppaml {name}", terminal_width=88)
+        usage = indent(command.get_help(context), "   ")
+        lines += ["", name, "-" * len(name), "", ".. code-block:: text", "", usage]
+    return "\n".join(lines) + "\n"
 
 
 def _reference_page(package, names):
     lines = [
         package,
         "=" * len(package),
+        "",
+        ASSUMED,
         "",
         f".. currentmodule:: {package}",
         "",
@@ -54,9 +76,10 @@ def _is_ours(member):
 
 
 def setup(app):
-    """Write one page of the reference per package, from its public names."""
+    """Write the reference: a page of the commands, and one for each package with public names."""
     folder, seen = Path(app.srcdir) / "reference", []
     folder.mkdir(exist_ok=True)
+    (folder / "commands.rst").write_text(_commands_page(), encoding="utf-8")
     for package in map(import_module, PACKAGES):
         things = {name: getattr(package, name) for name in package.__all__}
         names = [name for name, thing in things.items() if callable(thing) and thing not in seen]

@@ -51,7 +51,7 @@ def computing(
     Parameters
     ----------
     jobs : int, optional
-        The cores to use; by default all.
+        The cores to use; by default all, or as many as the free memory allows.
     progress : bool
         Show progress on stderr.
     scheduler : str, optional
@@ -115,7 +115,17 @@ def worker_pool(shared: Any, task_count: int, most: int | None = None) -> "closi
     """For about so many tasks, of which at `most` so many can run at once."""
     if on_cluster():
         return closing(_dask.ClusterWorkers(_cluster.get(), shared, _run_single_threaded, announce))
-    return closing(_LocalPool(shared, min(_local_cores(), most or task_count), task_count))
+    cores = min(_local_cores(), most or task_count)
+    if cores > 1 and (_jobs.get() or 0) <= 0:
+        cores = min(cores, 1 + _workers_that_fit())
+    return closing(_LocalPool(shared, cores, task_count))
+
+
+def _workers_that_fit() -> int:
+    """In the free memory. With the copies that fitting makes, each needs about twice this process's."""
+    import psutil
+
+    return int(psutil.virtual_memory().available // (2 * psutil.Process().memory_info().rss))
 
 
 def in_order(

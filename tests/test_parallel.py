@@ -4,12 +4,13 @@ import sys
 import threading
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
 from sppaml import SppamlError
-from sppaml._parallel import computing, core_count, early_worker, end_workers, run_tasks
+from sppaml._parallel import computing, core_count, early_worker, end_workers, run_tasks, worker_pool
 from sppaml._worker import Worker
 
 
@@ -52,6 +53,15 @@ def together(tmp_path):
     with computing(jobs=2):
         yield lambda name, count=100: run_tasks(on_a_worker_too, (tmp_path, os.getpid(), name), range(count))
     end_workers()
+
+
+@pytest.mark.parametrize(("free", "jobs", "workers"), [(1, None, 0), (5, None, 2), (99, None, 3), (1, 3, 2)])
+def test_workers_are_as_many_as_fit_in_memory_unless_the_cores_are_named(monkeypatch, free, jobs, workers):
+    memory = SimpleNamespace(available=free * psutil.Process().memory_info().rss)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 4)
+    with computing(jobs), worker_pool(None, 100) as pool:
+        assert pool.size == 1 + 2 * workers
 
 
 def test_short_work_starts_no_worker():

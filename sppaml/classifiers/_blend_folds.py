@@ -13,7 +13,7 @@ from sppaml._arrays import Floats, Ints
 from sppaml.classifiers.blend import Blend, View, average_members, common_scale, scale_views
 from sppaml.predictors.smooth import BlendWeights
 
-# Inner products, of 8 bytes each.
+# Inner products, of 8 bytes each. More are kept where a plain fit's two copies of the matrix would be larger.
 _MOST_PRODUCTS = 15_000_000
 # What centring leaves of a constant view, against its sum of squares.
 _ROUNDING = 1e-13
@@ -42,7 +42,8 @@ class BlendFolds:
         others = [view for view in views if view.kind != "soft"]
         # A missing value stands for its column's mean, which differs between the folds.
         has_holes = any(np.isnan(values).any() for values in soft)
-        if not (soft and others) or has_holes or len(soft) * len(X) ** 2 > _MOST_PRODUCTS:
+        has_room = len(soft) * len(X) ** 2 <= max(_MOST_PRODUCTS, 2 * X.size)
+        if not (soft and others and has_room) or has_holes:
             return None
         products = np.empty((len(soft), len(X), len(X)))
         for own, values in zip(products, soft, strict=True):

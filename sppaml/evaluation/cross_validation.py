@@ -71,8 +71,10 @@ class FeatureMatrix:
 
     def joined(self, families: Sequence[str]) -> tuple[Floats, NDArray[Any]]:
         """The concatenated columns of these families, and their names."""
-        values = np.hstack([self.values[family] for family in families])
-        return np.ascontiguousarray(values), np.concatenate([self.names[family] for family in families])
+        names = np.concatenate([self.names[family] for family in families])
+        # In row order at once, which saves a second copy.
+        values = np.empty((len(self.values[families[0]]), len(names)))
+        return np.concatenate([self.values[family] for family in families], axis=1, out=values), names
 
 
 @dataclass(frozen=True)

@@ -249,7 +249,8 @@ def _one_against_rest(labels: NDArray[Any]) -> list[Mask]:
     usable = classes[(counts >= 2) & (len(labels) - counts >= 2)]
     if not len(usable):
         raise SppamlError(
-            f"Leave-one-out LDA needs two classes of two or more; their sizes are {counts.tolist()}.",
+            f"Leave-one-out LDA needs more than one class of two or more subjects; their sizes are "
+            f"{counts.tolist()}.",
             "Add subjects.",
         )
     return [labels == label for label in (usable[1:] if len(classes) == 2 else usable)]
