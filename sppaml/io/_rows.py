@@ -228,10 +228,14 @@ class Rows:
 
     def _keep(self, rows: Ints) -> None:
         if not len(rows):
-            raise SppamlError(
-                f"Every row is left out ({listed(dict.fromkeys(one.reason for one in self.excluded))}).",
-                "Check the columns `file` and `exclude`.",
-            )
+            reasons = dict.fromkeys(one.reason for one in self.excluded)
+            remedy = "Check the columns `file` and `exclude`."
+            if self._join and self._join.unmatched:
+                remedy = (
+                    f"If the column {self._whole.names[self._join.subject]!r} does not hold the IDs, give "
+                    "--column subject=NAME. Otherwise name each row's file in a column 'file'."
+                )
+            raise SppamlError(f"Every row is left out ({listed(reasons)}).", remedy)
         columns = [
             column[self._donors[index][rows] if index in self._donors else rows]
             for index, column in enumerate(self._whole.columns)

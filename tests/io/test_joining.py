@@ -139,3 +139,9 @@ def test_an_spss_cell_reads_alike_whoever_else_is_in_the_file():
     for rows in (2, 3):
         pyreadstat.write_sav(frame[:rows], "s.sav", variable_value_labels=labels)
         assert dict(load_cohort("s.sav").recordings[1].clinical) == {"smoker": "former", "pain": 5}
+
+
+def test_a_list_whose_every_match_is_ambiguous_is_told_to_name_its_ids():
+    export("G1.txt", "G2.txt")
+    with pytest.raises(SppamlError, match=r"Every row is left out.*column 'ID'.*--column subject=NAME"):
+        joined(["G1", "G2", "G1", "G2"])
