@@ -69,6 +69,7 @@ class BlendFolds:
         centre, priors = scaling.values.mean(axis=0), targets.mean(axis=0)
         scaled, targets = scaling.values - centre, targets - priors
 
+        # The soft views' inner products, centred on the mean of the training rows.
         factors = self._factors(train)
         with_training = np.tensordot(factors, self.products, 1).take(train, axis=1)
         gram = with_training[train]

@@ -21,12 +21,14 @@ def grow_trees(
     Returns each tree's root; per node the column, the threshold, the left child and the classes' shares; and
     the greatest depth.
     """
-    columns, most = np.ascontiguousarray(X.T), len(weights) * (2 * (len(X) // leaf) + 1)
-    roots, nodes = np.zeros(len(weights), np.intp), np.zeros((most, 5), np.intp)
-    thresholds, sums = np.zeros(most), np.zeros((most + 1, labels.max() + 1))
-    lists, candidates = np.full((3, len(X) + 1), -1, np.intp), np.arange(len(columns))
+    most_nodes = len(weights) * (2 * (len(X) // leaf) + 1)
+    roots, nodes = np.zeros(len(weights), np.intp), np.zeros((most_nodes, 5), np.intp)
+    thresholds, sums = np.zeros(most_nodes), np.zeros((most_nodes + 1, labels.max() + 1))
+    columns = np.ascontiguousarray(X.T)
+    rows, ranked, node_of = np.full((3, len(X) + 1), -1, np.intp)
     data = columns, np.argsort(columns, axis=1), labels, weights
-    made = _grow(*data, leaf, tried, seed + 1, roots, nodes, thresholds, sums, *lists, candidates)
+    scratch = rows, ranked, node_of, np.arange(len(columns))
+    made = _grow(*data, leaf, tried, seed + 1, roots, nodes, thresholds, sums, *scratch)
     column, left, _, _, depth = nodes[:made].T.copy()
     shares = sums[:made] / sums[:made].sum(axis=1, keepdims=True)
     return roots, column, thresholds[:made].copy(), left, shares, int(depth.max())
@@ -50,7 +52,12 @@ def _grow(
     node_of: Ints,
     candidates: Ints,
 ) -> int:
-    """Fills `roots` to `sums`, whose last row is scratch like the other arrays. Returns the node count."""
+    """Fill `roots`, `nodes`, `thresholds` and `sums`, and return the number of nodes.
+
+    `sums` has each node's weight per class; its last row, `below`, has that below the threshold being tried.
+    The last four arrays are scratch space: the tree's rows by node, one node's rows by value, each row's
+    node, and the columns in the order drawn.
+    """
     made, count, classes, below = 0, len(labels), sums.shape[1], len(sums) - 1
     for tree in range(len(weights)):
         roots[tree] = node = made

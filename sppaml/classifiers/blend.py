@@ -203,11 +203,16 @@ def _scaling(values: Floats, columns: Ints, kind: ViewKind, positive: Mask, is_s
     variances = np.einsum("ij,ij->j", centred, centred) / len(centred)
     kept = np.flatnonzero(variances > 0)
     if kind != "soft":
-        kept = kept[np.argsort(-variances[kept], kind="stable")[: _MAX_SHARES if is_share else None]]
-    damping = variances[kept].mean() if is_share and len(kept) else 0
-    scales = np.sqrt(damping + (0 if kind == "soft" else 1) * variances[kept])
+        kept = kept[np.argsort(-variances[kept], kind="stable")]
+    if kind == "shares":
+        kept = kept[:_MAX_SHARES]
+    # Shares are scaled with their view's mean variance, so that a nearly empty column is not blown up.
+    damping = variances[kept].mean() if is_share and len(kept) else 0.0
+    own_variances = np.zeros(len(kept)) if kind == "soft" else variances[kept]
+    scales = np.sqrt(damping + own_variances)
     scaled = centred.take(kept, axis=1) / scales
-    scaled = scaled if is_share else np.clip(scaled, -CLIP_IN_SDS, CLIP_IN_SDS)
+    if not is_share:
+        scaled = np.clip(scaled, -CLIP_IN_SDS, CLIP_IN_SDS)
     return Scaled(columns[kept], rooted[kept], np.full(len(kept), not is_share), means[kept], scales, scaled)
 
 
@@ -226,10 +231,12 @@ def average_members(
     members, standard = [], []
     for view, place in zip(views, places, strict=True):
         own = X[:, place[0] : place[-1] + 1] if len(place) else X[:, :0]
-        for model in {"standard": (ridge, pairs), "soft": ()}.get(view.kind, (ridge,)):
-            members.append(_Member(place, *model(own, targets), view.prior))
-        if view.kind == "standard" and own.any():
-            standard.append((place, own))
+        if view.kind != "soft":
+            members.append(_Member(place, *ridge(own, targets), view.prior))
+        if view.kind == "standard":
+            members.append(_Member(place, *pairs(own, targets), view.prior))
+            if own.any():
+                standard.append((place, own))
     if soft_gram is not None:
         dual, evidence = dual_ridge(soft_gram, targets)
         members.append(_Member(np.arange(0), dual[:0], evidence, _SOFT_PRIOR, dual))

@@ -10,11 +10,7 @@ from numpy.typing import ArrayLike
 
 from sppaml._arrays import Floats, Ints
 from sppaml._checks import check_number, check_positive, check_whole, invalid_parameter
-from sppaml.classifiers._base import (
-    ClassifierKind,
-    ReadableClassifier,
-    class_weights,
-)
+from sppaml.classifiers._base import ClassifierKind, ReadableClassifier, class_weights
 from sppaml.classifiers.gain import best_thresholds, round_cut, total_bits
 from sppaml.predictors.stepwise import passes
 
@@ -180,11 +176,10 @@ class _Grower:
         while stack:
             node, rows, parent, feature, test = stack.pop()
             nodes.append((parent, feature, *test, self.counts(rows)))
-            for (child, part), test in reversed(
-                list(zip(self.branches(node, rows), node.tests, strict=True))
-            ):
+            branches = list(zip(self.branches(node, rows), node.tests, strict=True))
+            for (child, part), child_test in reversed(branches):
                 if len(part):
-                    stack.append((child, part, len(nodes) - 1, node.feature, test))
+                    stack.append((child, part, len(nodes) - 1, node.feature, child_test))
         return nodes
 
 

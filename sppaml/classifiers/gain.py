@@ -37,12 +37,14 @@ def round_cut(low: float, high: float) -> float:
     """
     low, high = float(low), float(high)
     coarsest = -math.ceil(math.log10(max(abs(low), abs(high))))
-    for decimals in range(coarsest, coarsest + 16) if abs(coarsest) < 290 else ():
+    if abs(coarsest) >= 290:  # The powers of ten below would leave the range of floats.
+        return low
+    for decimals in range(coarsest, coarsest + 16):
         cut = round(low, decimals)
         if cut < low:
             cut = round(cut + 10.0**-decimals, decimals)
         if low <= cut < high:
-            return cut + 0.0
+            return cut + 0.0  # Turns -0.0 into 0.0.
     return low
 
 
@@ -76,6 +78,7 @@ def best_thresholds(X: Floats, labels: Ints, weights: Floats, fewest: int) -> Th
     order = np.argsort(columns, axis=1)
     ordered = np.take_along_axis(columns, order, axis=1)
     known = np.count_nonzero(~np.isnan(columns), axis=1)
+    # Shape (classes, columns, rows): the weight of each class up to each row, in that column's order.
     members = labels[order] == np.arange(len(weights))[:, None, None]
     running = np.cumsum(members, axis=2) * weights[:, None, None]
     each = np.arange(len(columns))
@@ -88,7 +91,9 @@ def best_thresholds(X: Floats, labels: Ints, weights: Floats, fewest: int) -> Th
     below = running[:, :, :-1]
     bits = np.where(allowed, total_bits(below) + total_bits(total[:, :, None] - below), np.inf)
     best = bits.argmin(axis=1)
-    weight, known_weight, lower = weights[labels].sum(), total.sum(axis=0), below[:, each, best].sum(axis=0)
+    weight, known_weight = weights[labels].sum(), total.sum(axis=0)
+    lower = below[:, each, best].sum(axis=0)
+    # The weight below the threshold, above it, and without a value.
     branches = np.maximum([lower, known_weight - lower, weight - known_weight], 0)
     return Thresholds(
         tried=allowed.sum(axis=1),

@@ -12,11 +12,7 @@ from sklearn.utils import check_random_state
 
 from sppaml._arrays import Ints, Mask
 from sppaml._checks import check_whole
-from sppaml.classifiers._base import (
-    ClassifierKind,
-    ReadableClassifier,
-    class_weights,
-)
+from sppaml.classifiers._base import ClassifierKind, ReadableClassifier, class_weights
 from sppaml.classifiers.gain import quantile_cuts
 from sppaml.predictors.stepwise import covered, first_rule
 
@@ -74,12 +70,16 @@ class Ripper(ReadableClassifier):
             for rule in _learn_rules(above, labels[rows] == label, self.optimisations, seed):
                 lower, upper = -unbounded, unbounded.copy()
                 for test, is_above in rule:
-                    bound, tighter = (lower, max) if is_above else (upper, min)
-                    bound[columns[test]] = tighter(bound[columns[test]], cuts[test])
+                    column = columns[test]
+                    if is_above:
+                        lower[column] = max(lower[column], cuts[test])
+                    else:
+                        upper[column] = min(upper[column], cuts[test])
                 bounds.append((lower, upper))
                 rows = rows[~covered(values[rows], lower, upper)]
             rows = rows[labels[rows] != label]
-        self.lower_, self.upper_ = map(np.array, zip(*bounds, (-unbounded, unbounded), strict=True))
+        bounds.append((-unbounded, unbounded))  # The default rule covers everything.
+        self.lower_, self.upper_ = map(np.array, zip(*bounds, strict=True))
         counts = np.zeros((len(self.lower_), len(self.classes_)), dtype=np.int64)
         np.add.at(counts, (first_rule(values, self.lower_, self.upper_), labels), 1)
         used = np.append(counts[:-1].any(axis=1), True)

@@ -88,16 +88,13 @@ class Vote(ReadableClassifier):
             return np.full(len(names), np.nan)
         splitter = StratifiedKFold(folds, shuffle=True, random_state=seed)
         held_out = [test for _, test in splitter.split(subject_labels, subject_labels)]
-        cv = [
-            (np.flatnonzero(~rows), np.flatnonzero(rows))
-            for rows in (np.isin(subjects, one) for one in held_out)
-        ]
+        test_masks = [np.isin(subjects, fold) for fold in held_out]
+        cv = [(np.flatnonzero(~is_test), np.flatnonzero(is_test)) for is_test in test_masks]
         aucs, indicators = [], np.eye(len(self.classes_))[subject_labels]
         for name in names:
             candidate = SINGLE[name].build(seed, self.balanced)
-            scores = mean_by(
-                subjects, cross_val_predict(candidate, values, labels, cv=cv, method="predict_proba")
-            )
+            row_scores = cross_val_predict(candidate, values, labels, cv=cv, method="predict_proba")
+            scores = mean_by(subjects, row_scores)
             aucs.append(np.mean([roc_auc_score(indicators[fold], scores[fold]) for fold in held_out]))
         return np.array(aucs)
 

@@ -22,14 +22,8 @@ from sppaml.recording import as_recordings
 
 _VERSION = 1
 _MAX_COLUMNS = 250_000
-_TAGS = {
-    "grid": "{}",
-    "outside": "{}",
-    "symbols": "{}",
-    "scaling": "{}",
-    "preparation": "{}",
-    "rotate": "rotated{}",
-}
+# Settings whose value alone makes their tag, as `predefined`. Other tags begin with the name, as `bins6`.
+_TAGGED_BY_VALUE = ("grid", "outside", "symbols", "scaling", "preparation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +89,21 @@ class Block:
             notes += [f"Not used: {why}" for signal, why in partial.items() if signal not in self.signals]
         missing = np.isnan(table.to_numpy())
         nowhere = missing.all(axis=0)
-        for columns, where in ((nowhere, ""), (missing.any(axis=0) & ~nowhere, "one or more of ")):
-            if columns.any():
-                lacking = list(itertools.compress(recordings, missing[:, columns].any(axis=1)))
-                example = next(one for one in self.features if one.name == table.columns[columns][0])
-                who = f"{counted(len(lacking), 'recording')} ({some_names(lacking)})"
-                who = who if where or len(lacking) == 1 else "every recording"
-                several = f"{where}{columns.sum():,} features, such as {example.label}, are"
-                what = several if columns.sum() > 1 else f"{example.label} is"
-                notes.append(f"{self.family}: {what} missing in {who}, because {first._missing_because}.")
+        in_some = missing.any(axis=0) & ~nowhere
+        for columns, is_everywhere in ((nowhere, True), (in_some, False)):
+            if not columns.any():
+                continue
+            name = table.columns[columns][0]
+            label = next(one.label for one in self.features if one.name == name)
+            what = f"{label} is"
+            if columns.sum() > 1:
+                some = "" if is_everywhere else "one or more of "
+                what = f"{some}{columns.sum():,} features, such as {label}, are"
+            lacking = list(itertools.compress(recordings, missing[:, columns].any(axis=1)))
+            who = f"{counted(len(lacking), 'recording')} ({some_names(lacking)})"
+            if is_everywhere and len(lacking) != 1:
+                who = "every recording"
+            notes.append(f"{self.family}: {what} missing in {who}, because {first._missing_because}.")
         return notes
 
     def to_json(self) -> dict[str, Any]:
@@ -127,10 +127,11 @@ class Block:
                 )
             family = family_named(stored["family"])
             kinds = {_stored_name(kind): kind for kind in family.extractors}
-            extractors = tuple(
-                kinds[one["kind"]](**{**kinds[one["kind"]]._before_added, **_tuples(one["settings"])})
-                for one in stored["extractors"]
-            )
+            extractors = []
+            for one in stored["extractors"]:
+                kind = kinds[one["kind"]]
+                settings = {**kind._before_added, **_tuples(one["settings"])}
+                extractors.append(kind(**settings))
             learner = family.learner and family.learner(**_tuples(stored["learner"]))
             if not extractors:
                 raise KeyError("extractors")
@@ -141,7 +142,7 @@ class Block:
                 "The stored feature settings are damaged.",
                 "Restore the model from a copy, or train it again.",
             ) from None
-        return cls(family.name, extractors, learner)
+        return cls(family.name, tuple(extractors), learner)
 
 
 def _stored_name(kind: type) -> str:
@@ -155,10 +156,17 @@ def setting_tags(family: Family, extractor: Extractor) -> list[str]:
     for name, default in _defaults(extractor).items():
         value = as_tuple(getattr(extractor, name))
         if name not in extractor._in_names and value != as_tuple(family.presets.get(name, default)):
-            text = "+".join(str(part).removesuffix(".0") for part in value)
-            text = "" if (name, text) == ("rotate", "True") else text
-            tags.append(_TAGS.get(name, name.replace("_", "") + "{}").format(text))
+            tags.append(_tag(name, value))
     return tags
+
+
+def _tag(name: str, value: tuple[Any, ...]) -> str:
+    text = "+".join(str(part).removesuffix(".0") for part in value)
+    if name in _TAGGED_BY_VALUE:
+        return text
+    if name == "rotate":
+        return "rotated" if text == "True" else f"rotated{text}"
+    return name.replace("_", "") + text
 
 
 def _defaults(estimator: Any) -> dict[str, Any]:

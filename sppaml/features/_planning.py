@@ -36,11 +36,14 @@ def _plan(name: str, recordings: Recordings, given: Options) -> Block:
     distinct = {}
     for extractor in family.plan(recordings, options):
         extractor._check()
-        distinct[*setting_tags(family, extractor), extractor._required_signals()] = extractor
+        # Variants that would give the same columns count once.
+        key = (*setting_tags(family, extractor), extractor._required_signals())
+        distinct[key] = extractor
     extractors = tuple(distinct.values())
     if not extractors:
         raise SppamlError("Its options leave nothing to compute.", "Name at least one signal or coupling.")
-    block = Block(name, extractors, family.learner and family.learner.for_boxes(extractors, options))
+    learner = family.learner.for_boxes(extractors, options) if family.learner else None
+    block = Block(name, extractors, learner)
     for need in block.signals:
         without = lacking(recordings, need)
         if without:

@@ -152,16 +152,20 @@ def _plan_columns(
     if isinstance(asked, str) and asked not in present:
         asked = [part.strip() for part in asked.split(",")]
     row = next(recording.clinical for recording in recordings if recording.clinical)
-    usual, is_settled = present, isinstance(row, SettledRow)
-    if isinstance(row, SettledRow):
-        usual = list(row.predictors)
-        if asked is None and not usual:
+    is_settled = isinstance(row, SettledRow)
+    if asked is not None:
+        wanted = list(dict.fromkeys(map(str, as_tuple(asked))))
+    elif isinstance(row, SettledRow):
+        wanted = list(row.predictors)
+        if not wanted:
             raise SppamlError(
                 "None of the columns is a predictor.",
                 "sppaml check gives each column's role, and --role COLUMN=predictor changes it.",
             )
+    else:
+        wanted = present
     columns, categories, known = [], {}, set(present)
-    for column in usual if asked is None else dict.fromkeys(map(str, as_tuple(asked))):
+    for column in wanted:
         if column not in known:
             raise unknown_name("column", column, present)
         cells: list[Any] = [recording.clinical.get(column) for recording in recordings]

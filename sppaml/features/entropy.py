@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,7 @@ from sppaml.signals._breathing import band_passed, breaths
 _WAVEFORM = "respiration"
 _VARIED = ("start", "m", "r", "scaling", "symbols", "bins", "preparation")
 _THESIS_BAND = (0.2, 0.5)  # Hz
+# Options whose list is one setting; a list for one of `_VARIED` makes variants.
 _LISTED = ("minutes", "alphas")
 
 
@@ -119,7 +121,9 @@ class CouplingEntropyExtractor(Extractor):
         row: list[float] = []
         for windows in self._windows(recording):
             values = [self._of_window(window) for window in windows]
-            row += map(mean_of, np.reshape(values, (len(values), len(self._measures()))).T)
+            # The shape is spelt out for a length that has no window.
+            by_window = np.reshape(values, (len(values), len(self._measures())))
+            row += [mean_of(measure) for measure in by_window.T]
         return row
 
     def _windows(self, recording: Recording) -> Iterator[list[Floats]]:
@@ -130,30 +134,30 @@ class CouplingEntropyExtractor(Extractor):
         parts = list(resample_together(first, second, min(lengths) * (1 - self.shortfall), start))
         for seconds in lengths:
             windows = [window for part in parts for window in whole_windows(part, seconds)]
-            windows = windows or [
-                part for part in parts if part.shape[1] > RATE * seconds * (1 - self.shortfall) + 0.5
-            ]
+            if not windows:
+                # A stretch that is nearly long enough stands in.
+                fewest_samples = RATE * seconds * (1 - self.shortfall) + 0.5
+                windows = [part for part in parts if part.shape[1] > fewest_samples]
             yield windows if start is None else windows[:1]
 
     def _of_window(self, window: Floats) -> list[float]:
         u, v = map(standardise, window)
         if self.preparation == "thesis":
             scaled = [one / (np.abs(one).max() or 1) for one in (u, v)]
-            window = np.where([[signal == _WAVEFORM] for signal in self.signals], scaled, window)
+            is_waveform = [[signal == _WAVEFORM] for signal in self.signals]
+            window = np.where(is_waveform, scaled, window)
         entropy = np.nan
         if u.any() and v.any():
             if self.scaling == "max":
                 u, v = u / np.abs(u).max(), v / np.abs(v).max()
             entropy = unchecked_entropy(u, v, self.m, self.r)
         # Where a value is held, the spline's last digits would sort equal values into different bins.
-        spreads = np.ptp(window, axis=1, keepdims=True)
-        x, y = (
-            np.round(window, 9)
-            if self.symbols == "floor"
-            else [
-                equally_filled(one, self.bins) for one in np.round(window / np.where(spreads, spreads, 1), 9)
-            ]
-        )
+        if self.symbols == "floor":
+            x, y = np.round(window, 9)
+        else:
+            spreads = np.ptp(window, axis=1, keepdims=True)
+            rounded = np.round(window / np.where(spreads, spreads, 1), 9)
+            x, y = (equally_filled(one, self.bins) for one in rounded)
         shared = shared_information(x, y, as_tuple(self.alphas))
         return [entropy, shared.conditional, shared.mutual, *shared.renyi]
 
@@ -185,8 +189,9 @@ def _breath_intervals(recording: Recording) -> tuple[Floats, Floats]:
     time, held = recording.values("time"), recording.values("resp")
     begins = np.append(True, held[1:] != held[:-1])
     # Equal breaths in a row, as in paced breathing, are told apart by the time that has passed.
-    passed = (time - time[begins][np.cumsum(begins) - 1]) // np.where(held > 0, held, np.inf)
-    last = np.append(begins[1:] | (np.diff(passed) > 0), True)
+    began_at = time[begins][np.cumsum(begins) - 1]
+    breaths_passed = (time - began_at) // np.where(held > 0, held, np.inf)
+    last = np.append(begins[1:] | (np.diff(breaths_passed) > 0), True)
     return time[last], held[last]
 
 
@@ -195,10 +200,11 @@ def _plan(recordings: Recordings, options: Options) -> list[CouplingEntropyExtra
         pairs = signal_groups("pairs", options["pairs"], 2)
     else:
         pairs = default_pairs(shared_signals(recordings, 2))
-    listed: Options = {name: as_tuple(options[name]) for name in _LISTED if name in options}
-    listed = {**listed, **{name: options[name] for name in ("shortfall",) if name in options}}
+    common: dict[str, Any] = {name: as_tuple(options[name]) for name in _LISTED if name in options}
+    if "shortfall" in options:
+        common["shortfall"] = options["shortfall"]
     planned = [
-        CouplingEntropyExtractor(pair, **listed, **own)
+        CouplingEntropyExtractor(pair, **common, **own)
         for pair in pairs
         for own in variants(options, _VARIED)
     ]

@@ -32,7 +32,9 @@ class Glossary:
             if block.family == "table":
                 features = describe_columns([one.name for one in features])
             elif block.learner:
-                features = block.learner._output_features(features, np.ones((20, len(features)), dtype=bool))
+                # Every output that a fit could give, for up to 20 classes.
+                everything = np.ones((20, len(features)), dtype=bool)
+                features = block.learner._output_features(features, everything)
             found.add(features)
             if view:
                 found.add(view.features([found[name] for name in block.columns]))

@@ -1,5 +1,6 @@
 """Levels of the cubic box as features (Garcia 2018)."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -84,7 +85,8 @@ class LevelCountsExtractor(Extractor):
 
     def _row(self, recording: Recording) -> Floats:
         box = self._box()._row(recording)
-        return np.append(level_counts(box, self.thresholds), np.sign(box).sum())
+        occupied = np.sign(box).sum()  # Unlike a count, this is NaN for a box of NaN.
+        return np.append(level_counts(box, self.thresholds), occupied)
 
 
 @dataclass(eq=False, repr=False)
@@ -126,14 +128,18 @@ class InterestLearner:
     def _output_features(self, inputs: Sequence[Feature], of_interest: Mask) -> list[Feature]:
         outputs = []
         for box in self._boxes(len(inputs)):
-            chosen = [inputs[box][cell] for cell in np.flatnonzero(of_interest[:, box].any(axis=0)).tolist()]
-            first = inputs[box][0]
-            name, title = re.sub(r"(?<=[A-Z])\d+", "", first.name), first.label.partition(":")[0]
-            derived = [(f"{one.name}_threshold", f"{one.label}, threshold reached", "") for one in chosen] + [
-                (f"{name}_class{n}_share", f"{title}: points in the fullest cubelets of class {n + 1}", "%")
-                for n in range(len(of_interest))
-            ]
-            outputs += [*chosen, *(Feature(*one, meaning=_MEANING) for one in derived)]
+            cubelets = inputs[box]
+            chosen = list(itertools.compress(cubelets, of_interest[:, box].any(axis=0)))
+            outputs += chosen
+            for one in chosen:
+                label = f"{one.label}, threshold reached"
+                outputs.append(Feature(f"{one.name}_threshold", label, meaning=_MEANING))
+            # The box is called as its first cubelet without the position: BBI1_SBP1_DBP1 gives BBI_SBP_DBP.
+            name = re.sub(r"(?<=[A-Z])\d+", "", cubelets[0].name)
+            title = cubelets[0].label.partition(":")[0]
+            for number in range(len(of_interest)):
+                label = f"{title}: points in the fullest cubelets of class {number + 1}"
+                outputs.append(Feature(f"{name}_class{number}_share", label, "%", meaning=_MEANING))
         return outputs
 
     def _boxes(self, width: int) -> list[slice]:

@@ -31,6 +31,7 @@ SCALES = (1, 2, 4, 8, 16, 32)
 # The ends of the level's axis: in ms for the intervals, and else as multiples of the recording's median.
 INTERVAL_LEVELS, RELATIVE_LEVELS = (450, 1200), (0.8, 1.25)
 _MAX_SCALE = 1000
+_VARIED = ("lag", "flat_nodes", "cubic_nodes")
 
 
 @dataclass(eq=False, repr=False)
@@ -100,20 +101,19 @@ def _node_features(
 ) -> tuple[Feature, ...]:
     shapes = {"flat": (2, flat), "cubic": (3, cubic)}
     title, stem = " and ".join(LABELS[signal] for signal in signals), "_".join(signals)
-    return tuple(
-        Feature(
-            f"{stem}_s{scale}_{shape}{'_'.join(map(str, at))}",
-            f"{title}, {_span(scale)}: {_pattern(signals, at, nodes)}",
-            "%",
-            "share",
-            node=Node(f"{title}, {shape} box", signals, scale, at, nodes),
-            meaning="The share of the recording with changes of about this size: a node of a multiscale box.",
-        )
-        for scale in scales
-        for shape, (axes, nodes) in shapes.items()
-        if len(signals) in (1, axes)
-        for at in itertools.product(range(1, nodes + 1), repeat=axes)
-    )
+    meaning = "The share of the recording with changes of about this size: a node of a multiscale box."
+    features = []
+    for scale, shape in itertools.product(scales, shapes):
+        axes, nodes = shapes[shape]
+        # One signal has both boxes, a pair the flat one, and three signals the cubic one.
+        if len(signals) not in (1, axes):
+            continue
+        for at in itertools.product(range(1, nodes + 1), repeat=axes):
+            name = f"{stem}_s{scale}_{shape}{'_'.join(map(str, at))}"
+            label = f"{title}, {_span(scale)}: {_pattern(signals, at, nodes)}"
+            node = Node(f"{title}, {shape} box", signals, scale, at, nodes)
+            features.append(Feature(name, label, "%", "share", node=node, meaning=meaning))
+    return tuple(features)
 
 
 def _span(scale: int) -> str:
@@ -150,7 +150,8 @@ def _plan(recordings: Recordings, options: Options) -> list[MultiscaleSPPA3Extra
     if "signals" in options:
         groups += [(signal,) for signal in chosen_signals(recordings, options)]
     for name, size in (("pairs", 2), ("couplings", 3)):
-        groups += signal_groups(name, options[name], size) if name in options else []
+        if name in options:
+            groups += signal_groups(name, options[name], size)
     scales = as_tuple(options.get("scales", SCALES))
     return [
         MultiscaleSPPA3Extractor(group, scales, **own)
@@ -159,7 +160,6 @@ def _plan(recordings: Recordings, options: Options) -> list[MultiscaleSPPA3Extra
     ]
 
 
-_VARIED = ("lag", "flat_nodes", "cubic_nodes")
 FAMILY = Family(
     "multiscale",
     "Multiscale boxes",

@@ -77,7 +77,8 @@ def pulse_table(recording: Recording, integrate: bool = False) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        One row per pulse: `time`, the attributes, `type`, the notch, and the `correlation` with the last.
+        One row per pulse: `time`, the attributes, `type`, the notch, and the `correlation` with the pulse
+        before.
 
     Examples
     --------
@@ -139,10 +140,10 @@ class PulseSummaryExtractor(Extractor):
         if analysis is None:
             return [np.nan] * len(self._names())
         table = analysis.table
-        medians, extras = (
-            [table[name].dropna().median() for name in names] for names in (_SUMMARISED, self._extras())
-        )
-        return [*medians, *((table["type"] == kind).mean() for kind in PULSE_TYPES), *extras]
+        medians = [table[name].dropna().median() for name in _SUMMARISED]
+        type_shares = [(table["type"] == kind).mean() for kind in PULSE_TYPES]
+        extras = [table[name].dropna().median() for name in self._extras()]
+        return [*medians, *type_shares, *extras]
 
 
 def _plan(recordings: Recordings, options: Options) -> list[PulseSummaryExtractor]:

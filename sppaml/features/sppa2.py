@@ -84,7 +84,8 @@ class SPPA2Extractor(Extractor):
 
     def _row(self, recording: Recording) -> Floats:
         signals, single = self._required_signals(), self._single()
-        lag = int(single) if self.lag is None else self.lag
+        usual_lag = 1 if single else 0
+        lag = usual_lag if self.lag is None else self.lag
         points = points_of(recording, (signals[0], signals[-1]), (0, lag))
         plot = segmented_plot(points, single, self.bins, self.width, self.outside == "clip")
         spreads = [plot.sd1, plot.sd2, ratio(plot.sd1, plot.sd2)] if single else []
@@ -100,19 +101,11 @@ class SPPA2Extractor(Extractor):
 def _plan(recordings: Recordings, options: Options) -> list[SPPA2Extractor]:
     signals = chosen_signals(recordings, options)
     pairs = signal_groups("pairs", options["pairs"], 2) if "pairs" in options else default_pairs(signals)
-    shifted = {**options, "lag": options.get("pair_lag")}
-    return [
-        *(
-            SPPA2Extractor(one, **shape)
-            for one in signals
-            for shape in variants(options, (*_CELL_OPTIONS, "lag"))
-        ),
-        *(
-            SPPA2Extractor(pair, **shape)
-            for pair in pairs
-            for shape in variants(shifted, (*_CELL_OPTIONS, "lag"))
-        ),
-    ]
+    varied = (*_CELL_OPTIONS, "lag")
+    pair_options = {**options, "lag": options.get("pair_lag")}
+    singles = [SPPA2Extractor(one, **shape) for one in signals for shape in variants(options, varied)]
+    coupled = [SPPA2Extractor(pair, **shape) for pair in pairs for shape in variants(pair_options, varied)]
+    return singles + coupled
 
 
 FAMILY = Family(

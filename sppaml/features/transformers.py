@@ -484,7 +484,9 @@ class CouplingEntropy(RecordingTransformer, CouplingEntropyExtractor):
         probe._check()
         # Shape (recordings, window lengths).
         fits = np.array([[bool(windows) for windows in probe._windows(one)] for one in recordings])
-        kept = fits.any(axis=0) if fits.any() else np.arange(len(usual)) == 0
+        kept = fits.any(axis=0)
+        if not kept.any():
+            kept[0] = True
         lacking = np.flatnonzero(~fits[:, kept].all(axis=1))
         if len(lacking):
             complete = tuple(np.compress(fits.all(axis=0), usual).tolist())

@@ -78,13 +78,11 @@ class VariabilityExtractor(Extractor):
         if "bbi" in series:
             values |= _of_intervals(recording, series["bbi"], powers["bbi"], peaks["bbi"])
         if "bbi" in series and "resp" in series:
-            values |= with_logarithms(
-                "", {"rsa": sinus_arrhythmia(*(mark_gaps(series[one], gaps) for one in ("bbi", "resp")))}
-            )
+            rsa = sinus_arrhythmia(mark_gaps(series["bbi"], gaps), mark_gaps(series["resp"], gaps))
+            values |= with_logarithms("", {"rsa": rsa})
         if "sbp" in series and "dbp" in series:
-            values |= described(
-                "", {"pulse_pressure": mean_of(recording.values("sbp") - recording.values("dbp"))}
-            )
+            pulse_pressure = mean_of(recording.values("sbp") - recording.values("dbp"))
+            values |= described("", {"pulse_pressure": pulse_pressure})
         return values
 
 
@@ -187,17 +185,13 @@ def _joint_dynamics(bbi: Floats, sbp: Floats, words: bool) -> dict[Feature, floa
         "jsd_diametric": float(np.trace(table[::-1])),
         "jsd_entropy": shannon_entropy(table),
     }
-    cells = {
-        Feature(
-            f"jsd_bbi{a:03b}_sbp{b:03b}",
-            f"joint word: RR {a:03b}, systolic {b:03b}",
-            "%",
-            "share",
-            meaning="Three changes in a row of each signal; 1 is a rise.",
-        ): value
-        for (a, b), value in (np.ndenumerate(table) if words else ())
-    }
-    return described("", summaries) | cells
+    found = described("", summaries)
+    if words:
+        meaning = "Three changes in a row of each signal; 1 is a rise."
+        for (a, b), share in np.ndenumerate(table):
+            name, label = f"jsd_bbi{a:03b}_sbp{b:03b}", f"joint word: RR {a:03b}, systolic {b:03b}"
+            found[Feature(name, label, "%", "share", meaning=meaning)] = share
+    return found
 
 
 def _plan(recordings: Recordings, options: Options) -> list[VariabilityExtractor]:

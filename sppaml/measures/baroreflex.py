@@ -10,6 +10,7 @@ _PRESSURE_STEP = 1.0
 _INTERVAL_STEP = 5.0
 _MIN_CORRELATION = 0.85
 WORDS = 8
+# For transfer entropy: the past beats that predict, and the beats needed for each weight of the regression.
 _ORDER, _BEATS_PER_WEIGHT = 5, 5
 
 
@@ -25,9 +26,16 @@ def sequence_slopes(bbi: Floats, sbp: Floats, direction: int) -> Floats:
     starts, stops = true_runs(moving)
     beats = stops - starts + 1
     starts, beats = starts[beats >= 3], beats[beats >= 3]
+    # The beats of all sequences in a row: the sequence that each belongs to, and its place in the series.
     sequence = np.repeat(np.arange(len(beats)), beats)
-    rows = np.arange(beats.sum()) + (starts - np.cumsum(beats) + beats)[sequence]
-    x, y = (one[rows] - (np.bincount(sequence, one[rows]) / beats)[sequence] for one in (sbp, bbi))
+    beats_before = np.cumsum(beats) - beats
+    rows = np.arange(beats.sum()) + (starts - beats_before)[sequence]
+
+    def centred(series: Floats) -> Floats:
+        means = np.bincount(sequence, series[rows]) / beats
+        return series[rows] - means[sequence]
+
+    x, y = centred(sbp), centred(bbi)
     xx, xy, yy = (np.bincount(sequence, product) for product in (x * x, x * y, y * y))
     return (xy / xx)[xy > _MIN_CORRELATION * np.sqrt(xx * yy)]
 
@@ -75,6 +83,7 @@ def sinus_arrhythmia(bbi: Floats, resp: Floats) -> float:
         return np.nan
     starts = np.flatnonzero(np.append(True, resp[1:] != resp[:-1]))
     ranges = np.maximum.reduceat(bbi, starts) - np.minimum.reduceat(bbi, starts)
-    # Two breaths of equal length look like one.
+    # Two breaths of equal length look like one, but last over 1.5 times that length (ms against s).
     is_one = np.add.reduceat(bbi, starts) < 1500 * resp[starts]
-    return mean_of(ranges[is_one & (np.diff(starts, append=len(bbi)) > 1)])
+    beats = np.diff(starts, append=len(bbi))
+    return mean_of(ranges[is_one & (beats > 1)])

@@ -181,11 +181,13 @@ def _moments(cloud: Floats) -> tuple[tuple[float, float, float], tuple[float, fl
         sum_x, sum_y, sum_z = sum_x + dx, sum_y + dy, sum_z + dz
         squares_x, squares_y, squares_z = squares_x + dx * dx, squares_y + dy * dy, squares_z + dz * dz
     count = len(x)
-    return (x[0] + sum_x / count, y[0] + sum_y / count, z[0] + sum_z / count), (
+    means = x[0] + sum_x / count, y[0] + sum_y / count, z[0] + sum_z / count
+    sds = (
         math.sqrt((squares_x - sum_x**2 / count) / (count - 1)),
         math.sqrt((squares_y - sum_y**2 / count) / (count - 1)),
         math.sqrt((squares_z - sum_z**2 / count) / (count - 1)),
     )
+    return means, sds
 
 
 @compiled(error_model="numpy")
@@ -211,7 +213,10 @@ def _rescale(values: Floats, origin: float, step: float, centre: float) -> None:
 
 @compiled(error_model="numpy")
 def _to_steps(cloud: Floats, predefined: Floats, rotation: int, rescale: bool) -> bool:
-    """Convert the values in `cloud`, shape (3, points), into positions in steps, if all are finite."""
+    """Convert the values in `cloud`, shape (3, points), into positions in steps, if all are finite.
+
+    `predefined` is empty for the adapted grid, and `rotation` is a place in `_ROTATIONS`.
+    """
     adapted = len(predefined) == 0
     means, sds = _moments(cloud)
     if not math.isfinite(means[0] + means[1] + means[2]):
@@ -227,8 +232,10 @@ def _to_steps(cloud: Floats, predefined: Floats, rotation: int, rescale: bool) -
             _rescale(cloud[axis], predefined[axis, 0], step, 0.0)
     if not rotation:
         return True
-    for a, b in ((0, 1), (1, 2), (2, 0)) if rotation == 1 else ((0, 1), (0, 2), (1, 2)):
-        _rotate(cloud[a], cloud[b], rotation == 1)
+    by_slope = rotation == 1
+    planes = ((0, 1), (1, 2), (2, 0)) if by_slope else ((0, 1), (0, 2), (1, 2))
+    for a, b in planes:
+        _rotate(cloud[a], cloud[b], by_slope)
     sds = _moments(cloud)[1]
     for axis in range(3):
         if adapted and not rescale:

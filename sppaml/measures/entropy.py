@@ -90,7 +90,8 @@ def unchecked_entropy(u: ArrayLike, v: ArrayLike | None, m: int, r: float) -> fl
     templates = _templates(u, m)
     longer, shorter = _matches(templates, templates if v is None else _templates(v, m), float(r))
     self_matches = templates.shape[1] if v is None else 0
-    return _entropy(longer - self_matches, shorter - self_matches)
+    longer, shorter = longer - self_matches, shorter - self_matches
+    return math.log(shorter / longer) if longer else math.nan
 
 
 def _check(m: int, r: float) -> None:
@@ -115,10 +116,6 @@ def _on_scale(series: list[ArrayLike], r: float, relative: bool) -> list[Floats]
         (one - own.mean()) / spread if relative else one
         for one, own, spread in zip(values, known, spreads, strict=True)
     ]
-
-
-def _entropy(longer: int, shorter: int) -> float:
-    return math.log(shorter / longer) if longer else math.nan
 
 
 def _templates(series: ArrayLike, m: int) -> Floats:
@@ -149,6 +146,7 @@ def _gather_templates(values: Floats, order: Ints, m: int) -> Floats:
 
 @compiled()
 def _matches(u: Floats, v: Floats, r: float) -> tuple[int, int]:
+    """A and B of `cross_sample_entropy`, from the `_templates` of both series."""
     m, candidates = len(u) - 1, v.shape[1]
     longer = shorter = low = high = 0
     for i in range(u.shape[1]):

@@ -46,11 +46,10 @@ def _fluctuations(profile: Floats, starts: Ints, stops: Ints, scales: Ints) -> F
 def scaled_entropy(x: Floats, scale: int) -> float:
     """Sample entropy of the means of `scale` beats, with m = 2 and r = 0.2 of the series' SD (Costa 2002)."""
     spread = standard_deviation(x)
-    return (
-        unchecked_entropy(moving_mean(x, scale)[::scale], None, 2, 0.2 * spread)
-        if 0 < spread < np.inf
-        else np.nan
-    )
+    if not 0 < spread < np.inf:
+        return np.nan
+    means = moving_mean(x, scale)[::scale]
+    return unchecked_entropy(means, None, 2, 0.2 * spread)
 
 
 def capacity(x: Floats, direction: int) -> float:
@@ -59,9 +58,9 @@ def capacity(x: Floats, direction: int) -> float:
         return np.nan
     earlier, before, anchor, after = sliding_window_view(x, 4).T
     change = direction * (anchor - before)
-    return mean_of(
-        ((anchor + after - before - earlier) / 4)[(change > 0) & (change <= _MAX_ANCHOR_CHANGE * before)]
-    )
+    is_anchor = (change > 0) & (change <= _MAX_ANCHOR_CHANGE * before)
+    capacities = (anchor + after - before - earlier) / 4
+    return mean_of(capacities[is_anchor])
 
 
 def asymmetry(x: Floats) -> dict[str, float]:

@@ -23,15 +23,16 @@ def band_spectra(time: Floats, x: Floats) -> tuple[dict[str, float], dict[str, f
     The spline bridges holes of up to 10 s; the stretches between longer ones are weighted by length.
     """
     frequencies = np.fft.rfftfreq(_FFT_SIZE, 1 / RATE)
-    energy, seconds = {band: np.zeros(len(frequencies)) for band in BANDS}, dict.fromkeys(BANDS, 0.0)
+    energy = {band: np.zeros(len(frequencies)) for band in BANDS}
+    seconds = dict.fromkeys(BANDS, 0.0)
     for length, power in _stretch_spectra(time, x):
-        for band in (band for band, edges in BANDS.items() if length >= edges[2]):
-            energy[band] += length * power * _within(frequencies, band)
-            seconds[band] += length
+        for band, (_, _, needed) in BANDS.items():
+            if length >= needed:
+                energy[band] += length * power * _within(frequencies, band)
+                seconds[band] += length
     powers = {band: ratio(energy[band].sum(), seconds[band]) for band in BANDS}
-    return powers, {
-        band: frequencies[energy[band].argmax()] if powers[band] > 0 else np.nan for band in BANDS
-    }
+    peaks = {band: frequencies[energy[band].argmax()] if powers[band] > 0 else np.nan for band in BANDS}
+    return powers, peaks
 
 
 def spectral_density(time: Floats, x: Floats) -> tuple[Floats, Floats] | None:
@@ -45,8 +46,10 @@ def spectral_density(time: Floats, x: Floats) -> tuple[Floats, Floats] | None:
 
 def cross_spectra(time: Floats, cause: Floats, effect: Floats) -> dict[str, dict[str, float]]:
     """For LF and HF: the mean squared `coherence`, and the mean `gain` where that exceeds 0.5."""
-    known, parts = ~np.isnan(cause + effect), []
-    for pair in zip(*(stretches(time[known], x[known]) for x in (cause, effect)), strict=True):
+    known = ~np.isnan(cause + effect)
+    causes, effects = stretches(time[known], cause[known]), stretches(time[known], effect[known])
+    parts = []
+    for pair in zip(causes, effects, strict=True):
         grid = even_times(pair[0].time[0], pair[0].time[-1])
         if len(grid) >= _CROSS_SEGMENT:
             parts.append([_transforms(one.at(grid), _CROSS_SEGMENT, _CROSS_SEGMENT) for one in pair])
@@ -103,8 +106,10 @@ def _transforms(samples: Floats, longest: int, size: int) -> np.ndarray:
     Segments lose their mean, and overlap by half or more, so that they reach the end.
     """
     length = min(longest, len(samples))
-    starts = np.linspace(0, len(samples) - length, int(np.ceil(2 * (len(samples) - length) / length)) + 1)
-    segments = (samples - samples[0])[starts.astype(int)[:, None] + np.arange(length)]
+    last_start = len(samples) - length
+    count = int(np.ceil(2 * last_start / length)) + 1
+    starts = np.linspace(0, last_start, count).astype(int)
+    segments = (samples - samples[0])[starts[:, None] + np.arange(length)]
     window = np.hanning(length + 1)[:-1]
     segments -= segments.mean(axis=1, keepdims=True)
     return np.fft.rfft(segments * window, size) * np.sqrt(2 / (size * np.sum(window**2)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sppaml._arrays import Floats, mean_by, running_percentile, true_runs
+from sppaml._arrays import Floats, Ints, Mask, mean_by, running_percentile, true_runs
 from sppaml.measures.series import mean_of, ratio
 
 _SEGMENT_SECONDS = 300
@@ -30,10 +30,11 @@ def large_steps(x: Floats, size: float) -> float:
 def sdann(time: Floats, x: Floats) -> float:
     """The SD of the means of 5-minute segments. A last one under 95 % of that length is left out."""
     count = int((time[-1] - time[0]) / _SEGMENT_SECONDS + 0.05) if len(time) else 0
-    segments = ((time - time[:1]) // _SEGMENT_SECONDS).astype(int)
-    return (
-        standard_deviation(mean_by(segments[segments < count], x[segments < count])) if count > 1 else np.nan
-    )
+    if count < 2:
+        return np.nan
+    segments = ((time - time[0]) // _SEGMENT_SECONDS).astype(int)
+    whole = segments < count
+    return standard_deviation(mean_by(segments[whole], x[whole]))
 
 
 def triangular_index(x: Floats) -> float:
@@ -61,11 +62,16 @@ def fragmentation(x: Floats) -> dict[str, float]:
     directions = np.sign(np.diff(x))
     products = directions[1:] * directions[:-1]
     steps = np.sum(~np.isnan(directions))
-    lengths = np.concatenate([np.diff(true_runs(directions == sign), axis=0)[0] for sign in (1, -1)])
-    alternating = np.diff(true_runs(products < 0), axis=0)[0] + 1
+    lengths = np.concatenate([_run_lengths(directions == 1), _run_lengths(directions == -1)])
+    alternating = _run_lengths(products < 0) + 1
     return {
         "pip": 100 * ratio((products <= 0).sum(), np.sum(~np.isnan(products))),
         "ials": ratio(len(lengths), lengths.sum()),
         "pss": 100 - 100 * ratio(lengths[lengths >= 3].sum(), steps),
         "pas": 100 * ratio(alternating[alternating >= 4].sum(), steps),
     }
+
+
+def _run_lengths(mask: Mask) -> Ints:
+    starts, stops = true_runs(mask)
+    return stops - starts

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from sppaml._arrays import Floats, Ints, Mask, softmax
 
+_RELATIONS = {-1: "<=", 0: "=", 1: ">"}
+
 
 @dataclass(frozen=True)
 class Trees:
@@ -65,7 +67,7 @@ class DecisionTree:
             depths.append(depths[self.parent[node]] + 1)
             name, value = features[self.feature[node]], self.value[node]
             shown = codes[name][int(value)] if codes and name in codes else f"{value:.12g}"
-            line = f"{'|   ' * depths[node]}{name} {('<=', '=', '>')[self.relation[node] + 1]} {shown}"
+            line = f"{'|   ' * depths[node]}{name} {_RELATIONS[self.relation[node]]} {shown}"
             prediction = _prediction_text(self.counts[node], self.class_weights, classes)
             lines.append(line if node in inner else f"{line}: {prediction}")
         return "\n".join(lines)

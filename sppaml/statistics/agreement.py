@@ -1,5 +1,6 @@
 """Agreement between measurements of the same subjects. All confidence intervals are 95 %."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from scipy import stats
 
 from sppaml._arrays import Floats
 from sppaml.errors import SppamlError
+from sppaml.statistics.mann_whitney import signed_rank_test
 
 MIN_PAIRS = 3
 _Z = 1.96
@@ -110,22 +112,22 @@ def agreement(first: ArrayLike, second: ArrayLike) -> Agreement:
     # Rounding errors must not count as variance: (x + 0.1) - x is not the same for every x.
     if np.ptp(differences) <= 1e-12 * np.abs([a, b]).max():
         differences = np.full(n, np.median(differences))
-    bias, sd = differences.mean(), differences.std(ddof=1) if np.ptp(differences) else 0.0
-    margins = sd * stats.nct.ppf(_TAILS, n - 1, _Z * np.sqrt(n)) / np.sqrt(n)
-    values = [
-        a.mean(),
-        b.mean(),
-        bias,
-        *(bias + stats.t.ppf(_TAILS, n - 1) * sd / np.sqrt(n)),
-        sd,
-        *(bias - np.array([_Z * sd, *margins[::-1]])),
-        *(bias + np.array([_Z * sd, *margins])),
-        _Z * sd,
-        *(_Z * sd * np.sqrt((n - 1) / stats.chi2.isf(_TAILS, n - 1))),
-        np.mean(np.abs(differences - bias) <= _Z * sd) if sd else 1,
-        *_intraclass(n, 2 * means.var(ddof=1) if np.ptp(means) else 0, n * bias**2 / 2, sd**2 / 2),
-        *(_tests(differences, means) if sd else [np.nan] * 6),
-    ]
+    bias = differences.mean()
+    sd = differences.std(ddof=1) if np.ptp(differences) else 0.0
+    bias_interval = bias + stats.t.ppf(_TAILS, n - 1) * sd / np.sqrt(n)
+    repeatability = _Z * sd
+    repeatability_interval = repeatability * np.sqrt((n - 1) / stats.chi2.isf(_TAILS, n - 1))
+    # How far from the bias the interval of a limit of agreement begins and ends.
+    near, far = sd * stats.nct.ppf(_TAILS, n - 1, _Z * np.sqrt(n)) / np.sqrt(n)
+    lower = bias - repeatability, bias - far, bias - near
+    upper = bias + repeatability, bias + near, bias + far
+    inside = np.mean(np.abs(differences - bias) <= repeatability) if sd else 1
+    subject_square = 2 * means.var(ddof=1) if np.ptp(means) else 0
+    correlations = _intraclass(n, subject_square, raters=n * bias**2 / 2, error=sd**2 / 2)
+    tests = _tests(differences, means) if sd else [np.nan] * 6
+    # In the order of the fields.
+    values = [a.mean(), b.mean(), bias, *bias_interval, sd, *lower, *upper]
+    values += [repeatability, *repeatability_interval, inside, *correlations, *tests]
     return Agreement(n, *map(float, values))
 
 
@@ -164,9 +166,13 @@ def reliability(values: Floats) -> Reliability | None:
         return None
     by_subject, by_occasion = values.mean(axis=1), values.mean(axis=0)
     residuals = values - by_subject[:, None] - by_occasion + values.mean()
-    raters, error = n * by_occasion.var(ddof=1), np.square(residuals).sum() / ((n - 1) * (k - 1))
-    raters, error = (one if one > (1e-12 * np.abs(values).max()) ** 2 else 0.0 for one in (raters, error))
-    anova = stats.f.sf(raters / error, k - 1, (n - 1) * (k - 1)) if error else np.nan
+    error_df = (n - 1) * (k - 1)
+    raters = n * by_occasion.var(ddof=1)
+    error = np.square(residuals).sum() / error_df
+    # Rounding errors must not count as variance.
+    rounding = (1e-12 * np.abs(values).max()) ** 2
+    raters, error = (square if square > rounding else 0.0 for square in (raters, error))
+    anova = stats.f.sf(raters / error, k - 1, error_df) if error else np.nan
     friedman = stats.friedmanchisquare(*values.T).pvalue if np.ptp(values, axis=1).any() else np.nan
     correlations = _intraclass(n, k * by_subject.var(ddof=1), raters, error, k)
     found = np.sqrt(error), _Z * np.sqrt(2 * error), *correlations, anova, friedman
@@ -194,9 +200,11 @@ def _intraclass(n: int, subjects: float, raters: float, error: float, k: int = 2
 
 
 def _tests(differences: Floats, means: Floats) -> list[float]:
+    """The last six fields of `Agreement`."""
     # Ties and near-constant values make SciPy warn that a p is approximate or undefined.
     with warnings.catch_warnings(action="ignore"):
-        found = [normality_p(differences), stats.ttest_1samp(differences, 0).pvalue, _wilcoxon_p(differences)]
+        t_p = stats.ttest_1samp(differences, 0).pvalue
+        found = [normality_p(differences), t_p, signed_rank_test(differences)[1]]
         if not np.ptp(means):
             return [*found, np.nan, np.nan, np.nan]
         line = stats.linregress(means, differences)
@@ -204,16 +212,10 @@ def _tests(differences: Floats, means: Floats) -> list[float]:
         return [*found, line.slope, line.pvalue, stats.spearmanr(means, distances).pvalue]
 
 
-def _wilcoxon_p(differences: Floats) -> float:
-    # For a few tied values SciPy would try every permutation, which takes a second per feature.
-    sizes = np.abs(differences)
-    tied = len(np.unique(sizes[sizes > 0])) < len(sizes)
-    return float(stats.wilcoxon(differences, method="asymptotic" if tied else "auto").pvalue)
-
-
 def normality_p(values: Floats) -> float:
     """Shapiro-Wilk p-value, subsampling a very long sample; NaN if constant or under three values."""
-    sample = values[:: max(1, -(-len(values) // _LARGEST_NORMALITY_SAMPLE))]
+    step = max(1, math.ceil(len(values) / _LARGEST_NORMALITY_SAMPLE))
+    sample = values[::step]
     if len(sample) < 3 or not np.ptp(sample):
         return np.nan
     return float(stats.shapiro((sample - sample.min()) / np.ptp(sample)).pvalue)

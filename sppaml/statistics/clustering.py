@@ -57,14 +57,16 @@ def find_clusters(Z: Floats, method: ClusterMethod, count: int, subjects: Ints, 
     """At most `count` clusters of the standardised rows; `subjects` numbers each row's subject from 0."""
     model = _fit(Z, method, count, seed)
     _, found, sizes = np.unique(model.predict(Z), return_inverse=True, return_counts=True)
+    # Renumbered by size, the largest first.
     labels = np.argsort(np.argsort(-sizes, kind="stable"))[found]
     random = np.random.default_rng(seed)
     sample = random.permutation(len(Z))[:_MAX_VALIDATION_ROWS]
     silhouette = _silhouette(Z[sample], labels[sample])
     chance = _chance_silhouette(Z[sample], method, count, random)
-    rand_indices, total = [], subjects.max() + 1
+    rand_indices, subject_count = [], subjects.max() + 1
     for repeat in range(RESAMPLES):
-        rows = sample[random.permutation(total)[subjects[sample]] < int(0.8 * total)]
+        is_drawn = random.permutation(subject_count) < int(0.8 * subject_count)
+        rows = sample[is_drawn[subjects[sample]]]
         if len(rows) > count:
             refitted = _fit(Z[rows], method, count, seed + 1 + repeat).predict(Z[rows])
             rand_indices.append(adjusted_rand_score(labels[rows], refitted))

@@ -1,5 +1,6 @@
 """Tests between several groups, for every column of a table at once. Missing values are left out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -65,10 +66,27 @@ class GroupTests:
     margins: Floats
 
 
+def group_pairs(labels: Ints) -> list[tuple[int, int]]:
+    return list(combinations(range(labels.max() + 1), 2))
+
+
+def takes_parametric(test: GroupTest, normality_p: Floats) -> Mask:
+    """For each feature, whether its means are tested rather than its ranks."""
+    return normality_p > 0.05 if test == "auto" else np.full(len(normality_p), test == "anova")
+
+
+def known_patterns(X: Floats) -> Iterator[tuple[Mask, Ints]]:
+    """The rows that have a value, for each set of columns in which they are the same."""
+    patterns, pattern_of = np.unique(~np.isnan(X), axis=1, return_inverse=True)
+    for number, rows in enumerate(patterns.T):
+        if rows.any():
+            yield rows, np.flatnonzero(pattern_of == number)
+
+
 def compare_groups(X: Floats, labels: Ints, test: GroupTest = "auto") -> GroupTests:
     """One-way tests; `auto` takes ANOVA where Shapiro-Wilk gives p > 0.05 in every group that has values."""
     normality = lowest_normality(X, labels)
-    parametric = normality > 0.05 if test == "auto" else np.full(X.shape[1], test == "anova")
+    parametric = takes_parametric(test, normality)
     # Kruskal-Wallis and Dunn are ANOVA and LSD of the ranks, with their total variance taken as known.
     values = np.where(parametric, X, rank_columns(X))
     groups, total = group_moments(values, labels), moments(values)
@@ -80,7 +98,7 @@ def compare_groups(X: Floats, labels: Ints, test: GroupTest = "auto") -> GroupTe
     f, h = between / between_df / variance, between / variance
     p = np.where(parametric, stats.f.sf(f, between_df, error_df), stats.chi2.sf(h, between_df))
 
-    pairs = list(combinations(range(len(groups.mean)), 2))
+    pairs = group_pairs(labels)
     first, second = np.transpose(pairs)
     weights = 1 / _positive(groups.count)
     standard_error = np.sqrt(variance * (weights[first] + weights[second]))

@@ -16,6 +16,15 @@ def rank_columns(X: Floats) -> Floats:
     return np.where(missing, np.nan, stats.rankdata(np.where(missing, np.inf, X), axis=0))
 
 
+def signed_rank_test(differences: Floats) -> tuple[float, float]:
+    """Wilcoxon's W and its p, for the differences of one feature."""
+    # For a few values with ties or zeros SciPy would try every permutation, which takes a second per feature.
+    sizes = np.abs(differences)
+    tied = len(np.unique(sizes[sizes > 0])) < len(sizes)
+    result = stats.wilcoxon(differences, method="asymptotic" if tied else "auto")
+    return float(result.statistic), float(result.pvalue)
+
+
 @dataclass(frozen=True)
 class MannWhitney:
     """Test results, shape (features,) or (labellings, features); NaN if a group is empty or all values tie.
@@ -57,6 +66,7 @@ class Ranked:
         """`Ranked.of(X[rows])` without sorting again, which is quick where few rows are left out."""
         kept, centred = X[rows], self.centred[rows]
         for other in np.delete(X, rows, axis=0):
+            # Without that row, the centred ranks above it fall by a half, and those below it rise by a half.
             centred -= 0.5 * ((kept > other).view(np.int8) - (kept < other).view(np.int8))
         return Ranked(centred, self.known[rows])
 
@@ -66,10 +76,8 @@ class Ranked:
         excess, cases = chosen @ self.centred, chosen @ self.known
         pairs = cases * (count - cases)
         variance = pairs * np.square(self.centred).sum(axis=0) / np.maximum(count * (count - 1), 1)
-        spread = np.sqrt(np.where(variance > 0, variance, np.nan))
-        return MannWhitney(
-            np.where(pairs > 0, excess + pairs / 2, np.nan), np.maximum(np.abs(excess) - 0.5, 0) / spread
-        )
+        u = np.where(pairs > 0, excess + pairs / 2, np.nan)
+        return MannWhitney(u, _z_score(excess, variance))
 
 
 @dataclass(frozen=True)
@@ -98,7 +106,11 @@ class SignedRanks:
     def test(self, is_case: Mask) -> MannWhitney:
         excess = np.where(is_case[..., self.firsts], 0.5, -0.5) @ self.signed
         variance = np.square(self.signed).sum(axis=0) / 4
-        spread = np.sqrt(np.where(variance > 0, variance, np.nan))
-        return MannWhitney(
-            excess + np.abs(self.signed).sum(axis=0) / 2, np.maximum(np.abs(excess) - 0.5, 0) / spread
-        )
+        w = excess + np.abs(self.signed).sum(axis=0) / 2
+        return MannWhitney(w, _z_score(excess, variance))
+
+
+def _z_score(excess: Floats, variance: Floats) -> Floats:
+    """The absolute z of a rank sum's `excess` over its expectation, corrected for continuity."""
+    spread = np.sqrt(np.where(variance > 0, variance, np.nan))
+    return np.maximum(np.abs(excess) - 0.5, 0) / spread

@@ -3,7 +3,7 @@
 Each pair of groups is tested on its own two groups, and each test has the interval that inverts it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import stats
 
 from sppaml._arrays import Floats, Ints, Mask
 from sppaml.statistics.designs import compare_in_design
-from sppaml.statistics.groups import GroupTests, Moments, group_moments, median_shift, moments
+from sppaml.statistics.groups import GroupTests, Moments, group_moments, known_patterns, median_shift, moments
 from sppaml.statistics.mann_whitney import rank_columns
 
 _BISECTIONS = 26
@@ -50,7 +50,7 @@ def welch(X: Floats, is_second: Mask, covariates: Floats) -> Difference:
     """The difference of the means at equal `covariates`, with a variance for each group."""
     estimate = np.full(X.shape[1], np.nan)
     variances, dfs = np.full((2, 2, X.shape[1]), np.nan)
-    for rows, columns in _patterns(X):
+    for rows, columns in known_patterns(X):
         second = is_second[rows]
         if min(second.sum(), (~second).sum()) < 2:
             continue
@@ -62,14 +62,14 @@ def welch(X: Floats, is_second: Mask, covariates: Floats) -> Difference:
         values = X[np.ix_(rows, columns)] - X[rows][0, columns]
         residuals = values - design @ (inverse @ values)
         residuals[np.abs(residuals) < 1e-12 * np.abs(values).max(axis=0)] = 0
+        # One less its leverage is a row's part of the degrees of freedom.
         free = 1 - np.einsum("ij,ji->i", design, inverse)
         estimate[columns] = inverse[0] @ values
         for place, members in enumerate((~second, second)):
             df = free[members].sum() if free[members].sum() > 0.5 else np.nan
             dfs[place, columns] = df
-            variances[place, columns] = (
-                np.sum(inverse[0, members] ** 2) * np.sum(residuals[members] ** 2, axis=0) / df
-            )
+            squares = np.sum(residuals[members] ** 2, axis=0)
+            variances[place, columns] = np.sum(inverse[0, members] ** 2) * squares / df
     return _satterthwaite(estimate, variances, dfs)
 
 
@@ -79,6 +79,7 @@ def brunner_munzel(X: Floats, is_second: Mask) -> Difference:
     Groups that hardly overlap show no spread, so the interval is never narrower than Mann and Whitney's.
     """
     ranks = rank_columns(X)
+    # A rank among all, less that in the own group, counts the other group's values below it.
     first, second = (moments(ranks[rows] - rank_columns(X[rows])) for rows in (~is_second, is_second))
     counts = np.where([first.count > 1, second.count > 1], [first.count, second.count], np.nan)
     variances = np.array([first.sd, second.sd]) ** 2 / (counts * counts[::-1] ** 2)
@@ -96,22 +97,15 @@ def adjusted_ranks(X: Floats, is_second: Mask, covariates: Floats) -> Difference
     """`brunner_munzel` of the ranks, less what those of the covariates explain within the groups."""
     ranks, covariates = rank_columns(X), rank_columns(covariates)
     aligned = np.full(X.shape, np.nan)
-    for rows, columns in _patterns(X):
+    for rows, columns in known_patterns(X):
         design = np.column_stack([is_second[rows], np.ones(rows.sum()), covariates[rows]])
         own = ranks[np.ix_(rows, columns)]
-        aligned[np.ix_(rows, columns)] = own - covariates[rows] @ np.linalg.lstsq(design, own)[0][2:]
+        slopes = np.linalg.lstsq(design, own)[0][2:]
+        aligned[np.ix_(rows, columns)] = own - covariates[rows] @ slopes
     found = brunner_munzel(aligned.round(9), is_second)
     # The slopes are estimated too, which matters where the groups differ in a covariate.
     adjusted, plain = welch(ranks, is_second, covariates), welch(aligned, is_second, covariates[:, :0])
     return replace(found, error=found.error * adjusted.error / np.where(plain.error > 0, plain.error, np.nan))
-
-
-def _patterns(X: Floats) -> Iterator[tuple[Mask, Ints]]:
-    """The rows that have a value, for each set of columns in which they are the same."""
-    patterns, pattern_of = np.unique(~np.isnan(X), axis=1, return_inverse=True)
-    for number, rows in enumerate(patterns.T):
-        if rows.any():
-            yield rows, np.flatnonzero(pattern_of == number)
 
 
 def welch_anova(groups: Moments) -> tuple[Floats, Floats]:
@@ -122,9 +116,8 @@ def welch_anova(groups: Moments) -> tuple[Floats, Floats]:
         shares = weights / weights.sum(axis=0)
         centre = np.nansum(shares * groups.mean, axis=0)
         between = np.nansum(weights * (groups.mean - centre) ** 2, axis=0) / (count - 1)
-        spread = np.sum(np.where(weights > 0, (1 - shares) ** 2 / (groups.count - 1), 0), axis=0) / (
-            count**2 - 1
-        )
+        terms = np.where(weights > 0, (1 - shares) ** 2 / (groups.count - 1), 0)
+        spread = np.sum(terms, axis=0) / (count**2 - 1)
         f = between / (1 + 2 * (count - 2) * spread)
         return f, stats.f.sf(f, count - 1, 1 / (3 * spread))
 
@@ -201,7 +194,9 @@ def rank_shifts(X: Floats, labels: Ints, pair: tuple[int, int], covariates: Floa
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             low, high = np.where(is_above(middle), [middle, high], [low, middle])
-        return np.where(exists, np.where(low * high <= 0, 0, (low + high) / 2), np.nan)
+        # A bracket around 0 stands for exactly 0, as ties give it.
+        shift = np.where(low * high <= 0, 0, (low + high) / 2)
+        return np.where(exists, shift, np.nan)
 
     if covariates.size:
         shifts = boundary(0)
