@@ -41,7 +41,7 @@ def _present(X: Iterable[Any], wanted: Sequence[str]) -> tuple[str, ...]:
 
 
 class SPPA3(RecordingTransformer, SPPA3Extractor):
-    """The cubic box of three signals: `bins`³ percentages, named as `BBI1_SBP4_RESP2`.
+    """The cubic box of three signals: ``bins**3`` percentages, named as `BBI1_SBP4_RESP2`.
 
     A point is three signals of one beat. Each axis has 12 steps, and the feature of a cubelet c is::
 
