@@ -108,4 +108,4 @@ def write_spss(frame: pd.DataFrame, path: Path) -> None:
 def _text(cell: Any) -> str:
     if pd.isna(cell):
         return ""
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else tidy(str(cell))
+    return repr(float(cell)).removesuffix(".0") if isinstance(cell, float) else tidy(str(cell))

@@ -53,3 +53,8 @@ def test_a_failed_write_leaves_nothing(tmp_path):
     with pytest.raises(SppamlError, match=r"\.csv"):
         write_table(TABLE, "table.pdf")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_numpy_number_among_texts_is_written_to_spss_as_a_number():
+    write_table(pd.DataFrame({"dose": [np.float64(1.5), "unknown"]}), "table.sav")
+    assert read_table("table.sav")["dose"].tolist() == ["1.5", "unknown"]
