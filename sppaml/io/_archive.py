@@ -64,7 +64,7 @@ def check_total(contents: Iterable[bytes]) -> None:
     """Refuse packed files that exceed the limit together. Other faults show when each is read."""
     total = 0
     for size in _unpacked_sizes(contents):
-        total = total + size
+        total += size
         _limits.check_unpacked(total)
 
 

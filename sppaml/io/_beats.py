@@ -20,12 +20,13 @@ from sppaml.signals._editing import on_interval_starts
 _AMPLITUDE_RATE = 4.0
 # Larger times are calendar timestamps, not seconds into the recording.
 CALENDAR_SECONDS = 1e7
+MOVED_TO_STARTS = "time: moved from each interval's end to its start"
 
 
 def beat_columns(table: Table, options: ReadOptions) -> dict[str, int]:
     """Which column holds the time and each signal, among those that have values.
 
-    An option beats a stated unit, which beats a name.
+    An option overrules a stated unit, which overrules a name.
     """
     table = replace(table, names=list(map(_with_unit, table.names, table.units)))
     found = {role: table.find(role, options) for role in ("time", *BEAT_ROLES)}
@@ -99,9 +100,10 @@ def recording_from_table(
         take("resp", *breaths)
     if "bbi" in beats and "time" not in columns and not options.leaves_out("time"):
         unused = (column for index, column in table.unnamed_numbers() if index not in roles.values())
-        found = next(filter(None, (_unnamed_times(one, beats["bbi"], options) for one in unused)), None)
-        if found:
-            columns["time"] = found
+        for column in unused:
+            if _are_times_of(column, beats["bbi"], options):
+                columns["time"] = column
+                break
     if "time" in columns:
         if "bbi" in beats:
             take("time", *_times_matching_intervals(columns["time"], beats["bbi"], options))
@@ -147,7 +149,7 @@ def with_times_at_starts(recording: Recording) -> Recording:
     moved = on_interval_starts(recording)
     if moved is recording:
         return recording
-    return replace(moved, notes=(*moved.notes, "time: moved from each interval's end to its start"))
+    return replace(moved, notes=(*moved.notes, MOVED_TO_STARTS))
 
 
 def times_from_timestamps(stamps: Floats, bbi: Floats, slack: float) -> Floats:
@@ -163,17 +165,17 @@ def times_from_timestamps(stamps: Floats, bbi: Floats, slack: float) -> Floats:
     return np.round(summed + np.cumsum(lost), 6)
 
 
-def _unnamed_times(column: Column, bbi: Floats, options: ReadOptions) -> Column | None:
-    """The column, if it rises by the intervals, and so is their time. A row counter rises evenly."""
+def _are_times_of(column: Column, bbi: Floats, options: ReadOptions) -> bool:
+    """Whether the column rises by the intervals, and so is their time. A row counter rises evenly."""
     steps = np.diff(column.values[~np.isnan(column.values)])
     if len(steps) < 3 or steps.min() < 0 or np.mean(steps == steps[0]) > 0.9:
-        return None
+        return False
     try:
         time, _ = _times_matching_intervals(column, bbi, options)
     except SppamlError:
-        return None
-    is_stamp = column.unit == "clock" or _units.calendar_scale(column.values)
-    return column if is_stamp or _follows_intervals(time, bbi) else None
+        return False
+    is_stamp = column.unit == "clock" or _units.calendar_scale(column.values) is not None
+    return is_stamp or _follows_intervals(time, bbi)
 
 
 def _follows_intervals(seconds: Floats, bbi: Floats) -> bool:
@@ -192,10 +194,13 @@ def _times_matching_intervals(column: Column, bbi: Floats, options: ReadOptions)
     # Steps are taken over several beats, because times may be rounded to whole seconds.
     step = np.median((values[rows[span:]] - values[rows[:-span]]) / (rows[span:] - rows[:-span]))
     unit = options.units.get("time") or (stated if _units.is_time_unit(stated) or stated == "clock" else "")
-    counted = ["samples"] if options.rate else []
-    scales = {
-        name: _units.seconds_in(name, options) for name in ([unit] if unit else [*counted, *SECONDS_IN])
-    }
+    if unit:
+        units = [unit]
+    elif options.rate:
+        units = ["samples", *SECONDS_IN]
+    else:
+        units = list(SECONDS_IN)
+    scales = {name: _units.seconds_in(name, options) for name in units}
     calendar_scale = None if unit else _units.calendar_scale(values)
     if calendar_scale:
         scales["calendar time"] = calendar_scale

@@ -84,10 +84,12 @@ def to_numbers(cells: list[str], decimal: str) -> tuple[Floats, str]:
             found = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 else None
             if not found:
                 raise TextInNumbers(row)
-            typed = found[2] and ("%" if found[2] == "%" else unit_named(found[2]))
-            if typed == "" or (typed and unit and typed != unit):
-                raise TextInNumbers(row)
-            unit = typed or unit
+            if found[2]:
+                typed = "%" if found[2] == "%" else unit_named(found[2])
+                # An unknown word is no unit, and a column has only one.
+                if not typed or (unit and typed != unit):
+                    raise TextInNumbers(row)
+                unit = typed
             digits.append(re.sub(r"(?<=\d)[' ](?=\d{3}(?!\d))", "", found[1]))
     decimal = sheet_mark(digits, decimal)
     values = np.empty(len(digits))

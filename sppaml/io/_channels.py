@@ -11,6 +11,8 @@ from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._beat_cache import cached_beats
 from sppaml.io._names import (
+    PULSE_RANK,
+    VAGUE_PRESSURE_RANK,
     WAVEFORM_ROLES,
     Meaning,
     channel_meaning,
@@ -23,7 +25,7 @@ from sppaml.io._names import (
 from sppaml.io._options import MMHG_IN, ReadOptions
 from sppaml.io._table import position
 from sppaml.recording import Recording, Waveform
-from sppaml.signals._recognition import heart_role, is_marker, is_waveform
+from sppaml.signals._recognition import heart_role, is_marker, is_waveform, may_be_heart_rate
 from sppaml.signals._waveforms import MIN_RATE
 
 _VOLTS = ("V", "mV", "uV")
@@ -122,7 +124,7 @@ def outside_error(first: float, last: float) -> SppamlError:
 def calibrated(pressure: Waveform, channel: Channel, options: ReadOptions) -> Waveform:
     """The pressure in mmHg, if its unit is known, or is unstated and the values fit only mmHg."""
     unit = options.units.get("pressure") or unit_named(channel.unit)
-    if not (unit or channel.unit) and channel_meaning(channel.name).rank < 3:
+    if not (unit or channel.unit) and channel_meaning(channel.name).rank < PULSE_RANK:
         low, high = _percentile_range(pressure.values)
         unit = "mmHg" if 20 <= low <= 150 and low + 10 <= high <= 300 else ""
     if unit not in MMHG_IN:
@@ -154,7 +156,12 @@ def on_grid(time: Floats) -> tuple[float, Callable[[Floats], Floats]]:
         samples[positions] = values
         return samples
 
-    return float(f"{1 / step:.7g}"), fill_gaps
+    return rate_of_step(step), fill_gaps
+
+
+def rate_of_step(step: float) -> float:
+    """The sampling rate to seven digits, so that a rounding error in the step does not show in it."""
+    return float(f"{1 / step:.7g}")
 
 
 def _unused_notes(channels: Sequence[Channel], used: Sequence[Channel], wanted: Sequence[str]) -> list[str]:
@@ -191,16 +198,18 @@ def _choose(role: str, channels: Sequence[Channel], options: ReadOptions) -> lis
     taken = {position(names, options.columns[other]) for other in WAVEFORM_ROLES if other in options.columns}
     meanings = [(_meaning(channel), channel) for index, channel in enumerate(channels) if index not in taken]
     ranked = [(meaning.rank, channel) for meaning, channel in meanings if meaning.role == role]
-    if role == "pressure" and all(rank >= 3 for rank, _ in ranked):
+    if role == "pressure" and all(rank >= PULSE_RANK for rank, _ in ranked):
         unknown = [one for index, one in enumerate(channels) if index not in taken and _is_arterial(one)]
-        ranked += [(2, unknown[0])] if len(unknown) == 1 else []
+        if len(unknown) == 1:
+            ranked.append((VAGUE_PRESSURE_RANK, unknown[0]))
     if role != "respiration":
         # A monitor's trend channel may share the name of the waveform that it is derived from.
         ranked = [pair for pair in ranked if pair[1].rate >= MIN_RATE] or ranked
-    best = [channel for rank, channel in ranked if rank == min(rank for rank, _ in ranked)]
+    lowest = min((rank for rank, _ in ranked), default=None)
+    best = [channel for rank, channel in ranked if rank == lowest]
     if role == "pressure" and len(best) > 1:
         best = [channel for channel in best if not is_marker(channel.load())] or best
-    if role == "pressure" and len(best) > 1 and _meaning(best[0]).rank < 3:
+    if role == "pressure" and len(best) > 1 and _meaning(best[0]).rank < PULSE_RANK:
         raise SppamlError(
             f"Both {best[0].name!r} and {best[1].name!r} could be the blood pressure.",
             f"Choose one with --channel pressure=NAME, from: {_numbered(channels)}.",
@@ -211,20 +220,23 @@ def _choose(role: str, channels: Sequence[Channel], options: ReadOptions) -> lis
 def _is_arterial(channel: Channel) -> bool:
     """Whether a channel of unknown name has the unit, the level and the pulsation of an arterial pressure."""
     scale = MMHG_IN.get(unit_named(channel.unit))
-    if (
-        not (scale and MIN_RATE <= channel.rate <= _limits.FASTEST_RATE and may_be_arterial(channel.name))
-        or _meaning(channel).role
-    ):
+    has_usable_rate = MIN_RATE <= channel.rate <= _limits.FASTEST_RATE
+    if not (scale and has_usable_rate and may_be_arterial(channel.name)) or _meaning(channel).role:
         return False
-    values, size = channel.load() * scale, round(2 * channel.rate)
+    values = channel.load() * scale
+    # The swing within each two seconds is about the pulse pressure.
+    size = round(2 * channel.rate)
     swings = np.ptp(values[: len(values) // size * size].reshape(-1, size), axis=1)
+    mostly_pulsates = 2 * np.sum(swings > 15) > np.sum(swings > 0)
     low, high = _percentile_range(values)
-    return 25 <= low <= 150 and 70 <= high <= 300 and 2 * np.sum(swings > 15) > np.sum(swings > 0)
+    return 25 <= low <= 150 and 70 <= high <= 300 and bool(mostly_pulsates)
 
 
 def _meaning(channel: Channel) -> Meaning:
     if channel.role:
-        return Meaning(channel.role, unit_named(channel.unit), 3 if channel.role == "pressure" else 0)
+        return Meaning(
+            channel.role, unit_named(channel.unit), PULSE_RANK if channel.role == "pressure" else 0
+        )
     meaning, unit = channel_meaning(channel.name), unit_named(channel.unit)
     if (
         unit == "bpm"
@@ -232,7 +244,8 @@ def _meaning(channel: Channel) -> Meaning:
         or (meaning.role == "pressure" and "h2o" in folded(channel.unit))
     ):
         return Meaning()
-    if meaning == Meaning("pressure", meaning.unit, 2) and channel.unit and unit not in MMHG_IN:
+    is_vague = meaning.role == "pressure" and meaning.rank == VAGUE_PRESSURE_RANK
+    if is_vague and channel.unit and unit not in MMHG_IN:
         return Meaning()
     if folded(channel.name).startswith("abd") and meaning.role:
         # "Abdomen" labels both maternal ECG leads and the respiration belt in polysomnography.
@@ -245,7 +258,8 @@ def _heart_waveform(channel: Channel, role: str, options: ReadOptions) -> Wavefo
     signal = waveform(channel, options)
     low, high = _percentile_range(signal.values)
     slow = channel.rate < MIN_RATE
-    if 30 <= low <= high <= 230 and (slow or (role == "ecg" and not _is_ecg(signal))):
+    in_rate_range = may_be_heart_rate(low) and may_be_heart_rate(high)
+    if in_rate_range and (slow or (role == "ecg" and not _is_ecg(signal))):
         raise SppamlError(
             f"The channel {channel.name!r}, from {low:.0f} to {high:.0f}, looks like a heart rate in beats "
             "per minute, not like a waveform.",

@@ -96,12 +96,10 @@ class Listing:
             cohort = replace(cohort, excluded=(*excluded, *self.excluded), notes=tuple(self.rows.notes))
             warnings += self.rows.warnings
         if self.options.where:
-            cohort = replace(
-                cohort, notes=(*cohort.notes, f"Only rows with {where_text(self.options.where)}.")
-            )
-        return replace(
-            cohort, warnings=tuple(warnings), review=review_of(by_key, self.options.review)
-        ), entries
+            note = f"Only rows with {where_text(self.options.where)}."
+            cohort = replace(cohort, notes=(*cohort.notes, note))
+        review = review_of(by_key, self.options.review)
+        return replace(cohort, warnings=tuple(warnings), review=review), entries
 
 
 def load_cohort(
@@ -265,8 +263,9 @@ def _unlabelled_entries(source: Source) -> list[Entry]:
     ):
         return _table_entries(source, labelled=False, scored=True)[0]
     if options.leaves_out("file") or not may_be_recording(table, options):
-        return feature_entries(source, Rows(source, False, True, feature_file_column(source)))
-    # It is parsed already.
+        rows = Rows(source, labelled=False, scored=True, file=feature_file_column(source))
+        return feature_entries(source, rows)
+    # Read now, while its table is still parsed.
     recording = read_source(source)
     return [replace(file_entry(source.copy()), read=lambda: recording)]
 
@@ -301,9 +300,10 @@ def _table_entries(
     else:
         rows = Rows(source, labelled, scored, file, clusters=clusters)
         entries = sheet_entries(source, rows, file)
-    # A score carries the notes on its own cells, but none says who did not get one.
-    for message in [] if scored and not options.recordings else [*rows.warnings, *rows.notes]:
-        warn(f"{source.name}: {message}")
+    # A score shows the notes on its own cells. Only these messages can say who had no file to score.
+    if options.recordings or not scored:
+        for message in [*rows.warnings, *rows.notes]:
+            warn(f"{source.name}: {message}")
     return entries, rows
 
 

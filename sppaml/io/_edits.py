@@ -113,7 +113,8 @@ class EditFile:
         """The whole file, with these edits for this recording."""
         own = {"subject": self.subject, "reading": self.reading}
         entries = [entry for entry in self._entries() if not own.items() <= entry.items()]
-        entries += [own | self.stored_digests | {"edits": edits}] if edits else []
+        if edits:
+            entries.append(own | self.stored_digests | {"edits": edits})
         # The lowest version that will do, so that a colleague's earlier sppaml opens what it can.
         is_new = any(_is_of_one_signal(edit) for entry in entries for edit in entry["edits"])
         version = 2 if is_new else 1

@@ -39,13 +39,15 @@ def roles_by_values(table: Table, columns: dict[int, Floats]) -> tuple[dict[str,
         else:
             role = "unknown"
         roles[role].append(index)
-    unknown, levels = roles.pop("unknown"), sorted(roles.pop("pressures"), key=lambda index: -medians[index])
+    unknown = roles.pop("unknown")
+    # From the highest to the lowest. A heart rate lies in the same range.
+    levels = sorted(roles.pop("pressures"), key=lambda index: -medians[index])
     pressures = levels
     if roles["bbi"]:
         bbi = roles["bbi"][0]
         rate = 60 / (medians[bbi] * SECONDS_IN[_units.interval_unit(medians[bbi])])
         pressures = [index for index in levels if not _is_heart_rate(columns[index], columns[bbi], rate)]
-    # A stated unit beats a guess.
+    # A stated unit overrules a guess.
     pressures = [index for index in pressures if table.column(index).unit] or pressures
     likely = {role: indices[0] for role, indices in roles.items() if len(indices) == 1}
     if pressures and (len(pressures) > 1 or medians[pressures[0]] >= 95):

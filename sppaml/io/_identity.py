@@ -100,11 +100,13 @@ def _possible_ids(table: Table, index: int) -> list[str]:
 
 def _judge(ids: list[str], groups: np.ndarray, files: Sequence[str], tried: int, role: str) -> bool | None:
     """True for ids beyond doubt, False for possible ones, None for an ordinary column."""
-    numbers, counts = np.unique(ids, return_inverse=True, return_counts=True)[1:]
+    _, numbers, counts = np.unique(ids, return_inverse=True, return_counts=True)
     shares = np.bincount(groups) / len(groups)
     in_one_group = len(set(zip(numbers, groups, strict=True))) == len(counts)
+    # How likely it is that, in one of the `tried` columns, each value falls within one group by chance.
     chance = tried * np.prod([np.sum(shares**count) for count in counts])
     is_text = not all(cell.isdigit() for cell in ids)
+    # Every value recurs, and most of them equally often, as with a fixed number of visits.
     even = counts.min() > 1 and np.bincount(counts).max() >= 0.7 * len(counts)
     in_file_names = all(
         re.search(rf"(?<![^\W_0a-z]){re.escape(cell)}(?!\d)", file.casefold())
@@ -118,13 +120,14 @@ def _judge(ids: list[str], groups: np.ndarray, files: Sequence[str], tried: int,
         has_digits = all(re.search(r"\d", cell) for cell in ids)
         is_code = is_text and (in_one_group or has_digits) and len(counts) >= _MANY_IDS
         return False if even or in_file_names or is_code else None
-    if even or np.count_nonzero(np.diff(numbers)) == len(counts) - 1:
+    rows_are_adjacent = np.count_nonzero(np.diff(numbers)) == len(counts) - 1
+    if even or rows_are_adjacent:
         return True
     if is_text:
         # A dozen texts can be diagnoses.
         return len(counts) >= _MANY_IDS
     # A measure that defines the groups, such as a week or a pressure, also keeps each value in one group.
     values, first = np.unique(np.array(ids, dtype=float), return_index=True)
-    if np.mean(np.diff(groups[first]) != 0) > 0.5 * (1 - np.sum(shares**2)):
-        return True
-    return True if np.mean(np.diff(values) == 1) >= 0.9 and values[0] % 100 <= 1 else None
+    groups_alternate = np.mean(np.diff(groups[first]) != 0) > 0.5 * (1 - np.sum(shares**2))
+    is_running_number = np.mean(np.diff(values) == 1) >= 0.9 and values[0] % 100 <= 1
+    return True if groups_alternate or is_running_number else None

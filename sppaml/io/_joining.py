@@ -136,9 +136,8 @@ def _recording_paths(folder: Source, sheet: Path) -> dict[str, Path]:
                 "Put each such recording in a folder of its own.",
                 one.name,
             )
-        paths[readable(one.path.relative_to(folder.path).as_posix())] = (
-            one.path.parent if one.members else one.path
-        )
+        name = readable(one.path.relative_to(folder.path).as_posix())
+        paths[name] = one.path.parent if one.members else one.path
     if not paths:
         raise SppamlError("It holds no recordings.", "Check the path of --recordings.", folder.name)
     return paths
@@ -204,11 +203,15 @@ def _refuse_alike_ids(cells: Sequence[str], rows_of: Mapping[Tokens, Sequence[in
 
 
 def _row_labels(table: Table, subject: int, rows_of: Mapping[Tokens, Sequence[int]]) -> list[str]:
-    """Such as "G7", or "G7, visit 2" where she has several rows."""
+    """Such as "G7", or "G7, visit 2" where the subject has several rows."""
     labels = list(table.text(subject))
     columns = [(title, table.text(index)) for index, title in enumerate(table.names)]
-    for rows in (rows for rows in rows_of.values() if len(rows) > 1):
-        telling = [one for one in columns if len({one[1][row] for row in rows}) == len(rows)]
+    for rows in rows_of.values():
+        if len(rows) < 2:
+            continue
+        telling = [
+            (title, cells) for title, cells in columns if len({cells[row] for row in rows}) == len(rows)
+        ]
         title, cells = telling[0] if telling else ("line", list(map(str, table.lines)))
         for row in rows:
             labels[row] += f", {title} {cells[row]}"

@@ -48,13 +48,8 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] |
     header, first = _header_and_first_row([[] if _is_metadata(row) else row[:_HEAD_COLUMNS] for row in rows])
     names = _names(rows[header], delimiter) if header is not None else []
     units: list[str] = []
-    while header is not None and first < len(rows):
-        # Empty rows and lines of dashes may stand between the names, the units and the data.
-        if not all(_RULE.fullmatch(cell) for cell in rows[first] if cell):
-            if not _is_unit_row(rows[first]):
-                break
-            units = [unit_named(cell) for cell in rows[first]]
-        first += 1
+    if header is not None:
+        units, first = _units_and_first_row(rows, first)
     body = "".join(text.split("\n", first)[first:])
     if "#" in body or "`" in body:
         body = _COMMENT.sub("\n", f"\n{body}")[1:]
@@ -65,7 +60,8 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] |
     as_text = {index for index, name in enumerate(names) if column_meaning(name).role in LABEL_ROLES}
     labelled = [position(names, label) for label in labels or ()]
     as_text |= {index for index in labelled if index is not None}
-    as_text |= set(range(width) if labels is None else ())
+    if labels is None:
+        as_text |= set(range(width))
     decimal = decimal_mark([cell for row in rows[first : first + 30] for cell in row[:_HEAD_COLUMNS]])
     # One spare column absorbs a trailing delimiter or comment that only some rows have.
     table = read_rows(body, delimiter, width + 1, first + 1, decimal, as_text)
@@ -84,6 +80,24 @@ def parse_table(text: str, delimiter: str | None = None, labels: Sequence[str] |
     )
 
 
+def table_after(text: str, place: int) -> Table:
+    """The table in `text[place:]`, with the line numbers that its rows have in the whole text."""
+    return parse_table("\n" * text.count("\n", 0, place) + text[place:])
+
+
+def _units_and_first_row(rows: list[list[str]], first: int) -> tuple[list[str], int]:
+    """The units below the names, if any, and the first row of data from `first` on."""
+    units: list[str] = []
+    for row in rows[first:]:
+        # Empty rows and lines of dashes may stand between the names, the units and the data.
+        if not all(_RULE.fullmatch(cell) for cell in row if cell):
+            if not _is_unit_row(row):
+                break
+            units = [unit_named(cell) for cell in row]
+        first += 1
+    return units, first
+
+
 def _row_as_column(text: str, lines: list[str]) -> str:
     """A list that was written on one line, with one value a line; "" for any other text."""
     filled = [line for line in lines if line.strip(' \t,;"')]
@@ -97,9 +111,8 @@ def _row_as_column(text: str, lines: list[str]) -> str:
     # In "0,812 0,820" the commas are decimal marks, so the comma is the last resort.
     delimiter = next((mark for mark in ("\t", ";", "|", ", ", " ") if mark in values.strip(" ,;\t")), ",")[0]
     cells = split_line(values.rstrip(" ,;\t"), delimiter)
-    if sum(map(is_value, cells)) < _SHORTEST_LIST or not all(
-        is_value(cell) or is_missing(cell) for cell in cells
-    ):
+    has_text = not all(is_value(cell) or is_missing(cell) for cell in cells)
+    if has_text or sum(map(is_value, cells)) < _SHORTEST_LIST:
         return ""
     # Under a line of as many cells, it is a row of a table.
     for line in above:
@@ -151,32 +164,35 @@ def _head(text: str) -> list[str]:
 
 def _delimiter(lines: list[str]) -> str:
     lines = [line[:2000] for line in lines]
+    # The later lines are data. Quoted text is masked, since it can hold any mark.
     tail = [re.sub(r'"[^"]*"', "0", line) for line in lines[len(lines) // 2 :] if line[0] != "#"][-20:]
-    above = [line for line in lines if re.search(r"[^\W\d_eE]", line)]
+    # The header is among the lines with a letter, other than an exponent's e.
+    with_words = [line for line in lines if re.search(r"[^\W\d_eE]", line)]
 
-    def most(mark: str) -> bool:
+    def in_most_rows(mark: str) -> bool:
         return 2 * sum(mark in line.strip(" ") for line in tail) > len(tail)
 
     def score(mark: str) -> int:
-        return max((header_score(split_line(line, mark)) for line in above), default=0)
+        return max((header_score(split_line(line, mark)) for line in with_words), default=0)
 
     for mark in "\t;|":
-        if most(mark):
-            return "," if most(",") and score(",") > score(mark) else mark
+        if in_most_rows(mark):
+            return "," if in_most_rows(",") and score(",") > score(mark) else mark
     if lines and '","' in lines[-1]:
         return ","
     words = [line.split() for line in tail]
     spaced = [row for row in words if len(row) > 1 and sum(map(is_value, row)) >= max(len(row) / 2, 1)]
-    if 2 * len(spaced) > len(tail) and all(
-        is_value(word) or "," not in word for row in spaced for word in row
-    ):
+    commas_are_decimal = all(is_value(word) or "," not in word for row in spaced for word in row)
+    if 2 * len(spaced) > len(tail) and commas_are_decimal:
+        # "812 ms" is one cell.
         return _NO_DELIMITER if all(len(row) == 2 and unit_named(row[1]) for row in spaced) else " "
+    # A line such as 0,812 is one number or two.
     if tail and all(re.fullmatch(r"\s*-?\d+(,\d+)?\s*", line) for line in tail):
         for mark in ",;\t":
-            if above and mark in above[-1] and score(mark) > score(_NO_DELIMITER):
+            if with_words and mark in with_words[-1] and score(mark) > score(_NO_DELIMITER):
                 return mark
         return _NO_DELIMITER if score(_NO_DELIMITER) or _has_decimal_commas(tail) else ","
-    return max(",;\t", key=lambda mark: (most(mark), score(mark)))
+    return max(",;\t", key=lambda mark: (in_most_rows(mark), score(mark)))
 
 
 def _has_decimal_commas(lines: list[str]) -> bool:
@@ -209,7 +225,9 @@ def _header_and_first_row(rows: list[list[str]]) -> tuple[int | None, int]:
     header, best, data_rows = None, 0, 0
     for index in filled:
         score = header_score(rows[index]) if 2 * counts[index] >= usual else 0
-        if score > best or (score == best > 0 and not data_rows and counts[index] >= counts[header or 0]):
+        # Of two equal headers above the data, the lower one wins, unless it has fewer names.
+        wins_tie = score == best > 0 and not data_rows and counts[index] >= counts[header or 0]
+        if score > best or wins_tie:
             if not (header is not None and _is_unit_row(rows[index])):
                 header, best, data_rows = index, score, 0
         elif 2 * sum(map(is_value, rows[index])) >= counts[index]:
@@ -235,7 +253,9 @@ def _header_and_first_row(rows: list[list[str]]) -> tuple[int | None, int]:
     above = [index for index in filled if index < first and counts[index] >= max(usual - 1, 1)]
     if len(above) > 1 and _is_unit_row(rows[above[-1]]):
         above.pop()
-    return (above[-1], above[-1] + 1) if above and first - above[-1] <= 3 else (None, first)
+    if above and first - above[-1] <= 3:
+        return above[-1], above[-1] + 1
+    return None, first
 
 
 def _is_data(cell: str) -> bool:

@@ -64,7 +64,9 @@ def _level4_order(start: bytes) -> str | None:
     for machine, order in enumerate("<>"):
         kind, rows, columns, imaginary, length = struct.unpack_from(f"{order}5I", start.ljust(20, b"\xff"))
         name = start[20 : 20 + length]
-        if (kind - 1000 * machine) // 10 in range(6) and kind % 10 < 2 and imaginary < 2 and rows * columns:
+        # The thousands of `kind` give the byte order, its tens the type, and its last digit marks text.
+        is_known_kind = (kind - 1000 * machine) // 10 in range(len(_LEVEL4_TYPES)) and kind % 10 < 2
+        if is_known_kind and imaginary < 2 and rows * columns:
             return order if name[:-1].decode("latin-1").isidentifier() and name.endswith(b"\0") else None
     return None
 
@@ -73,7 +75,9 @@ def _level4(data: bytes, order: str) -> _Named:
     place = 0
     while place < len(data):
         kind, rows, columns, imaginary, length = struct.unpack_from(f"{order}5I", data, place)
-        name, place = data[place + 20 : place + 19 + length].decode("latin-1"), place + 20 + length
+        # The name follows the header of 20 bytes, and ends in a zero.
+        name = data[place + 20 : place + 19 + length].decode("latin-1")
+        place += 20 + length
         values = np.frombuffer(data, order + _LEVEL4_TYPES[kind // 10 % 10], rows * columns, place)
         place += values.nbytes * (1 + imaginary)
         if values.size:
@@ -86,11 +90,10 @@ def _level5(data: bytes, order: str) -> _Named:
     for kind, content in _elements(memoryview(data)[128:], order):
         if kind == _COMPRESSED:
             _, size = struct.unpack(f"{order}2I", zlib.decompressobj().decompress(content, 8))
-            unpacked = unpacked + size
+            unpacked += size
             _limits.check_unpacked(unpacked)
-            kind, content = next(
-                _elements(memoryview(zlib.decompressobj().decompress(content, 8 + size)), order)
-            )
+            element = zlib.decompressobj().decompress(content, 8 + size)
+            kind, content = next(_elements(memoryview(element), order))
         if kind == _MATRIX:
             yield from _matrix(content, order, "", 0)
 
@@ -117,19 +120,21 @@ def _matrix(content: memoryview, order: str, name: str, depth: int) -> _Named:
     kind = struct.unpack_from(f"{order}I", next(parts)[1])[0] & 0xFF
     if kind not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
         return
-    shape, own = np.frombuffer(next(parts)[1], f"{order}i4").tolist(), bytes(next(parts)[1]).decode("latin-1")
-    name = name or own
+    shape = np.frombuffer(next(parts)[1], f"{order}i4").tolist()
+    own_name = bytes(next(parts)[1]).decode("latin-1")
+    name = name or own_name
     # A variable without a name is MATLAB's store for its objects.
     if len(shape) != 2 or min(shape) <= 0 or not name:
         return
     if kind == _CELL:
         yield from _cell_text(name, [dict(_matrix(part, order, name, depth + 1)) for _, part in parts])
     elif kind == _STRUCT and shape == [1, 1]:
-        (width,), names = struct.unpack(f"{order}i", next(parts)[1]), bytes(next(parts)[1])
+        # The names of the fields are padded with zeros to one width.
+        (width,) = struct.unpack(f"{order}i", next(parts)[1])
+        names = bytes(next(parts)[1])
         for start, (_, part) in zip(range(0, len(names), width), parts, strict=True):
-            yield from _matrix(
-                part, order, names[start : start + width].partition(b"\0")[0].decode("latin-1"), depth + 1
-            )
+            field = names[start : start + width].partition(b"\0")[0].decode("latin-1")
+            yield from _matrix(part, order, field, depth + 1)
     elif kind != _STRUCT:
         stored, values = next(parts)
         if stored == _UTF8:

@@ -169,18 +169,14 @@ def _table(columns: _Columns) -> Table:
     _limits.check(sum(len(values) for _, values in columns), _limits.TABLE_CELLS, "cells")
     if len({len(values) for _, values in columns}) > 1:
         raise SppamlError("Its columns differ in length.", "Export it again.")
+    return Table.of([(name, _text_or_floats(values)) for name, values in columns])
+
+
+def _text_or_floats(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype == object:
+        return np.array(list(map(tidy, values)), object)
     with np.errstate(invalid="ignore"):
-        return Table.of(
-            [
-                (
-                    name,
-                    np.array(list(map(tidy, values)), object)
-                    if values.dtype == object
-                    else values.astype(float),
-                )
-                for name, values in columns
-            ]
-        )
+        return values.astype(float)
 
 
 def _rate(variables: Variables) -> float | None:

@@ -19,6 +19,9 @@ WAVEFORM_ROLES = ("ecg", "pressure", "respiration")
 LABEL_ROLES = ("file", "subject", "group", "recording", "exclude")
 # Names of the subjects' column from this rank on can be clinical columns to a stored study or model.
 RECORD_IDS_RANK = 4
+# Among pressure channels, a vague or uncalibrated one ranks after the arterial ones. A pulse such as a PPG
+# follows, and last comes a monitor's accessory channel, such as a trigger.
+VAGUE_PRESSURE_RANK, PULSE_RANK, _ACCESSORY_RANK = 2, 3, 4
 
 _UNITS = {
     "ms": "ms msec msecs millisec millisecond milliseconds",
@@ -143,8 +146,8 @@ _CHANNELS = [
         (r"^rebap$", "pressure", 0),
         (r"\b(abp|art|bp|ibp|nibp|fiap|fap|cnap|arterial|finapres|finometer|portapres)\b", "pressure", 1),
         (r"\b(blood|finger|brachial|radial|carotid|aortic) ?press", "pressure", 1),
-        (r"^(pressure|ap)$", "pressure", 2),
-        (r"\b(pleth\w*|ppg|bvp)\b|^pulse( wave\w*)?$", "pressure", 3),
+        (r"^(pressure|ap)$", "pressure", VAGUE_PRESSURE_RANK),
+        (r"\b(pleth\w*|ppg|bvp)\b|^pulse( wave\w*)?$", "pressure", PULSE_RANK),
         (r"\b(resp(ir\w*)?|rsp|breath\w*|atmung|pzt|rip)\b", "respiration", 0),
         (r"\b(thor\w*|chest|belt|abdo?|abdom\w*|airflow)\b", "respiration", 1),
     )
@@ -218,11 +221,15 @@ def channel_meaning(name: str) -> Meaning:
     if folded(bare) == "lead":
         bare, unit = name, ""
     words = _words(bare)
-    if not (_DERIVED.search(words) or _FETAL.search(words) or unit == "bpm"):
-        for pattern, meaning in _CHANNELS:
-            if pattern.search(words):
-                rank = 4 if _ACCESSORY.search(words) else max(meaning.rank, 2 * ("uncal" in words))
-                return Meaning(meaning.role, unit, rank)
+    if _DERIVED.search(words) or _FETAL.search(words) or unit == "bpm":
+        return Meaning("", unit)
+    for pattern, (role, _, rank) in _CHANNELS:
+        if pattern.search(words):
+            if _ACCESSORY.search(words):
+                rank = _ACCESSORY_RANK
+            elif "uncal" in words:
+                rank = max(rank, VAGUE_PRESSURE_RANK)
+            return Meaning(role, unit, rank)
     return Meaning("", unit)
 
 

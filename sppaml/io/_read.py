@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 import pandas as pd
 
-from sppaml.errors import naming
+from sppaml.errors import SppamlError, naming
 from sppaml.io import _limits
 from sppaml.io._beat_cache import caching
 from sppaml.io._channels import cropped, outside_error
@@ -36,7 +36,6 @@ from sppaml.io._grouping import single_recording
 from sppaml.io._names import LABEL_ROLES, column_meaning
 from sppaml.io._options import ReadOptions
 from sppaml.io._source import Source, source_at
-from sppaml.io._table import duplicate_name
 from sppaml.recording import Recording
 
 # The formats whose columns the options can choose, and with them the beats' clock.
@@ -92,7 +91,9 @@ def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataF
         columns = {}
         for index, name in enumerate(table.names):
             if name in columns:
-                raise duplicate_name(index)
+                raise SppamlError(
+                    f"Column {index + 1} has the name of an earlier one.", "Rename one of them."
+                )
             if column_meaning(name).role in LABEL_ROLES:
                 columns[name] = np.array([cell or np.nan for cell in table.text(index)], dtype=object)
             elif name or not table.is_empty(index):
@@ -110,9 +111,11 @@ def format_of(source: Source) -> ModuleType:
     lines = source.text.count("\n")
     if lines > 2 * _limits.BEATS and module not in SAMPLED_TEXT:
         rows, options = source.first_rows(), source.options
-        if module is not plain or not (
+        # A long table of several subjects, or one of waveforms, may be that long.
+        may_be_longer = module is plain and (
             rows.find("subject", options) is not None or plain.holds_samples(rows, options)
-        ):
+        )
+        if not may_be_longer:
             _limits.check(lines, _limits.BEATS, "lines of beats")
     # Several subjects' exports may have been joined into a long table, under the device's names.
     if module in (rea, hexoskin, polar_logger) and plain.lists_subjects(source.table, source.options):
@@ -139,9 +142,8 @@ def inspect_source(source: Source) -> Inspection:
         files = module.beat_files(source) if hasattr(module, "beat_files") else [source]
     reading = _reading(source.options) if module in _TABLES else ""
     edits = EditFile(files[0].copy(), _digests(source, files, module, recording), reading=reading)
-    return Inspection(
-        replace(recording, format=recording.format or module.__name__.rpartition(".")[2]), edits
-    )
+    format_name = recording.format or module.__name__.rpartition(".")[2]
+    return Inspection(replace(recording, format=format_name), edits)
 
 
 def _digests(source: Source, files: list[Source], module: ModuleType, recording: Recording) -> Digests:
@@ -150,7 +152,9 @@ def _digests(source: Source, files: list[Source], module: ModuleType, recording:
     source, files = source.copy(), [file.copy() for file in files]
 
     def of_bytes() -> str:
-        return digest_of_bytes([file.copy() for file in (files if is_text else files[1:] or files)])
+        # A WFDB record's header comes first and does not count, so that it can be changed.
+        counted = files if is_text or len(files) == 1 else files[1:]
+        return digest_of_bytes([file.copy() for file in counted])
 
     def of_values() -> dict[str, str]:
         options = replace(source.options, start=None, end=None)
@@ -169,8 +173,11 @@ def _reading(options: ReadOptions) -> str:
     """The options that decide which beats a plain table gives."""
     roles = [role for role in ("time", "bbi", "ecg", "pressure") if role in options.columns]
     given = [f"--column {role}={str(options.columns[role]).casefold()}" for role in roles]
-    given += [] if options.sheet is None else [f"--sheet {str(options.sheet).casefold()}"]
-    return " ".join(given + ([] if options.rate is None else [f"--rate {options.rate:g}"]))
+    if options.sheet is not None:
+        given.append(f"--sheet {str(options.sheet).casefold()}")
+    if options.rate is not None:
+        given.append(f"--rate {options.rate:g}")
+    return " ".join(given)
 
 
 def read_cropped(read: Callable[[], Recording], name: str, options: ReadOptions) -> Recording:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 from sppaml._text import readable
 from sppaml.errors import SppamlError, match_name
@@ -35,9 +34,14 @@ def reasons_to_exclude(entries: Sequence[Entry], options: ReadOptions) -> list[s
     keys, subjects = recording_keys(entries), [entry.subject for entry in entries]
     reason_of = {}
     for name, reason in options.exclude.items():
-        # `where` may have left that subject out already.
-        with suppress(*([SppamlError] if options.where else [])):
-            reason_of[match_name("subject to exclude", name, [*subjects, *keys])] = reason or "excluded"
+        try:
+            known = match_name("subject to exclude", name, [*subjects, *keys])
+        except SppamlError:
+            # `where` may have left that subject out already.
+            if not options.where:
+                raise
+        else:
+            reason_of[known] = reason or "excluded"
     reasons = [
         reason_of.get(key) or reason_of.get(subject, "") for key, subject in zip(keys, subjects, strict=True)
     ]

@@ -82,9 +82,11 @@ class Rows:
         has_file = ~whole.missing(file)
         own_rows = [np.flatnonzero(subjects == subject) for subject in dict.fromkeys(subjects) if subject]
         for index in set(range(len(whole.names))) - {file, self.subject}:
-            cells, empty, donors = np.array(whole.text(index)), whole.missing(index), self._kept.copy()
+            cells, empty = np.array(whole.text(index)), whole.missing(index)
+            donors = self._kept.copy()
             # A setting or an exclusion beside a file holds for that file alone.
             given = ~empty & ~(has_file & (index in (*settings, self._exclude)))
+            # A column that never varies within a participant can be taken from any event.
             constant = all(len(set(cells[rows[given[rows]]])) < 2 for rows in own_rows)
             for rows in own_rows:
                 for row in rows[empty[rows]]:
@@ -92,10 +94,11 @@ class Rows:
                     if not len(sources) and (constant or index == self.group):
                         sources = rows[given[rows]]
                     if index == self._exclude:
+                        # An exclusion holds for its own event, or for all if it is on the enrolment row.
                         sources = sources[(events[sources] == events[row]) | (sources == rows[0])]
                     donors[row] = sources[0] if len(sources) else row
             self._donors[index] = donors
-        self._keep(self._kept)
+        self._keep(self._kept)  # Fills the cells in.
         self._leave_out({rows[0]: "no recording" for rows in own_rows if not has_file[rows].any()})
         self._keep(np.flatnonzero(has_file))
 
@@ -250,17 +253,16 @@ class Rows:
         subjects, groups, files = (
             self.labels(index, "", needed=False) for index in (self.subject, self.group, self._file)
         )
-        left_out = (
-            Exclusion(
-                subjects[row] or files[row] or f"line {self.table.lines[row]}", groups[row], files[row], why
-            )
-            for row, why in reasons.items()
-        )
+        left_out = []
+        for row, why in reasons.items():
+            who = subjects[row] or files[row] or f"line {self.table.lines[row]}"
+            left_out.append(Exclusion(who, groups[row], files[row], why))
         self.excluded += dict.fromkeys(left_out)
 
 
 def _constant_row(values: NDArray[Any], rows: Ints) -> int | None:
     """A row that stands for all of these, unless they hold different values."""
+    # Only NaN differs from itself, and np.isnan does not take text.
     known = rows[values[rows] == values[rows]]
     if not len(known):
         return int(rows[0])

@@ -136,8 +136,7 @@ def _row_options(
     def seconds(setting: str, default: float | None) -> float | None:
         if setting not in given:
             return default
-        unit = table.units[settings[setting]] or split_unit(table.names[settings[setting]])[1]
-        return parse_seconds(given[setting], unit or "s")
+        return parse_seconds(given[setting], table.header_unit(settings[setting]) or "s")
 
     rate = shared.rate
     if "rate" in given:

@@ -79,9 +79,11 @@ def is_feature_table(source: Source, file_column: int) -> bool:
     distinctive = sum(bool(_DISTINCTIVE_NAME.search(name)) for name in feature_names)
     if distinctive >= 24 or (distinctive and len(feature_names) == len(others)):
         return True
-    return len(numeric) >= 50 and not any(
-        locate(source.path.parent, file).exists() for file in table.text(file_column) if source.upload is None
-    )
+    if len(numeric) < 50:
+        return False
+    if source.upload is not None:
+        return True
+    return not any(locate(source.path.parent, file).exists() for file in table.text(file_column))
 
 
 def long_entries(source: Source, rows: Rows) -> list[Entry]:

@@ -71,6 +71,10 @@ class Table:
             return f"column {index + 1}"
         return f"column {name if unit else bare.strip()!r}"
 
+    def header_unit(self, index: int) -> str:
+        """The unit in the row of units, or else in the column's name; "" without one."""
+        return self.units[index] or split_unit(self.names[index])[1]
+
     def named(self, name: str) -> int | None:
         """The first column of this name, ignoring letter case, spaces and unit."""
         keys = [folded(split_unit(header)[0]) for header in self.names]
@@ -232,10 +236,6 @@ def too_many_cells(line: int) -> SppamlError:
         f"Line {line} has more cells than the table has columns.",
         "Name every column. With decimal commas, separate the columns by semicolons or tabs.",
     )
-
-
-def duplicate_name(index: int) -> SppamlError:
-    return SppamlError(f"Column {index + 1} has the name of an earlier one.", "Rename one of them.")
 
 
 def _inf_to_nan(values: Floats) -> Floats:

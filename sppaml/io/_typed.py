@@ -107,8 +107,10 @@ def typed_column(
         index = 0
     plain = table.values(index)
     if table.columns[index].dtype != object or index in table.nominal:
-        return plain.tolist(), {} if plain.dtype == object else _missing_codes(plain)
-    cells, shown = table.text(index), sheet_mark(table.text(index), table.decimal)
+        doubts = {} if plain.dtype == object else _missing_codes(plain)
+        return plain.tolist(), doubts
+    cells = table.text(index)
+    shown = sheet_mark(cells, table.decimal)
     readings = {cell: typed_number(cell, shown or ".") for cell in set(cells)}
     # None stands for text, and a value of NaN for an empty cell.
     filled = [one for one in map(readings.__getitem__, cells) if one is None or not np.isnan(one.value)]
@@ -134,7 +136,8 @@ def typed_column(
 def _settle(cell: str, own: str, delimiter: str, shown: str) -> tuple[Typed | None, str]:
     """A cell such as 7,300, by its own row's decimal mark; unreadable if the other rows say otherwise."""
     usual = "," if "," in cell and delimiter != "," else "."
-    reading, by_others = (typed_number(cell, mark) for mark in (own or usual, own or shown or usual))
+    reading = typed_number(cell, own or usual)
+    by_others = typed_number(cell, own or shown or usual)
     assert reading and by_others
     if reading != by_others:
         return None, f"can be {reading.value:g} or {by_others.value:g}; write it without thousands separators"
@@ -151,7 +154,8 @@ def _missing_codes(values: Floats) -> dict[int, str]:
     if len(others) < 2:
         return {}
     far = np.maximum(values - others.max(), others.min() - values) > np.ptp(others)
+    wrong_sign = (values < 0) & (others.min() > 0)
     return {
         row: f"{values[row]:g} is probably a code for a missing value; if so, leave the cell empty"
-        for row in np.flatnonzero(coded & (far | ((values < 0) & (others.min() > 0)))).tolist()
+        for row in np.flatnonzero(coded & (far | wrong_sign)).tolist()
     }

@@ -8,6 +8,7 @@ from sppaml.errors import SppamlError
 from sppaml.io._names import rules_out
 from sppaml.io._options import MMHG_IN, SECONDS_IN, ReadOptions
 from sppaml.io._table import Column
+from sppaml.signals._recognition import may_be_heart_rate
 
 _ASK_RATE = "Give the sampling rate with --rate; for milliseconds, that is --rate 1000."
 _HUMAN_RANGE = f"sppaml reads {60 / LONGEST_INTERVAL:.0f} to {60 / SHORTEST_INTERVAL - 1:.0f} beats a minute."
@@ -21,14 +22,10 @@ def positive_median(values: Floats) -> float:
 
 def interval_unit(interval: float) -> str:
     """The unit in which this is a plausible RR interval, or ""."""
-    return next(
-        (
-            unit
-            for unit in ("s", "ms")
-            if SHORTEST_INTERVAL <= interval * SECONDS_IN[unit] <= LONGEST_INTERVAL
-        ),
-        "",
-    )
+    for unit in ("s", "ms"):
+        if SHORTEST_INTERVAL <= interval * SECONDS_IN[unit] <= LONGEST_INTERVAL:
+            return unit
+    return ""
 
 
 def is_time_unit(unit: str) -> bool:
@@ -56,7 +53,7 @@ def intervals_ms(column: Column, options: ReadOptions) -> tuple[Floats, str]:
     unit = options.units.get("bbi") or (stated if is_usable else interval_unit(median))
     if not unit:
         in_samples = "If they count samples, give --unit bbi=samples with --rate."
-        if 30 <= median <= 230:
+        if may_be_heart_rate(median):
             raise SppamlError(
                 f"The values of {title}, around {median:.0f}, look like a heart rate in beats per minute, "
                 f"not intervals or a waveform. {_HUMAN_RANGE}",
@@ -98,7 +95,9 @@ def pressure_mmhg(role: str, column: Column, options: ReadOptions) -> tuple[Floa
     _check_stated_unit(role, column, options)
     median = positive_median(values)
     unit = options.units.get(role) or (stated if stated in MMHG_IN else "")
-    unit = unit or ("kPa" if median < (33 if role == "sbp" else 20) else "mmHg")
+    if not unit:
+        kpa_below = 33 if role == "sbp" else 20
+        unit = "kPa" if median < kpa_below else "mmHg"
     lowest = 25 if role == "sbp" or unit == "kPa" else 10
     if role in options.units:
         lowest = 1
@@ -131,7 +130,9 @@ def breath_seconds(column: Column, options: ReadOptions) -> tuple[Floats, str] |
             unit = "ms"
         else:
             return None
-    return (60 / np.where(values > 0, values, np.nan) if unit == "bpm" else values * SECONDS_IN[unit]), unit
+    if unit == "bpm":
+        return 60 / np.where(values > 0, values, np.nan), unit
+    return values * SECONDS_IN[unit], unit
 
 
 def are_beat_times(values: Floats) -> bool:
@@ -151,7 +152,10 @@ def calendar_scale(times: Floats) -> float | None:
 def sample_time_scale(
     column: Column, per_unit: float, min_rate: float, options: ReadOptions, rate: float | None
 ) -> float | None:
-    """Seconds per unit of the samples' times, if that is certain or no `rate` is known."""
+    """Seconds per unit of the samples' times; None if that is unknown. It is guessed only without a `rate`.
+
+    `per_unit` is the number of samples in one unit of the column.
+    """
     unit = options.units.get("time") or column.unit
     if is_time_unit(unit) or unit == "clock":
         return seconds_in(unit, options)

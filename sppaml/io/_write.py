@@ -105,7 +105,7 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, for_reading: 
 
 def _number_style(number: float) -> str:
     if number.is_integer():
-        return "whole"
+        return "whole"  # Not among the styles: Excel's own format will do.
     if abs(number) < 0.001:
         return "tiny"
     return "small" if abs(number) < 10 else "large"

@@ -1,6 +1,6 @@
 """Arrays in, arrays out: beat detection, cleaning and pulse landmarks.
 
-These modules import `scipy` alone, which loads its slow parts on first use. Beat tables need none.
+These modules import `scipy`, not `scipy.signal`: that is slow to load, and only waveforms need it.
 """
 
 from sppaml.signals._cleaning import clean_recording

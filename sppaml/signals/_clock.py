@@ -31,7 +31,7 @@ def clock_step(recording: Recording) -> float:
     intervals = intervals[(intervals > 0) & (intervals < 2000)]
     if len(intervals) < _MIN_INTERVALS:
         return np.nan
-    # The search for copies, the check and the model's ranges all ask.
+    # Remembered, since the search for copies, the check and the model's ranges all need it.
     key = hashlib.sha256(intervals.tobytes()).digest()
     step = _known_steps.get(key)
     if step is None:
@@ -42,6 +42,7 @@ def clock_step(recording: Recording) -> float:
 
 
 def _step_of(intervals: Floats) -> float:
+    """The clock's step in ms. Intervals on a clock make a comb, whose spectrum peaks at the clock's rate."""
     counts = np.bincount(np.rint(intervals / _BIN).astype(int), minlength=int(1000 * _SPAN / _BIN))
     spectrum = np.fft.rfft(counts)[: _RATES[1] * _SPAN] / len(intervals)
     needed = max(_MIN_AGREEMENT, 4 / np.sqrt(len(intervals)))
@@ -57,12 +58,14 @@ def _step_of(intervals: Floats) -> float:
     near = rates < 1.5 * rates[np.argmax(agreement > 0.85 * agreement.max())]
     peak = rates[agreement[near].argmax()]
     lengths, repeats = np.unique(intervals, return_counts=True)
-    rate = max(
-        [peak, *np.rint(peak) + np.arange(-4, 5)],
-        key=lambda rate: (
-            repeats @ np.cos(2 * np.pi * lengths * rate / 1000) / len(intervals) + 0.002 * (rate % 1 == 0)
-        ),
-    )
+
+    def fit(rate: float) -> float:
+        mean_cosine = repeats @ np.cos(2 * np.pi * lengths * rate / 1000) / len(intervals)
+        # Of rates that fit about as well, a whole number of Hz is the likelier.
+        return float(mean_cosine + 0.002 * (rate % 1 == 0))
+
+    whole_rates = np.rint(peak) + np.arange(-4, 5)
+    rate = max([peak, *whole_rates], key=fit)
     # In whole ms, a clock of 512 Hz has its alias at 488.
     return float(1000 / (512 if round(rate) == 488 else rate))
 
@@ -156,7 +159,8 @@ class Harmonisation:
             beats = beats.assign(bbi=self._on_clock(recording))
         if self.pressure_step and not is_coarser(_pairing.pressure_step(recording), self.pressure_step):
             pressures = beats.filter(_pairing.PRESSURES)
-            beats = beats.assign(**(pressures / self.pressure_step).round() * self.pressure_step)
+            rounded = (pressures / self.pressure_step).round() * self.pressure_step
+            beats = beats.assign(**rounded)
         end = time[0] + self.seconds
         return replace(
             replace(recording, beats=beats)._rows(kept),

@@ -1,5 +1,6 @@
 """Copies of one series of RR intervals that were shifted, cut or rounded."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -57,7 +58,7 @@ def _candidates(series: dict[int, Floats], errors: dict[int, float]) -> dict[tup
     )
     # The shorter of two copies has all its landmarks in the longer, so a few of each series will do.
     own_rows = np.split(np.arange(len(owners)), np.flatnonzero(np.diff(owners)) + 1)
-    asked = np.concatenate([rows[:: -(-len(rows) // _QUERIES)] for rows in own_rows])
+    asked = np.concatenate([rows[:: math.ceil(len(rows) / _QUERIES)] for rows in own_rows])
     distances, nearest = KDTree(signatures).query(
         signatures[asked], _NEIGHBOURS, p=np.inf, distance_upper_bound=max(errors.values()) + _SLACK
     )

@@ -7,7 +7,7 @@ import scipy
 
 from sppaml._arrays import Floats, Ints, nearest
 
-# In seconds: a device's 3 s and the pulse's travel; the least that a pulse can follow its R peak by.
+# The range of delays, in seconds. The longest is a device's 3 s plus the pulse's own travel.
 _LONGEST, _SHORTEST = 3.6, 0.03
 _BIN = 0.01
 _TOLERANCE = 0.15
@@ -29,7 +29,8 @@ def pulse_delay(beats: Floats, upstrokes: Floats, at_least: float | None = None)
     The intervals vary, so only a beat's own pulse keeps a steady distance from it. Failing such evidence,
     the delay is that of the next pulse. With `at_least`, it is the shortest from there on.
     """
-    interval, earliest = np.median(np.diff(beats)), max(_SHORTEST, (at_least or 0) - 0.02)
+    interval = np.median(np.diff(beats))
+    earliest = max(_SHORTEST, (at_least or 0) - 0.02)
     following = np.append(upstrokes, np.inf)[np.searchsorted(upstrokes, beats + earliest)] - beats
     following = following[following < earliest + 1.5 * interval]
     if not len(following):
@@ -76,4 +77,5 @@ def _misfit(beats: Floats, upstrokes: Floats, delay: float) -> Floats:
 
 def _fits_better(misfit: Floats, other: Floats) -> bool:
     gain = other - misfit
-    return misfit.mean() < _BETTER * other.mean() and gain.mean() * len(gain) ** 0.5 > _CERTAIN * gain.std()
+    is_significant = gain.mean() * len(gain) ** 0.5 > _CERTAIN * gain.std()
+    return misfit.mean() < _BETTER * other.mean() and is_significant

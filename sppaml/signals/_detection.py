@@ -85,9 +85,8 @@ def windows(values: Floats, centres: Ints, before: int, after: int) -> Floats:
 def vertex(left: Floats, middle: Floats, right: Floats) -> Floats:
     """Offset from the middle sample of the vertex of the parabola through three samples."""
     curvature = left - 2 * middle + right
-    return np.clip(
-        np.divide(left - right, 2 * curvature, out=np.zeros(len(curvature)), where=curvature != 0), -0.5, 0.5
-    )
+    offset = np.divide(left - right, 2 * curvature, out=np.zeros(len(curvature)), where=curvature != 0)
+    return np.clip(offset, -0.5, 0.5)
 
 
 def median_intervals(times: Floats) -> Floats:
@@ -110,6 +109,7 @@ def find_candidates(envelope: Floats, rate: float, refractory: float, min_contra
     size = min(round(_BLOCK_SECONDS * rate), len(envelope))
     blocks = envelope[: len(envelope) // size * size].reshape(-1, size)
     tops = blocks.max(axis=1)
+    # Most blocks hold a beat, so their tops give the beats' level, and their 30th percentile the noise.
     level = running_percentile(tops, 7)
     floor = running_percentile(np.sort(blocks[:, ::3], axis=1)[:, size // 10], 5)
     alive = level > np.maximum(min_contrast * floor, 1e-6 * tops.max())
@@ -121,9 +121,8 @@ def find_candidates(envelope: Floats, rate: float, refractory: float, min_contra
     block = np.minimum(peaks // size, len(blocks) - 1)
     peaks, block = peaks[alive[block]], block[alive[block]]
     height = (envelope[peaks] - floor[block]) / (level - floor)[block]
-    return PeakCandidates(
-        peaks, peaks / rate, height, envelope[peaks] / np.maximum(floor, 1e-3 * level)[block]
-    )
+    snr = envelope[peaks] / np.maximum(floor, 1e-3 * level)[block]
+    return PeakCandidates(peaks, peaks / rate, height, snr)
 
 
 def select_beats(candidates: PeakCandidates, threshold: float, echo_seconds: float) -> Ints:
@@ -192,6 +191,9 @@ def hidden_period(waveform: Waveform, beats: Floats) -> float | None:
 def add_highest(candidates: PeakCandidates, beats: Ints, extra: Ints) -> Ints:
     """`beats`, plus the highest of the `extra` candidates in each interval between them."""
     extra = extra[np.argsort(-candidates.height[extra], kind="stable")]
+    # They are sorted by height, so the first in each interval is its highest.
+    _, first_in_interval = np.unique(np.searchsorted(beats, extra), return_index=True)
     chosen = np.zeros(len(candidates.height), dtype=bool)
-    chosen[beats] = chosen[extra[np.unique(np.searchsorted(beats, extra), return_index=True)[1]]] = True
+    chosen[beats] = True
+    chosen[extra[first_in_interval]] = True
     return np.flatnonzero(chosen)

@@ -12,7 +12,8 @@ from sppaml.recording import Waveform
 from sppaml.signals import _detection as detection
 
 _WORKING_RATE = 120
-_UPPER_EDGES = (15.0, 22.0)
+# The upper edge (Hz) of the band in which QRS complexes are sought.
+_USUAL_EDGE, _WIDER_EDGE = 15.0, 22.0
 # The fetal QRS complex is half as wide as the maternal one, so it has little power below this (Hz).
 _MATERNAL_EDGE = 10.0
 _TRIAL_SECONDS = 120
@@ -71,9 +72,13 @@ def find_r_peaks(lead: Waveform, abdominal: bool = False) -> RPeaks | None:
     # Steep T waves can outweigh narrow complexes in the usual band, so a wider one is tried on an excerpt.
     reach = round(_TRIAL_SECONDS / 2 * lead.rate)
     excerpt = slice(max(0, len(values) // 2 - reach), len(values) // 2 + reach)
-    trials = [_detect(lead, values[excerpt], absent[excerpt], edge, abdominal) for edge in _UPPER_EDGES]
+    trials = [
+        _detect(lead, values[excerpt], absent[excerpt], edge, abdominal)
+        for edge in (_USUAL_EDGE, _WIDER_EDGE)
+    ]
     usual, wider = (trial.quality if trial else 0.0 for trial in trials)
-    return _detect(lead, values, absent, _UPPER_EDGES[usual < _GOOD_QUALITY and wider > usual], abdominal)
+    edge = _WIDER_EDGE if usual < _GOOD_QUALITY and wider > usual else _USUAL_EDGE
+    return _detect(lead, values, absent, edge, abdominal)
 
 
 def _detect(lead: Waveform, values: Floats, absent: Mask, highest: float, abdominal: bool) -> RPeaks | None:
@@ -135,15 +140,17 @@ def _without_artefacts(time: Floats, height: Floats, correlation: Floats, snr: F
         rows = np.flatnonzero(kept)
         if len(rows) < 5:
             break
-        t = time[rows]
-        usual = detection.median_intervals(t)[1:]
+        times, inner = time[rows], rows[1:-1]
+        usual = detection.median_intervals(times)[1:]
         # In an irregular rhythm on a clean trace, an early beat of another shape is a real beat.
-        scatter = running_percentile(np.abs(np.diff(t)[1:] / usual - 1), 61)
-        strict = (scatter < 0.12) | (snr[rows[1:-1]] < 4)
-        splits = (t[2:] - t[:-2] < np.where(strict, 1.3, 0.8) * usual) & (score[rows[1:-1]] < 0.75)
-        suspect = np.pad(np.where(splits, score[rows[1:-1]], np.inf), 1, constant_values=np.inf)
+        scatter = running_percentile(np.abs(np.diff(times)[1:] / usual - 1), 61)
+        strict = (scatter < 0.12) | (snr[inner] < 4)
+        between_neighbours = times[2:] - times[:-2]
+        splits = (between_neighbours < np.where(strict, 1.3, 0.8) * usual) & (score[inner] < 0.75)
+        # Of adjacent suspects, only the worst goes in each pass.
+        suspect = np.pad(np.where(splits, score[inner], np.inf), 1, constant_values=np.inf)
         worst = (suspect[1:-1] < suspect[:-2]) & (suspect[1:-1] <= suspect[2:])
-        kept[rows[1:-1][worst]] = False
+        kept[inner[worst]] = False
     return kept
 
 
@@ -153,7 +160,8 @@ def _refine(values: Floats, centres: Ints, rate: float) -> tuple[Floats, bool]:
     shapes = scipy.ndimage.gaussian_filter1d(
         detection.windows(values, centres, half, half), 0.005 * rate, axis=1
     )
-    shapes -= shapes[:, :1] + (shapes[:, -1:] - shapes[:, :1]) * np.linspace(0, 1, 2 * half + 1)
+    baselines = shapes[:, :1] + (shapes[:, -1:] - shapes[:, :1]) * np.linspace(0, 1, 2 * half + 1)
+    shapes -= baselines
     inverted = bool(np.median(shapes.max(axis=1) + shapes.min(axis=1)) < 0)
     if inverted:
         shapes = -shapes

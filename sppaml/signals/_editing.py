@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sppaml._arrays import Floats
+from sppaml._arrays import Floats, Mask
 from sppaml._text import counted, listed
 from sppaml.errors import SppamlError
 from sppaml.recording import Recording, Waveform
@@ -57,13 +57,11 @@ def edit_summary(counts: Mapping[str, int]) -> str:
 def edits_note(recordings: Sequence[Recording]) -> str:
     """A sentence on the edits that were applied; empty if there were none."""
     edited = [recording for recording in recordings if recording.edits]
+    if not edited:
+        return ""
     counts = sum((Counter(recording.edits) for recording in edited), Counter[str]())
     names = listed(recording.name for recording in edited)
-    return (
-        f"Manual edits in {counted(len(edited), 'recording')} ({names}): {edit_summary(counts)}."
-        if edited
-        else ""
-    )
+    return f"Manual edits in {counted(len(edited), 'recording')} ({names}): {edit_summary(counts)}."
 
 
 def on_interval_starts(recording: Recording) -> Recording:
@@ -71,10 +69,11 @@ def on_interval_starts(recording: Recording) -> Recording:
     if "bbi" not in recording.signals:
         return recording
     time, seconds = recording.values("time"), recording.values("bbi") / 1000
-    to_next, to_own = (
-        np.fmin(np.abs(np.diff(time) - part), 0.05).sum() for part in (seconds[1:], seconds[:-1])
-    )
-    if not to_next < 0.5 * to_own:
+    # If times mark the ends, the step to the next row is that row's interval. The cap is for gaps.
+    steps = np.diff(time)
+    misfit_as_ends = np.fmin(np.abs(steps - seconds[1:]), 0.05).sum()
+    misfit_as_starts = np.fmin(np.abs(steps - seconds[:-1]), 0.05).sum()
+    if not misfit_as_ends < 0.5 * misfit_as_starts:
         return recording
     starts = np.maximum.accumulate(time - np.where(seconds > 0, seconds, np.nanmedian(seconds)))
     return replace(recording, beats=recording.beats.assign(time=starts.round(6)))
@@ -123,7 +122,8 @@ class _Beats:
     """The columns as lists, in which a row is quickly inserted."""
 
     def __init__(self, recording: Recording) -> None:
-        self._original, none = recording, np.zeros(len(recording.beats), dtype=bool)
+        self._original = recording
+        none = np.zeros(len(recording.beats), dtype=bool)
         columns: dict[Any, np.ndarray] = {"bbi": np.full(len(none), np.nan), "gap": recording.gap_before}
         columns |= {name: recording.values(name) for name in ("time", *recording.signals)}
         for signal in {"bbi", *recording.signals}:
@@ -138,14 +138,7 @@ class _Beats:
         left = [signal for signal in signals if beats[signal].notna().any()]
         if len(beats) < 2 or not left:
             raise SppamlError("The edits leave no beats.", "Undo the last one, or exclude the recording.")
-        corrected, accepted = (
-            {
-                signal: np.array(self._columns[kind, signal])
-                for signal in left
-                if any(self._columns[kind, signal])
-            }
-            for kind in ("corrected", "accepted")
-        )
+        corrected, accepted = self._marks("corrected", left), self._marks("accepted", left)
         gaps = np.array([False, *self._gap[1:]])
         return replace(self._original, beats=beats, gap_before=gaps, corrected=corrected, accepted=accepted)
 
@@ -158,7 +151,8 @@ class _Beats:
     def add(self, time: float) -> None:
         row = self.find(time)
         if row is not None:
-            return self.move(row, time)
+            self.move(row, time)
+            return
         row = bisect_left(self._time, time)
         since = 1000 * (time - self._time[row - 1]) if row else np.inf
         until = 1000 * (self._time[row] - time) if row < len(self._time) else np.inf
@@ -179,7 +173,7 @@ class _Beats:
             else:
                 self._gap[row] = since > whole + 1000 * SAME_BEAT
             self._join(row, until)
-        return self._take_pulse(row)
+        self._take_pulse(row)
 
     def delete(self, row: int) -> None:
         if row and not self._gap[row]:
@@ -189,12 +183,14 @@ class _Beats:
     def move(self, row: int, time: float) -> None:
         if bisect_left(self._time, time) not in (row, row + 1):
             self.delete(row)
-            return self.add(time)
-        shift, self._time[row] = 1000 * (time - self._time[row]), time
+            self.add(time)
+            return
+        shift = 1000 * (time - self._time[row])
+        self._time[row] = time
         if row and not self._gap[row]:
             self._set_interval(row - 1, self._bbi[row - 1] + shift)
         self._set_interval(row, self._bbi[row] - shift)
-        return self._take_pulse(row)
+        self._take_pulse(row)
 
     def keep(self, row: int, signal: str | None) -> None:
         for name in self._original.signals:
@@ -230,6 +226,11 @@ class _Beats:
             matched = match_pulses(time, traces.pulses["beat"].to_numpy(), self._usual_interval)
             time = np.where(matched >= 0, traces.pulses["peak"].to_numpy()[matched], time)
         return time, time
+
+    def _marks(self, kind: str, signals: Sequence[str]) -> dict[str, Mask]:
+        """The masks of this kind, for the signals that have any such mark."""
+        columns = {signal: self._columns[kind, signal] for signal in signals}
+        return {signal: np.array(marks) for signal, marks in columns.items() if any(marks)}
 
     @cached_property
     def _usual_interval(self) -> float:

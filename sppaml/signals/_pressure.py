@@ -8,6 +8,7 @@ import scipy
 from sppaml._arrays import Floats, Ints, Mask, running_percentile, true_runs
 from sppaml.recording import Waveform
 from sppaml.signals import _detection as detection
+from sppaml.signals._recognition import successive_correlation
 
 # The longest time from a pulse's rise to that of its dicrotic wave, in seconds.
 _DICROTIC_SECONDS = 0.48
@@ -47,17 +48,11 @@ def find_pulses(waveform: Waveform) -> Pulses | None:
     near, back, ahead = max(1, round(0.05 * rate)), round(0.25 * rate), round(0.35 * rate)
     steepest = centres - near + detection.windows(slope, centres, near, near).argmax(axis=1)
     steepest = np.clip(steepest, 1, len(slope) - 1)
-    # A foot that creeps up never has a slope of exactly zero.
-    before = detection.windows(slope, steepest, back, 0)[:, ::-1] - 0.02 * slope[steepest, None]
-    crossed = before <= 0
-    since = np.maximum(np.where(crossed.any(axis=1), crossed.argmax(axis=1), before.argmin(axis=1)), 1)
-    rows = np.arange(len(since))
-    low, high = before[rows, since], before[rows, since - 1]
-    onsets = (
-        steepest - since + np.divide(-low, high - low, out=np.zeros(len(low)), where=(low < 0) & (high > 0))
-    )
+    onsets = _onsets(slope, steepest, back)
     after = detection.windows(smooth, steepest, 0, ahead)
-    after[steepest[:, None] + np.arange(ahead + 1) > np.append(onsets[1:], np.inf)[:, None]] = -np.inf
+    # A pulse's peak is sought only up to the next onset.
+    next_onsets = np.append(onsets[1:], np.inf)
+    after[steepest[:, None] + np.arange(ahead + 1) > next_onsets[:, None]] = -np.inf
     peaks = steepest + after.argmax(axis=1)
     # The low-pass shaves 2 mmHg off a sharp peak; a local parabola keeps its height.
     half = max(1, round(0.016 * rate))
@@ -76,9 +71,8 @@ def find_pulses(waveform: Waveform) -> Pulses | None:
     if kept.sum() < 3 or _is_noise(smooth, steepest[kept], rate):
         return None
     onsets = onsets[kept]
-    broken = detection.overlaps(absent, onsets[:-1], onsets[1:]) | (
-        np.diff(onsets) > detection.LONGEST_INTERVAL * rate
-    )
+    too_long = np.diff(onsets) > detection.LONGEST_INTERVAL * rate
+    broken = detection.overlaps(absent, onsets[:-1], onsets[1:]) | too_long
     halfway = _half_rise(smooth, onsets.astype(np.intp), peaks[kept], back + ahead)
     time, upstroke, peak = (waveform.start + at / rate for at in (onsets, halfway, peaks[kept]))
     return Pulses(time, upstroke, peak, systolic[kept], diastolic[kept], broken, smooth)
@@ -97,17 +91,27 @@ def integrated(waveform: Waveform) -> Waveform:
     return replace(waveform, values=np.where(absent, np.nan, total), unit="")
 
 
+def _onsets(slope: Floats, steepest: Ints, back: int) -> Floats:
+    """Where each rise begins, between two samples and at most `back` before its steepest one."""
+    # A foot that creeps up never has a slope of exactly zero, so 2 % of the steepest counts as flat.
+    backwards = detection.windows(slope, steepest, back, 0)[:, ::-1] - 0.02 * slope[steepest, None]
+    is_flat = backwards <= 0
+    since = np.where(is_flat.any(axis=1), is_flat.argmax(axis=1), backwards.argmin(axis=1))
+    since = np.maximum(since, 1)
+    rows = np.arange(len(since))
+    low, high = backwards[rows, since], backwards[rows, since - 1]
+    fraction = np.divide(-low, high - low, out=np.zeros(len(low)), where=(low < 0) & (high > 0))
+    return np.asarray(steepest - since + fraction)
+
+
 def _half_rise(smooth: Floats, onsets: Ints, peaks: Ints, longest: int) -> Floats:
     """Where each pulse reaches half its height. Noise moves this point half as much as the onset."""
     rising = np.maximum.accumulate(detection.windows(smooth, onsets, 0, longest), axis=1)
     level, rows = (smooth[onsets] + smooth[peaks]) / 2, np.arange(len(onsets))
     above = np.maximum((rising >= level[:, None]).argmax(axis=1), 1)
     low, high = rising[rows, above - 1], rising[rows, above]
-    return (
-        onsets
-        + above
-        - np.clip(np.divide(high - level, high - low, out=np.zeros(len(low)), where=high > low), 0, 1)
-    )
+    overshoot = np.divide(high - level, high - low, out=np.zeros(len(low)), where=high > low)
+    return onsets + above - np.clip(overshoot, 0, 1)
 
 
 def _without_dicrotic_waves(smooth: Floats, rises: Ints, rate: float) -> Ints:
@@ -133,18 +137,14 @@ def _is_noise(smooth: Floats, upstrokes: np.ndarray, rate: float) -> bool:
     """Whether successive upstrokes correlate too little: in noise they share only the rise itself."""
     some = upstrokes[:: 1 + len(upstrokes) // 300]
     shapes = detection.windows(smooth, some, round(0.15 * rate), round(0.35 * rate))
-    shapes = scipy.signal.detrend(shapes, axis=1)
-    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
-    return bool(np.median((shapes[1:] * shapes[:-1]).sum(axis=1)) < 0.6)
+    return successive_correlation(scipy.signal.detrend(shapes, axis=1)) < 0.6
 
 
 def _plateaus(smooth: Floats, rate: float, height: float, times: Floats, diastolic: Floats) -> Mask:
     """Mask of a finger cuff's calibration plateaus: flat and, unlike diastole, raised or long."""
     size = round(0.15 * rate) * 2 + 1
-    flat = (
-        scipy.ndimage.maximum_filter1d(smooth, size) - scipy.ndimage.minimum_filter1d(smooth, size)
-        < 0.03 * height
-    )
+    swing = scipy.ndimage.maximum_filter1d(smooth, size) - scipy.ndimage.minimum_filter1d(smooth, size)
+    flat = swing < 0.03 * height
     feet = running_percentile(diastolic, 11, 30)
     rows = np.flatnonzero(flat)
     held = detection.long_runs(flat, 1.2 * rate)
@@ -153,8 +153,10 @@ def _plateaus(smooth: Floats, rate: float, height: float, times: Floats, diastol
     ahead = detection.windows(smooth, stops, 0, round(0.9 * rate))
     top = ahead[:, : round(0.6 * rate)].max(axis=1)
     fall = (np.maximum.accumulate(ahead, axis=1) - ahead).max(axis=1)
-    rows = rows[~((top - ahead[:, 0] > 0.7 * height) & (fall > 0.5 * height)).repeat(stops - starts)]
-    held[rows[smooth[rows] > np.interp(rows / rate, times, feet) + 0.2 * height]] = True
+    ends_in_pulse = (top - ahead[:, 0] > 0.7 * height) & (fall > 0.5 * height)
+    rows = rows[~ends_in_pulse.repeat(stops - starts)]
+    is_raised = smooth[rows] > np.interp(rows / rate, times, feet) + 0.2 * height
+    held[rows[is_raised]] = True
     held = scipy.ndimage.maximum_filter1d(held, size)
     # The steps from one level to the next belong to the calibration.
     return np.asarray(~detection.long_runs(~held, 0.4 * rate))

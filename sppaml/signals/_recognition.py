@@ -7,10 +7,15 @@ from sppaml._arrays import Floats, thinned
 _EXCERPT = 60_000
 # Slow breathing makes intervals repeat too, but within fewer beats than this.
 _SHORTEST_CYCLE = 20
-# Block means bring a fast, noisy recording down to a few dozen samples per beat. With each block size stand
-# a smoothness of the slope and a likeness of the deflections that real intervals did not reach.
+# Block means bring a fast, noisy recording down to a few dozen samples per beat. Each scale is a block size,
+# then the smoothness of the slope and the likeness of the deflections above which values are no intervals.
 _SCALES = ((1, 0.9, 0.8), (3, 0.72, 0.9), (9, 0.6, 0.9), (27, 0.6, 0.9))
 _MARKER_LEVELS = 16
+
+
+def may_be_heart_rate(value: float) -> bool:
+    """Whether it is a plausible number of beats per minute."""
+    return bool(30 <= value <= 230)
 
 
 def is_waveform(values: Floats, rate: float | None = None) -> bool:
@@ -21,20 +26,22 @@ def is_waveform(values: Floats, rate: float | None = None) -> bool:
     known = values[~np.isnan(values)][:_EXCERPT]
     shortest = min(_SHORTEST_CYCLE, 0.3 * rate) if rate else _SHORTEST_CYCLE
     for size, smoothest, most_alike in _SCALES:
-        slope = np.diff(known[: len(known) // size * size].reshape(-1, size).mean(axis=1))
+        slope = _slope_of_block_means(known, size)
         if len(slope) < 60:
             break
-        parts = [part for part in np.array_split(slope, max(1, len(slope) // 300)) if part @ part > 0]
+        parts = _varying_parts(slope)
         if not parts:
             break
         # An outlier among intervals is steep too, but it reverses at the next value.
         smoothness = np.median([part[1:] @ part[:-1] / (part @ part) for part in parts])
         spiky = _median_kurtosis(parts) > 9
-        if len(slope) >= 150 and smoothness > (min(0.6, smoothest) if spiky and parts[1:] else smoothest):
+        needed = min(0.6, smoothest) if spiky and len(parts) > 1 else smoothest
+        if len(slope) >= 150 and smoothness > needed:
             return True
-        for cycle, cover, likeness in map(_recurrence, (slope, -slope) if smoothness > 0.1 else ()):
-            if cycle >= shortest and cover > 0.5 and likeness > most_alike - 0.15 * spiky:
-                return True
+        if smoothness > 0.1:
+            for cycle, cover, likeness in map(_recurrence, (slope, -slope)):
+                if cycle >= shortest and cover > 0.5 and likeness > most_alike - 0.15 * spiky:
+                    return True
     return False
 
 
@@ -45,9 +52,11 @@ def heart_role(values: Floats, rate: float) -> str:
     parts = known[: len(known) // size * size].reshape(-1, size) if len(known) >= size else known[None]
     if parts.shape[1] < 8:
         return "ecg"
-    power = np.abs(np.fft.rfft((parts - parts.mean(axis=1, keepdims=True)) * np.hanning(parts.shape[1]))) ** 2
+    tapered = (parts - parts.mean(axis=1, keepdims=True)) * np.hanning(parts.shape[1])
+    power = np.abs(np.fft.rfft(tapered)) ** 2
     hertz = np.fft.rfftfreq(parts.shape[1], 1 / rate)
-    fast, slow = (power[:, (hertz >= low) & (hertz < high)].sum(axis=1) for low, high in ((8, 25), (1, 8)))
+    fast = power[:, (hertz >= 8) & (hertz < 25)].sum(axis=1)
+    slow = power[:, (hertz >= 1) & (hertz < 8)].sum(axis=1)
     return "ecg" if np.median(fast / np.maximum(slow, 1e-300)) > 0.06 else "pressure"
 
 
@@ -55,10 +64,20 @@ def is_spiky(values: Floats, rate: float) -> bool:
     """Whether brief deflections stand out of the values, as in an ECG, and unlike in a belt or noise."""
     size = max(1, int(rate // 100))
     known = values[~np.isnan(values)][: _EXCERPT * size]
-    slope = np.diff(known[: len(known) // size * size].reshape(-1, size).mean(axis=1))
-    parts = [part for part in np.array_split(slope, max(1, len(slope) // 300)) if part @ part > 0]
+    parts = _varying_parts(_slope_of_block_means(known, size))
     # Noise has a kurtosis of 3.
     return bool(parts) and _median_kurtosis(parts) > 5
+
+
+def _slope_of_block_means(values: Floats, size: int) -> Floats:
+    blocks = values[: len(values) // size * size].reshape(-1, size)
+    return np.diff(blocks.mean(axis=1))
+
+
+def _varying_parts(slope: Floats) -> list[Floats]:
+    """The slope in parts of about 300 values, without those that are all 0."""
+    parts = np.array_split(slope, max(1, len(slope) // 300))
+    return [part for part in parts if part @ part > 0]
 
 
 def _median_kurtosis(parts: list[Floats]) -> float:
@@ -84,6 +103,11 @@ def _recurrence(slope: Floats) -> tuple[float, float, float]:
     reach = int(cycle / 3)
     shapes = slope.take(rises[:, None] + np.arange(-reach, reach + 1), mode="clip")
     shapes -= shapes.mean(axis=1, keepdims=True)
-    shapes /= np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
     cover = steps[(steps > 0.5 * cycle) & (steps < 1.6 * cycle)].sum() / len(slope)
-    return cycle, float(cover), float(np.median((shapes[1:] * shapes[:-1]).sum(axis=1)))
+    return cycle, float(cover), successive_correlation(shapes)
+
+
+def successive_correlation(shapes: Floats) -> float:
+    """The median correlation of each row with the next. The rows must have a mean of 0."""
+    scaled = shapes / np.maximum(np.linalg.norm(shapes, axis=1, keepdims=True), 1e-300)
+    return float(np.median((scaled[1:] * scaled[:-1]).sum(axis=1)))

@@ -14,6 +14,7 @@ from sppaml.signals._delay import match_pulses, pulse_delay
 from sppaml.signals._detection import hidden_period
 from sppaml.signals._ecg import best_lead
 from sppaml.signals._pressure import find_pulses, integrated
+from sppaml.signals._recognition import may_be_heart_rate
 
 MIN_RATE = 20
 
@@ -102,15 +103,18 @@ def detect_beats(
     if pressure and pulses:
         waveforms["pulse"] = pressure
         delay = pulse_delay(time, pulses.upstroke, pressure_delay) if lead else None
-        if delay or not lead:
-            found = pd.DataFrame(
-                {"beat": pulses.upstroke - delay.seconds if delay else time, "peak": pulses.peak}
-            )
+        # Each pulse gets the time at which its beat is expected.
+        if delay:
+            found = pd.DataFrame({"beat": pulses.upstroke - delay.seconds, "peak": pulses.peak})
+        elif not lead:
+            found = pd.DataFrame({"beat": time, "peak": pulses.peak})
         if pressure.unit == "mmHg" and len(found):
             found = found.assign(sbp=pulses.systolic, dbp=pulses.diastolic)
             matched = match_pulses(time, found["beat"].to_numpy(), float(np.median(np.diff(time))))
+            # A beat without a pulse has the index -1, and so takes the NaN at the end.
             columns |= {signal: np.append(found[signal], np.nan)[matched] for signal in ("sbp", "dbp")}
-            notes += [_delay_note(*delay, pressure_delay is not None)] if delay else []
+            if delay:
+                notes.append(_delay_note(delay.seconds, delay.certain, given=pressure_delay is not None))
     elif pressure:
         notes.append("pressure: no pulses were found")
     if respiration:
@@ -157,6 +161,6 @@ def _check_rate(waveform: Waveform, name: str) -> None:
         return
     known = waveform.values[np.isfinite(waveform.values)]
     cause = f"A signal of {waveform.rate:.3g} samples per second is too slow to find beats in."
-    if len(known) and 30 <= np.median(known) <= 230:
+    if len(known) and may_be_heart_rate(float(np.median(known))):
         cause += " It looks like a heart-rate series or another trend, not a waveform."
     raise SppamlError(cause, f"Give beat-to-beat intervals, or a waveform of {MIN_RATE} Hz or more.", name)

@@ -11,6 +11,11 @@ _BINOMIAL = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
 
 @dataclass(frozen=True)
 class AdaptiveFilter:
+    """In the paper's symbols: `c` is `adaptation`, `rho` is `proportion` and `a` is `deviations`.
+
+    `sigma_b` is the variability that is always allowed, in the signal's unit.
+    """
+
     c: float
     rho: float
     a: float

@@ -82,9 +82,11 @@ def analyse_pulses(waveform: Waveform, integrate: bool = False, strict: bool = F
     shapes /= np.where(heights > 0, heights, 1)[:, None]
     errors = _rmse(shapes, np.median(shapes, axis=0), lengths)
     median = np.median(errors)
-    alike = errors <= min(0.3, max(0.08, median + 4.5 * np.median(np.abs(errors - median))))
+    largest_error = median + 4.5 * np.median(np.abs(errors - median))
+    alike = errors <= min(0.3, max(0.08, largest_error))
     # After a gap the sensor may sit otherwise, or have another gain.
-    gaps = np.flatnonzero(np.diff(np.cumsum(pulses.broken & (not strict))[rows])) + 1
+    stretch = np.cumsum(pulses.broken & (not strict))[rows]
+    gaps = np.flatnonzero(np.diff(stretch)) + 1
     level = np.concatenate([_near_running_median(part, 0.4) for part in np.split(heights, gaps)])
     kept = alike & (heights > 0) & level
     if kept.sum() < fewest:
@@ -140,6 +142,7 @@ def _slope_noise(waveform: Waveform) -> float:
     """SD of the smoothed slope (per second) that is due to the waveform's white noise."""
     rough = np.abs(np.diff(waveform.values[:1_000_000], 4))
     rough = rough[np.isfinite(rough)]
+    # A fourth difference leaves only the noise, at 70 times its variance. 1.4826 turns a MAD into an SD.
     deviation = 1.4826 * np.median(rough) / np.sqrt(70) if len(rough) else 0.0
     # The 30 Hz low-pass, run both ways, is close to a Gaussian of 6 ms.
     width = np.hypot(_SLOPE_SMOOTHING, 0.006)
@@ -151,6 +154,7 @@ def _landmark_columns(
 ) -> dict[str, Floats]:
     """Landmark times and heights. Noise adds inflections, so noisy pulses are averaged to find the times."""
     slopes = np.gradient(scipy.ndimage.gaussian_filter1d(shapes, _SLOPE_SMOOTHING * rate, axis=1), axis=1)
+    # The number of pulses whose mean has five SDs of noise below the least prominence.
     wanted = (5 * noise / rate / (_MIN_PROMINENCE * np.median(slopes.max(axis=1)))) ** 2
     reach = int(min(_MAX_NEIGHBOURS, wanted // 2))
     steps = np.arange(shapes.shape[1])
@@ -248,10 +252,14 @@ def _faint_shoulder(shape: Floats, bend: Floats, begin: int, end: int, rough: fl
 
 
 def _subsample_position(curve: Floats, n: int) -> float:
+    """The vertex of the parabola through sample `n` and its neighbours, at most one sample away."""
     if not 0 < n < len(curve) - 1:
         return float(n)
     curvature = curve[n - 1] - 2 * curve[n] + curve[n + 1]
-    return float(n + min(1, max(-1, (curve[n - 1] - curve[n + 1]) / (2 * curvature))) if curvature else n)
+    if not curvature:
+        return float(n)
+    offset = (curve[n - 1] - curve[n + 1]) / (2 * curvature)
+    return float(n + min(1, max(-1, offset)))
 
 
 def _derived_attributes(marks: dict[str, Floats]) -> dict[str, Floats]:

@@ -1,7 +1,7 @@
 """The registry of formats: modules with `matches(source)` and `read(source)`. The first match reads.
 
-A format of several files also has `companions(source, paths)`, the files that are no recordings of their own,
-and `beat_files(source)`: the file that edits lie beside, then any others that hold the signals.
+A format of several files also has `companions(source, paths)`, the files that are no recordings of their own.
+It may have `beat_files(source)`: the file that edits lie beside, then any others that hold the signals.
 An unmatched file is read as a plain table.
 """
 

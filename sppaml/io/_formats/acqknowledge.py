@@ -6,7 +6,7 @@ from functools import partial
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._cells import decimal_mark, is_value
-from sppaml.io._channels import Channel, recording_from_channels
+from sppaml.io._channels import Channel, rate_of_step, recording_from_channels
 from sppaml.io._source import Source
 from sppaml.io._table import read_rows, split_line
 from sppaml.recording import Recording
@@ -22,7 +22,8 @@ def matches(source: Source) -> bool:
 
 def read(source: Source) -> Recording:
     opening = next(_SIGNATURE.finditer(source.text))
-    interval, count = float(opening[1].replace(",", ".")) / (1000 if opening[2] else 1), int(opening[3])
+    interval = float(opening[1].replace(",", ".")) / (1000 if opening[2] else 1)
+    count = int(opening[3])
     _limits.check(count, _limits.CHANNELS, "channels")
     *described, body = source.text[opening.end() :].split("\n", 2 * count)
     lines = body[:20_000].split("\n")[:30]
@@ -40,10 +41,10 @@ def read(source: Source) -> Recording:
     line = source.text.count("\n", 0, opening.end()) + 2 * count + first + 1
     decimal = decimal_mark([cell for row in rows[first:] for cell in row])
     table = read_rows("".join(body.split("\n", first)[first:]), delimiter, width + 1, line, decimal)
-    # The time column, in whatever unit, is not needed.
     described = [text.strip(f"{delimiter} ") for text in described]
+    # The channels are the last columns. A time column before them is not needed.
     channels = [
-        Channel(name, unit, float(f"{1 / interval:.7g}"), partial(table.numbers, width - count + index))
+        Channel(name, unit, rate_of_step(interval), partial(table.numbers, width - count + index))
         for index, (name, unit) in enumerate(zip(described[::2], described[1::2], strict=True))
     ]
     return recording_from_channels(channels, source.options, "AcqKnowledge text export")

@@ -35,7 +35,8 @@ def read(source: Source) -> Recording:
     # While the cuff calibrates, the last beat's pressures are written again, unflagged.
     repeated = np.append(False, np.all(np.diff(pressures) == 0, axis=0) & (pressures[0][1:] > 0))
     for role, values in beats.items():
-        values[(values == 0) | (values == _MISSING_INTERVAL if role == "bbi" else repeated)] = np.nan
+        is_invalid = (values == _MISSING_INTERVAL) if role == "bbi" else repeated
+        values[(values == 0) | is_invalid] = np.nan
         if role != "resp":
             column = table.column(roles[role])._replace(values=values)
             beats[role] = in_own_unit(role, column, source.options)

@@ -10,11 +10,10 @@ import numpy as np
 
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
-from sppaml.io._beats import recording_from_beats
+from sppaml.io._beats import MOVED_TO_STARTS, recording_from_beats
 from sppaml.io._channels import Channel, recording_from_channels
-from sppaml.io._layout import parse_table
+from sppaml.io._layout import table_after
 from sppaml.io._source import Source
-from sppaml.io._table import Table
 from sppaml.io._units import intervals_ms
 from sppaml.recording import Recording
 
@@ -56,9 +55,11 @@ def companions(source: Source, paths: Sequence[Path]) -> set[Path]:
 def read(source: Source) -> Recording:
     sampled = _SAMPLED.search(source.head, 0, _HEAD_CHARACTERS)
     if sampled:
+        # Only the pulse is sampled at 64 Hz, which a spreadsheet may write as 6.4e1.
         if not sampled[1].startswith("6"):
             raise SppamlError("It is an Empatica E4 file without heartbeats.", "Give its IBI.csv or BVP.csv.")
-        channel = Channel("BVP", "", _PULSE_RATE, partial(_rows_after(source, sampled.end()).numbers, 0))
+        samples = table_after(source.text, sampled.end())
+        channel = Channel("BVP", "", _PULSE_RATE, partial(samples.numbers, 0))
         return recording_from_channels([channel], source.options, "Empatica E4 pulse")
     _limits.check(source.text.count("\n"), 2 * _limits.BEATS, "lines of beats")
     table = source.table
@@ -70,14 +71,10 @@ def read(source: Source) -> Recording:
     starts = np.round(table.numbers(0) - bbi / 1000, 6)
     if np.any(np.diff(starts) < 0):
         raise SppamlError("Its times do not increase.", "Export it again.")
-    notes = ["Empatica E4 intervals", f"bbi: in {unit}", "time: moved from each interval's end to its start"]
+    notes = ["Empatica E4 intervals", f"bbi: in {unit}", MOVED_TO_STARTS]
     # The device leaves doubtful beats out.
     gaps = np.append(False, np.diff(starts) > bbi[:-1] / 1000 + _ROUNDING)
     return replace(recording_from_beats({"time": starts, "bbi": bbi}, notes), gap_before=gaps)
-
-
-def _rows_after(source: Source, place: int) -> Table:
-    return parse_table("\n" * source.text.count("\n", 0, place) + source.text[place:])
 
 
 def _has_data(file: Source) -> bool:

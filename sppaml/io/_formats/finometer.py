@@ -23,10 +23,10 @@ def read(source: Source) -> Recording:
     bad = np.zeros(len(table), dtype=bool)
     for index in flags:
         bad |= [bool(re.search("[1-9]", cell)) for cell in table.text(index)]
-    blanked = {index for role, index in roles.items() if role != "time"}
-    columns = [
-        np.where(bad, "" if column.dtype == object else np.nan, column) if index in blanked else column
-        for index, column in enumerate(table.columns)
-    ]
+    columns = list(table.columns)
+    for role, index in roles.items():
+        if role != "time":
+            empty = "" if columns[index].dtype == object else np.nan
+            columns[index] = np.where(bad, empty, columns[index])
     notes = ["Finometer or Portapres text", f"values left out on {bad.sum()} beats flagged as artefacts"]
     return recording_from_table(replace(table, columns=columns), roles, source.options, notes)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sppaml.errors import SppamlError
-from sppaml.io._beats import recording_from_beats
+from sppaml.io._beats import MOVED_TO_STARTS, recording_from_beats
 from sppaml.io._cells import is_value
 from sppaml.io._source import Source
 from sppaml.io._table import Column, read_rows, split_line
@@ -47,9 +47,5 @@ def read(source: Source) -> Recording:
     known = known[~np.isnan(known).any(axis=1)]
     ends, unique = np.unique(known[:, 0], return_index=True)
     bbi, unit = intervals_ms(Column(known[unique, 1], "", "its RR data"), source.options)
-    notes = [
-        "Kubios report",
-        f"bbi: its RR data, in {unit}",
-        "time: moved from each interval's end to its start",
-    ]
+    notes = ["Kubios report", f"bbi: its RR data, in {unit}", MOVED_TO_STARTS]
     return recording_from_beats({"time": np.round(ends - bbi / 1000, 6), "bbi": bbi}, notes)

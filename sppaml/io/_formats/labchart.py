@@ -81,9 +81,12 @@ def kind_with_blocks(kind: str, blocks: int) -> str:
 
 
 def joined_blocks(blocks: list[Floats], rate: float) -> Floats:
-    size = round(_SECONDS_BETWEEN_BLOCKS * rate) if blocks[1:] else 0
-    _limits.check_sparsity(size * (len(blocks) - 1), sum(map(len, blocks)), "samples")
-    return np.concatenate([piece for block in blocks for piece in (np.full(size, np.nan), block)][1:])
+    gap = round(_SECONDS_BETWEEN_BLOCKS * rate) if len(blocks) > 1 else 0
+    _limits.check_sparsity(gap * (len(blocks) - 1), sum(map(len, blocks)), "samples")
+    pieces = blocks[:1]
+    for block in blocks[1:]:
+        pieces += [np.full(gap, np.nan), block]
+    return np.concatenate(pieces)
 
 
 def _block(header: str, body: str, first_line: int) -> _Block:
@@ -105,11 +108,12 @@ def _block(header: str, body: str, first_line: int) -> _Block:
     if not 0.001 <= rate <= 1e5 or not names or width < len(names):
         raise SppamlError("It is a LabChart export whose header does not fit its rows.", "Export it again.")
     padding = ["*"] * len(names)
+    unit_names = (fields.get("UnitName=", []) + padding)[: len(names)]
+    ranges = fields.get("Range=", []) + padding
+    # A star stands for no unit of its own. Then that of the range applies, as in "10.000 V".
     units = [
-        unit if unit != "*" else "".join(span.split()[1:2])
-        for unit, span, _ in zip(
-            fields.get("UnitName=", []) + padding, fields.get("Range=", []) + padding, names, strict=False
-        )
+        "".join(span.split()[1:2]) if unit == "*" else unit
+        for unit, span in zip(unit_names, ranges, strict=False)
     ]
     decimal = decimal_mark([cell for row in rows for cell in row])
     table = read_rows(body, "\t", width + 1, first_line, decimal)

@@ -56,11 +56,10 @@ def read(source: Source) -> Recording:
 
 def joined_beats(series: Mapping[str, Series], notes: list[str]) -> tuple[Recording, float]:
     """Join signals with separate time axes into one row per beat; also return the first beat's time."""
-    known = {
-        role: (time[kept], values[kept])
-        for role, (time, values) in series.items()
-        for kept in [np.isfinite(time + values)]
-    }
+    known: dict[str, Series] = {}
+    for role, (time, values) in series.items():
+        kept = np.isfinite(time + values)
+        known[role] = time[kept], values[kept]
     known = {role: (_at_intervals(time, known), values) for role, (time, values) in known.items()}
     starts = np.zeros(0)
     for role in ("bbi", "sbp", "dbp"):

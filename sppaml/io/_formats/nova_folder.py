@@ -15,7 +15,7 @@ from sppaml.io import _limits
 from sppaml.io._cells import TextInNumbers, is_value, to_numbers
 from sppaml.io._channels import Channel, calibrated, on_grid, recording_from_channels, waveform
 from sppaml.io._formats.nova import joined_beats
-from sppaml.io._layout import parse_table
+from sppaml.io._layout import table_after
 from sppaml.io._markers import Events, column_events, with_markers, without_damaged_markers
 from sppaml.io._names import channel_meaning, column_meaning, folded
 from sppaml.io._options import ReadOptions
@@ -44,15 +44,15 @@ class _Contents(NamedTuple):
 def session_of(source: Source) -> Path | None:
     """The path prefix shared by all channel files of a recording; None for any other file."""
     named = _FILE_NAME.fullmatch(source.path.name)
+    if named is None:
+        return None
     try:
-        start = source.first_bytes.decode("latin-1").replace("\x00", "").replace("\r", "\n") if named else ""
+        # Without its zero bytes, UTF-16 reads like any other encoding here.
+        start = source.first_bytes.decode("latin-1").replace("\x00", "").replace("\r", "\n")
     except SppamlError:
         return None
-    return (
-        source.path.parent / named[1]
-        if named and "novascope" in start.casefold() and _ONE_CHANNEL.search(start)
-        else None
-    )
+    is_channel_file = "novascope" in start.casefold() and _ONE_CHANNEL.search(start)
+    return source.path.parent / named[1] if is_channel_file else None
 
 
 def matches(source: Source) -> bool:
@@ -142,14 +142,19 @@ def _listed_markers(file: Source) -> Events:
 
 
 def _channel_files(source: Source) -> tuple[dict[str, Source], dict[str, str], list[str]]:
-    """The files by channel, the channels of the beat signals unless beats are detected, and the waveforms."""
+    """The file of each channel, the channel of each beat signal, and the channels that are waveforms.
+
+    Where the options name an ECG or a pressure to find the beats in, there are no beat signals.
+    """
     options = source.options
     files = {_channel_name(file): file for file in map(source.with_path, source.members or [source.path])}
     _limits.check(len(files), _limits.CHANNELS, "channels")
     channels = {role: _beat_channel(role, list(files), options) for role in ("bbi", "sbp", "dbp")}
     chosen = {role: name for role, name in channels.items() if name}
     sampled = [name for name in files if channel_meaning(name).role or name in options.columns.values()]
-    return files, {} if options.columns.keys() & {"ecg", "pressure"} else chosen, sampled
+    if options.columns.keys() & {"ecg", "pressure"}:
+        chosen = {}
+    return files, chosen, sampled
 
 
 def _channel_name(file: Source) -> str:
@@ -177,7 +182,7 @@ def _contents(file: Source) -> _Contents:
         return _Contents(np.zeros(0), Column(np.zeros(0), "", f"channel {name!r}"), [])
     try:
         # Above a channel of unknown name, the lines on the patient would pass for the header.
-        table = parse_table("\n" * file.text.count("\n", 0, start) + file.text[start:])
+        table = table_after(file.text, start)
         if len(table.names) < 2:
             raise SppamlError("It has no values.", "Export it again.")
         time, column = table.numbers(0), table.column(1)

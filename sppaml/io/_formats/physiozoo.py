@@ -6,7 +6,7 @@ from dataclasses import replace
 from sppaml.errors import SppamlError
 from sppaml.io import _limits
 from sppaml.io._formats.plain import read_table_rows
-from sppaml.io._layout import parse_table
+from sppaml.io._layout import table_after
 from sppaml.io._names import unit_named
 from sppaml.io._source import Source
 from sppaml.recording import Recording
@@ -38,8 +38,7 @@ def matches(source: Source) -> bool:
 def read(source: Source) -> Recording:
     opening, closing, *_ = _RULE.finditer(source.head)
     rate, channels = _described(source.head[opening.end() : closing.start()])
-    lines_above = source.text.count("\n", 0, closing.end())
-    table = parse_table("\n" * lines_above + source.text[closing.end() :])
+    table = table_after(source.text, closing.end())
     if len(table.names) != len(channels):
         raise SppamlError("It is a PhysioZoo file whose header does not fit its rows.", "Export it again.")
     names, units = [], []

@@ -1,5 +1,6 @@
 """Any table, with or without a header: beats, a list of intervals or beat times, or waveforms."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -20,14 +21,13 @@ from sppaml.io._names import (
     column_meaning,
     is_other_quantity,
     may_be_arterial,
-    split_unit,
 )
 from sppaml.io._options import MMHG_IN, ReadOptions
 from sppaml.io._source import Source
 from sppaml.io._table import Table, meaning_of
 from sppaml.io._unused import may_be_signal
 from sppaml.recording import Recording
-from sppaml.signals._recognition import heart_role, is_waveform
+from sppaml.signals._recognition import heart_role, is_waveform, may_be_heart_rate
 from sppaml.signals._waveforms import MIN_RATE
 
 
@@ -48,7 +48,7 @@ def lists_subjects(table: Table, options: ReadOptions) -> bool:
 
 def read_table_rows(table: Table, options: ReadOptions) -> Recording:
     recording = _read(table, options)
-    # The separator, the encoding and a workbook say nothing of the device.
+    # The format hints at the device, so it tells what the table holds, and not how it was saved.
     is_list = sum(not table.is_empty(index) for index in range(min(len(table.names), 9))) == 1
     kind = "interval list" if is_list else "beat table"
     if recording.rate:
@@ -79,17 +79,9 @@ def table_channels(table: Table, options: ReadOptions, min_rate: float = MIN_RAT
         if scale:
             rate, start = per_unit / scale, float(np.nanmin(column.values)) * scale
     elif not options.leaves_out("time"):
-        for _, column in table.unnamed_numbers():
-            with suppress(SppamlError):
-                per_unit, on_times = on_grid(column.values)
-                scale = _units.sample_time_scale(column, per_unit, min_rate, options, None)
-                if (
-                    scale
-                    and min_rate <= per_unit / scale
-                    and abs(per_unit / scale / (rate or per_unit / scale) - 1) < 0.02
-                ):
-                    rate, fill_gaps = rate or per_unit / scale, on_times
-                    break
+        found = _unnamed_sample_times(table, options, min_rate, rate)
+        if found:
+            rate, fill_gaps = found
     if rate is None:
         raise SppamlError(
             "It holds waveforms, but their sampling rate is not certain.",
@@ -101,24 +93,38 @@ def table_channels(table: Table, options: ReadOptions, min_rate: float = MIN_RAT
 
     # Some rows suffice to tell a signal from a flag or a text.
     excerpt = table.rows(np.arange(0, len(table), 1 + len(table) // 2003))
-    return [
-        Channel(
-            # Only a known name is shown in messages; any other may be a patient's.
-            name if meaning_of(name).role or name in options.columns.values() else f"column {index + 1}",
-            table.units[index] or split_unit(name)[1],
-            rate,
-            partial(load, index),
-            start if abs(start) < CALENDAR_SECONDS else 0.0,
-            role="" if channel_meaning(name).role or _may_be_sampled(excerpt, index) else "other",
-        )
-        for index, name in enumerate(table.names)
-    ]
+    start = start if abs(start) < CALENDAR_SECONDS else 0.0
+    channels = []
+    for index, name in enumerate(table.names):
+        # Only a known name is shown in messages; any other may be a patient's.
+        is_known = meaning_of(name).role or name in options.columns.values()
+        shown = name if is_known else f"column {index + 1}"
+        role = "" if channel_meaning(name).role or _may_be_sampled(excerpt, index) else "other"
+        channels.append(Channel(shown, table.header_unit(index), rate, partial(load, index), start, role))
+    return channels
+
+
+def _unnamed_sample_times(
+    table: Table, options: ReadOptions, min_rate: float, stated_rate: float | None
+) -> tuple[float, Callable[[Floats], Floats]] | None:
+    """The rate and the gap filler of `on_grid`, from the first unnamed column that can be the times."""
+    for _, column in table.unnamed_numbers():
+        with suppress(SppamlError):
+            per_unit, fill_gaps = on_grid(column.values)
+            scale = _units.sample_time_scale(column, per_unit, min_rate, options, None)
+            if not scale:
+                continue
+            own_rate = per_unit / scale
+            rate = stated_rate or own_rate
+            if own_rate >= min_rate and abs(own_rate / rate - 1) < 0.02:
+                return rate, fill_gaps
+    return None
 
 
 def _may_be_sampled(table: Table, index: int) -> bool:
     """Whether a column could be a waveform under a name that we do not know."""
     name = table.names[index]
-    is_pressure = (table.units[index] or split_unit(name)[1]) in MMHG_IN
+    is_pressure = table.header_unit(index) in MMHG_IN
     if column_meaning(name).role or (is_other_quantity(name) and not is_pressure):
         return False
     try:
@@ -271,11 +277,13 @@ def _list_role(table: Table, index: int, options: ReadOptions) -> str:
         return "bbi"  # Its error says what the values look like.
     role = heart_role(values, rate) if rate else "ecg or pressure"
     # Converter counts can lie where intervals or heart rates do, and only an ECG is unmistakable there.
-    if not rate or (like_intervals and role != "ecg") or (30 <= median <= 230 and is_waveform(values, rate)):
+    like_rates = may_be_heart_rate(median)
+    if not rate or (like_intervals and role != "ecg") or (like_rates and is_waveform(values, rate)):
         columns = " or ".join(f"--column {name}={index + 1}" for name in role.split(" or "))
         raise SppamlError(
             "Its numbers look like a sampled waveform, not like intervals.",
             f"Give {'' if rate else '--rate with '}{columns}. If they are intervals, give --unit bbi=ms or "
             "--unit bbi=s.",
         )
-    return "ecg" if 30 <= median <= 230 else role
+    # Reading a series of heart rates as an ECG gives the error that says what it is.
+    return "ecg" if like_rates else role

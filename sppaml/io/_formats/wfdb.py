@@ -123,7 +123,9 @@ def _parts(header: Source, is_segment: bool = False) -> dict[str, Source]:
     _limits.check(header.size, _HEADER_BYTES, "bytes of header")
     first, *lines = _lines(header.read()) or [""]
     opening = _RECORD_LINE.fullmatch(first)
-    if opening is None or (opening[1] and is_segment):
+    # The header of a record in segments names their headers, and not files of signals.
+    has_segments = bool(opening and opening[1])
+    if opening is None or (has_segments and is_segment):
         raise SppamlError("It is not a valid WFDB header.", "Copy or export the record again.")
     _limits.check(float(opening[2]), _limits.CHANNELS, "channels")
     parts: dict[str, Source] = {}
@@ -135,9 +137,9 @@ def _parts(header: Source, is_segment: bool = False) -> dict[str, Source]:
                 "Its header names a file in another folder, or with an unusual name.",
                 "Keep all files of a WFDB record together, under plain names.",
             )
-        name += ".hea" if opening[1] else ""
+        name += ".hea" if has_segments else ""
         parts[name] = header.with_path(header.path.parent / name)
-        if opening[1] and header.sibling(name):
+        if has_segments and header.sibling(name):
             parts |= _parts(parts[name], is_segment=True)
     return parts
 
@@ -165,12 +167,14 @@ def _plain_header(lines: list[str]) -> list[str]:
     """The header in the forms that wfdb reads rightly: it takes 2.5e2 for 2.5, and a gain of 0 for 200."""
     rows = [line.split(None, 3) for line in lines]
     for number, row in enumerate(rows):
+        # The third field is the rate on the first line, and a signal's gain on the others.
         found = NUMBER.match(row[2]) if len(row) > 2 else None
         if found:
             rest = row[2][found.end() :]
-            if number and not float(found[0]):
+            is_uncalibrated = number > 0 and float(found[0]) == 0
+            if is_uncalibrated:
                 row[2] = f"200{rest.partition('/')[0]}/counts"
-            elif found[2]:
+            elif found[2]:  # It has an exponent.
                 row[2] = np.format_float_positional(float(found[0])).rstrip(".") + rest
     if rows and rows[0][3:] and rows[0][3].split()[0] == "0":
         del rows[0][3]  # A length of 0 means unknown.
@@ -191,18 +195,13 @@ def _channels(header: Any, record: str, stored: int) -> list[Channel]:
     )
     _limits.check((frames + skew) * finest, _limits.SAMPLES, "samples in a channel")
     _limits.check_sparsity((frames + skew + 1) * finest * header.n_sig, stored, "samples")
-    return [
+    channels = []
+    signals = zip(layout.sig_name, layout.units, layout.samps_per_frame, strict=True)
+    for index, (label, unit, per_frame) in enumerate(signals):
         # A comment that damage has joined to the line may name the patient.
-        Channel(
-            (name or "").partition("#")[0].strip() or f"signal {index + 1}",
-            unit or "",
-            header.fs * per_frame,
-            partial(_samples, record, index),
-        )
-        for index, (name, unit, per_frame) in enumerate(
-            zip(layout.sig_name, layout.units, layout.samps_per_frame, strict=True)
-        )
-    ]
+        name = (label or "").partition("#")[0].strip() or f"signal {index + 1}"
+        channels.append(Channel(name, unit or "", header.fs * per_frame, partial(_samples, record, index)))
+    return channels
 
 
 def _samples(record: str, index: int) -> Floats:
