@@ -40,6 +40,7 @@ def comparable(is_case: Mask, covariates: Floats) -> Mask:
     if not controls.any():
         return controls
     design = np.column_stack([np.ones(len(known)), np.nan_to_num(covariates)])
+    # A row that is no linear combination of the controls' rows has a category that they lack.
     spanned = design @ np.linalg.pinv(design[controls], rcond=1e-10) @ design[controls]
     return known & np.isclose(spanned, design, atol=1e-6).all(axis=1)
 
@@ -69,9 +70,8 @@ def adjusted_auc(
         if 0 < whole.auc < 1:
             interval = logit_interval(whole.auc, float(variance))
         else:
-            interval = share_interval(
-                whole.auc, min(is_case.sum(), (~is_case).sum()) / estimate.variance_factor
-            )
+            fewest = min(is_case.sum(), (~is_case).sum())
+            interval = share_interval(whole.auc, fewest / estimate.variance_factor)
         found.append((whole.auc, *interval, len(rows)))
     area, low, high, count = np.mean(found, axis=0).tolist()
     return AdjustedAuc(area, (low, high), round(count))
@@ -86,9 +86,11 @@ def _with_splines(covariates: Floats) -> Floats:
     curved = [column for column in covariates.T if len(np.unique(column)) >= _MIN_DISTINCT]
     spare = len(covariates) / _SUBJECTS_PER_TERM - covariates.shape[1]
     quantiles = next((own for own in _KNOTS if len(curved) * (len(own) - 2) <= spare), None)
+    if quantiles is None:
+        return covariates
     terms = []
-    for column in curved if quantiles else ():
-        *knots, last = np.unique(np.quantile(column, quantiles or ()))
+    for column in curved:
+        *knots, last = np.unique(np.quantile(column, quantiles))
         beyond = np.maximum(column - last, 0) ** 3
         cubes = [(np.maximum(column - knot, 0) ** 3 - beyond) / (last - knot) for knot in knots]
         terms += [cube - cubes[-1] for cube in cubes[:-1]]

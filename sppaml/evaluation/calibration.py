@@ -30,8 +30,9 @@ def calibration_metrics(
     """
     share = prevalence or float(is_case.mean())
     weights, odds = prevalence_weights(is_case, share), log_odds(probabilities)
-    ones, errors = np.ones((len(odds), 1)), weights * (probabilities - is_case) ** 2
+    ones = np.ones((len(odds), 1))
     fewest = min(is_case.sum(), (~is_case).sum())
+    # The two limits of an interval, in standard errors from its estimate.
     reach = stats.t.ppf(0.975, max(fewest - 1, 1)) * np.sqrt(variance_factor) * np.array([-1, 1])
 
     metrics: dict[str, Any] = {"prevalence": share, "brier_of_prevalence": share * (1 - share)}
@@ -43,6 +44,7 @@ def calibration_metrics(
         limits = coefficients[-1] + reach * np.sqrt(covariance[-1, -1])
         metrics |= {name: float(coefficients[-1]), f"{name}_ci": limits.tolist()}
 
+    errors = weights * (probabilities - is_case) ** 2
     brier = float(errors.mean())
     # A few large errors make the mean skewed, which the logit scale allows for.
     brier_error = errors.std(ddof=1) / np.sqrt(len(errors)) / max(brier * (1 - brier), 1e-12)

@@ -24,6 +24,7 @@ from sppaml.evaluation.metrics import (
     CROSS_VALIDATED_VARIANCE,
     SELECTION_VARIANCE,
     Placements,
+    mean_auc,
     placements,
     target_classes,
     variance_factor_for,
@@ -163,7 +164,7 @@ class HeldOut:
         ]
 
     def auc(self, labels: Ints) -> float:
-        return float(np.mean([one.auc for one in self.placements(labels)]))
+        return mean_auc(self.placements(labels))
 
 
 def nonzero_columns(X: Floats) -> Mask:
@@ -185,6 +186,7 @@ def cross_validate(
     configurations: Sequence[Configuration], data: FeatureMatrix, folds: Sequence[Fold], label: str = ""
 ) -> list[list[HeldOut]]:
     """The result of every configuration in every fold, computed in parallel. `label` names the progress."""
+    # Configurations with the same families and first step run together, to share their preprocessing.
     groups = defaultdict(list)
     for configuration in configurations:
         groups[configuration.families, configuration.pipeline.steps[0][0]].append(configuration)
@@ -249,6 +251,7 @@ class _FoldScorer:
             self._is_indicator |= np.all((X == 0) | (X == 1) | np.isnan(X), axis=0)
         widest = max(map(_kept_count, configurations))
         self._preprocessing = [_preprocessing(configuration, widest) for configuration in configurations]
+        # With one row per subject and no preprocessing, a blend's folds share most of their work.
         self._shared = {}
         if len(X) == len(data.labels) and first_steps == {"classify"}:
             self._shared = {one.name: BlendFolds.of(one.pipeline[-1], X) for one in configurations}
@@ -257,7 +260,8 @@ class _FoldScorer:
         data, X = self._data, self._values
         train, test = np.isin(data.subjects, fold.train), np.isin(data.subjects, fold.test)
         y = data.labels[data.subjects[train]]
-        fitted: dict[str, _Split] = {}
+        # By the keys of `_preprocessing`; the empty key is that of no step at all.
+        splits: dict[str, _Split] = {}
         results = []
         for configuration, steps in zip(self._configurations, self._preprocessing, strict=True):
             shared = self._shared.get(configuration.name)
@@ -265,14 +269,16 @@ class _FoldScorer:
                 if shared and len(set(y)) > 1:
                     start = time.thread_time()
                     scores = shared.probabilities(np.flatnonzero(train), y, np.flatnonzero(test))
-                    factor, seconds = (
-                        variance_factor_for(X.shape[1], self._offered),
-                        time.thread_time() - start,
-                    )
+                    factor = variance_factor_for(X.shape[1], self._offered)
+                    seconds = time.thread_time() - start
                 else:
-                    split = fitted[""] = fitted.get("") or self._split(train, test)
+                    if "" not in splits:
+                        splits[""] = self._split(train, test)
+                    split = splits[""]
                     for key, name, step in steps:
-                        split = fitted[key] = fitted.get(key) or split.transformed(name, step, y)
+                        if key not in splits:
+                            splits[key] = split.transformed(name, step, y)
+                        split = splits[key]
                     scores, factor, seconds = self._fit(configuration, split, y, data.subjects[train])
             pooled = pool_scores(data.subjects[test], scores, data.voting)
             results.append(HeldOut(fold.test, np.full(len(fold.test), fold.round), pooled, factor, seconds))

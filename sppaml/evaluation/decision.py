@@ -45,6 +45,7 @@ def _even_odds(slope: float, offsets: tuple[float, ...]) -> float:
 
 
 def _calibrate(labels: Ints, evidence: Floats) -> tuple[float, tuple[float, ...]]:
+    """One slope, and an offset per class. Every class has the same weight, whatever its size."""
     count = evidence.shape[1]
     sizes = np.bincount(labels, minlength=count)[labels, None]
     # Platt's soft targets keep the slope finite where the classes do not overlap. They are equally soft
@@ -54,9 +55,8 @@ def _calibrate(labels: Ints, evidence: Floats) -> tuple[float, tuple[float, ...]
     def loss(parameters: Floats) -> tuple[float, Floats]:
         log_shares = log_softmax(parameters[0] * evidence + parameters[1:], axis=1)
         errors = (np.exp(log_shares) - targets) / sizes
-        return -np.sum(targets * log_shares / sizes), np.array(
-            [np.sum(errors * evidence), *errors.sum(axis=0)]
-        )
+        gradient = np.array([np.sum(errors * evidence), *errors.sum(axis=0)])
+        return -np.sum(targets * log_shares / sizes), gradient
 
     bounds = [(_MIN_SLOPE, 100.0)] + [(None, None)] * count
     best = minimize(loss, [1.0] + [0.0] * count, jac=True, method="L-BFGS-B", bounds=bounds).x

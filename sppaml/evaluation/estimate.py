@@ -14,6 +14,7 @@ from sppaml.evaluation.metrics import (
     Interval,
     Placements,
     difference_interval,
+    mean_auc,
     target_classes,
 )
 from sppaml.evaluation.rates import Rate
@@ -74,7 +75,7 @@ class Estimate:
 
     @property
     def auc(self) -> float:
-        return float(np.mean([values.auc for values in self.placements]))
+        return mean_auc(self.placements)
 
     @property
     def confusion(self) -> Floats:
@@ -120,11 +121,9 @@ class Estimate:
         rates = []
         for side, right, factor in zip((is_case, ~is_case), (called, 1 - called), factors, strict=True):
             own = weights[side]
-            rates.append(
-                Rate(
-                    float(np.average(right[side], weights=own)), float(own.sum() ** 2 / (own @ own) / factor)
-                )
-            )
+            share = np.average(right[side], weights=own)
+            effective_count = own.sum() ** 2 / (own @ own) / factor
+            rates.append(Rate(float(share), float(effective_count)))
         return rates[0], rates[1]
 
     def pairs(self, persons: Ints | None) -> list[dict[str, Any]]:

@@ -228,8 +228,10 @@ class BestIndices(SupervisedSelector):
         values, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite="allow-nan")
         values, sides = fill_missing(values, values), _one_against_rest(labels)
         self.scores_ = np.mean([loo_lda_aucs(values, side) for side in sides], axis=0)
-        ranking = np.where((values != values[0]).any(axis=0), self.scores_, -1.0)
+        varies = (values != values[0]).any(axis=0)
+        ranking = np.where(varies, self.scores_, -1.0)
         shortlist = best_first(ranking, 1 if self.size == 1 else self.candidates)
+        # A constant column stays only where too few vary.
         shortlist = shortlist[: max(self.size, np.count_nonzero(ranking[shortlist] >= 0))]
         if len(shortlist) == 1:
             self.indices_, self.auc_ = shortlist, float(self.scores_[shortlist[0]])

@@ -7,6 +7,7 @@ import numpy as np
 
 from sppaml.errors import SppamlError
 from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix, HeldOut, cross_validate
+from sppaml.evaluation.metrics import mean_interval
 from sppaml.evaluation.nested import Plan
 from sppaml.evaluation.splitters import Fold, make_folds, smallest_class, stratified_blocks
 
@@ -38,18 +39,16 @@ def learning_curve(configuration: Configuration, data: FeatureMatrix, plan: Plan
         for step in range(_STEPS)
     ]
     steps = [folds for folds in steps if smallest_class(labels, folds) >= _MIN_PER_CLASS]
+    if len(steps) < 2:
+        return []
     points = []
     # A user's estimator may need more subjects, which must not cost the result itself.
     with suppress(SppamlError):
-        everything = [fold for folds in steps for fold in folds] if len(steps) > 1 else []
-        (results,) = cross_validate([configuration], data, everything, "Learning curve" if everything else "")
-        for start in range(0, len(everything), len(whole)):
-            scores = HeldOut.concatenate(results[start : start + len(whole)])
-            intervals = [
-                one.interval(scores.variance_factor) for one in scores.placements(labels, plan.persons)
-            ]
-            size = np.mean([len(fold.train) for fold in everything[start : start + len(whole)]])
-            points.append(
-                LearningPoint(float(size), scores.auc(labels), tuple(np.mean(intervals, 0).tolist()))
-            )
+        all_folds = [fold for folds in steps for fold in folds]
+        (results,) = cross_validate([configuration], data, all_folds, "Learning curve")
+        for number, folds in enumerate(steps):
+            scores = HeldOut.concatenate(results[number * len(folds) : (number + 1) * len(folds)])
+            interval = mean_interval(scores.placements(labels, plan.persons), scores.variance_factor)
+            size = np.mean([len(fold.train) for fold in folds])
+            points.append(LearningPoint(float(size), scores.auc(labels), interval))
     return points

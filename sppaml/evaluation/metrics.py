@@ -1,5 +1,6 @@
 """The area under the ROC curve, its interval, and thresholds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -96,6 +97,15 @@ class Placements:
         return low, high
 
 
+def mean_auc(by_class: Sequence[Placements]) -> float:
+    return float(np.mean([one.auc for one in by_class]))
+
+
+def mean_interval(by_class: Sequence[Placements], variance_factor: float) -> Interval:
+    low, high = np.mean([one.interval(variance_factor) for one in by_class], axis=0).tolist()
+    return low, high
+
+
 def _score_interval(area: float, counts: Floats, variance_factor: float) -> Interval:
     """The AUCs within 1.96 of their own standard errors, by Hanley and McNeil's formula (Newcombe 2006)."""
     candidates = np.linspace(0, 1, 2001)
@@ -123,25 +133,28 @@ def placements(
     says whose each is. Only scores of the same round are compared, and one that meets none is left out.
     """
     subjects = np.arange(len(scores)) if subjects is None else subjects
-    first = np.zeros(len(scores), dtype=int) if rounds is None else rounds * len(scores)
-    order = first + np.unique(scores, return_inverse=True)[1]
-    sides, compared = [], []
+    # Each round has its own range of ranks, so that one search compares within all rounds at once.
+    round_starts = np.zeros(len(scores), dtype=int) if rounds is None else rounds * len(scores)
+    ranks = round_starts + np.unique(scores, return_inverse=True)[1]
+    shares_beaten, compared, weights = [], [], []
     for side in (is_case, ~is_case):
         own = side[subjects]
-        others, peers = np.sort(order[~own]), np.sort(order[own])
-        start, end = np.searchsorted(others, [first[own], first[own] + len(scores)])
-        below = (
-            np.searchsorted(others, order[own]) + np.searchsorted(others, order[own], "right")
-        ) / 2 - start
-        rivals = np.diff(np.searchsorted(peers, [first[own], first[own] + len(scores)]), axis=0)[0]
-        beaten, met, weight = (
-            np.bincount(subjects[own], count, len(side))
-            for count in (below, end - start, (end - start) / rivals)
-        )
-        compared.append(np.flatnonzero(met))
-        sides.append(beaten[met > 0] / met[met > 0])
-    cases, controls = sides[0], 1 - sides[1]
-    weight = weight[met > 0]
+        others, peers = np.sort(ranks[~own]), np.sort(ranks[own])
+        own_round = [round_starts[own], round_starts[own] + len(scores)]
+        start, end = np.searchsorted(others, own_round)
+        peer_start, peer_end = np.searchsorted(peers, own_round)
+        lower = np.searchsorted(others, ranks[own])
+        lower_or_tied = np.searchsorted(others, ranks[own], "right")
+
+        # Sums over each subject's scores.
+        beaten = np.bincount(subjects[own], (lower + lower_or_tied) / 2 - start, len(side))
+        met = np.bincount(subjects[own], end - start, len(side))
+        met_per_peer = np.bincount(subjects[own], (end - start) / (peer_end - peer_start), len(side))
+        rows = np.flatnonzero(met)
+        compared.append(rows)
+        shares_beaten.append(beaten[rows] / met[rows])
+        weights.append(met_per_peer[rows])
+    cases, controls, weight = shares_beaten[0], 1 - shares_beaten[1], weights[1]
     if len(cases) and np.ptp(weight) > 1e-9:
         # Every case counts once, so a control counts for more where it stands against more cases.
         controls = cases.mean() + (controls - cases.mean()) * weight / weight.mean()
@@ -218,9 +231,8 @@ def cases_in(y: ArrayLike, positive: Any) -> Mask:
         )
     if positive is None and not set(kinds) <= {0, 1}:
         raise SppamlError(f"y has the labels {listed(kinds)}.", "Name that of the cases with `positive`.")
-    is_case = np.array(
-        [label == (1 if positive is None else positive) for label in labels.tolist()], dtype=bool
-    )
+    case_label = 1 if positive is None else positive
+    is_case = np.array([label == case_label for label in labels.tolist()], dtype=bool)
     if is_case.all() or not is_case.any():
         raise SppamlError(f"y must have cases and controls; got {is_case.sum()} and {(~is_case).sum()}.")
     return is_case
@@ -270,7 +282,8 @@ def operating_points(y: ArrayLike, scores: ArrayLike) -> tuple[NDArray[Any], NDA
 def nearest_corner(y: ArrayLike, scores: ArrayLike) -> Floats:
     """The threshold, sensitivity and specificity of the point on the ROC curve nearest to (0, 1)."""
     points = np.column_stack(operating_points(y, scores))
-    return points[np.argmin(np.hypot(*(1 - points[:, 1:]).T))]
+    distances = np.hypot(1 - points[:, 1], 1 - points[:, 2])
+    return points[np.argmin(distances)]
 
 
 def nearest_corner_threshold(y: ArrayLike, scores: ArrayLike, positive: Any = None) -> float:

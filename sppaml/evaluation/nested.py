@@ -2,8 +2,8 @@
 
 The subjects are split into stratified blocks. Besides the outer folds, every configuration is fitted without
 each *pair* of blocks. For each block, that gives out-of-fold scores of all other subjects from models that
-never saw the block, at the cost of 28 more fits. What is selected on those inner scores is then applied to
-the block's outer scores.
+never saw the block, at the cost of up to 28 more fits. What is selected on those inner scores is then
+applied to the block's outer scores.
 
 Bootstrapping the outer scores would be cheaper, but it leaves much of the bias, since the subjects in and out
 of the bag trained each other's models. `benchmarks/honesty.py` measures both.
@@ -111,7 +111,10 @@ class Plan:
         return [Fold(np.flatnonzero(~test), np.flatnonzero(test)) for test in held_out]
 
     def shuffled(self, labels: Ints, random: np.random.Generator) -> Ints:
-        """The labels, permuted within each site: within a cluster of several classes, else as its whole."""
+        """The labels, permuted.
+
+        A cluster with several classes permutes its own. Those of one class exchange theirs within each site.
+        """
         units = np.arange(len(labels)) if self.persons is None else self.persons
         _, first, units = np.unique(units, return_index=True, return_inverse=True)
         is_mixed = np.bincount(units, labels != labels[first][units]) > 0

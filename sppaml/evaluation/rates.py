@@ -42,7 +42,8 @@ def _lowest_ratio(above: Rate, below: Rate) -> float:
 def _ratio(above: Rate, below: Rate) -> tuple[float, float, float]:
     """With its limits. It is infinite where `below` is 0, and NaN where both are."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        value, high = np.divide([above.value, 1.0], [below.value, _lowest_ratio(below, above)]).tolist()
+        value = float(np.divide(above.value, below.value))
+        high = float(np.divide(1.0, _lowest_ratio(below, above)))
     return value, _lowest_ratio(above, below), high
 
 

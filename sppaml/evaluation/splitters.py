@@ -66,12 +66,11 @@ def make_folds(
             for block in np.unique(blocks)
         ]
     members = {label: everyone[labels == label] for label in np.unique(labels)}
-    return [
-        hold_out(
-            [subject], dropped=[random.choice(group) for label, group in members.items() if label != own]
-        )
-        for subject, own in enumerate(labels)
-    ]
+    rebalanced = []
+    for subject, own in enumerate(labels):
+        dropped = [random.choice(group) for label, group in members.items() if label != own]
+        rebalanced.append(hold_out([subject], dropped=dropped))
+    return rebalanced
 
 
 def folds_among(
@@ -96,7 +95,9 @@ def stratified_blocks(labels: Ints, count: int, random: np.random.Generator) -> 
     """A random block number for each subject, stratified by class."""
     shuffled = random.permutation(len(labels))
     blocks = np.empty(len(labels), dtype=np.intp)
-    blocks[shuffled[np.argsort(labels[shuffled], kind="stable")]] = np.arange(len(labels)) % count
+    # The subjects are dealt out like cards, one class after the other.
+    by_class = shuffled[np.argsort(labels[shuffled], kind="stable")]
+    blocks[by_class] = np.arange(len(labels)) % count
     return blocks
 
 
@@ -158,4 +159,6 @@ class RebalancedLeaveOneOut(BaseCrossValidator):
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: ArrayLike | None = None) -> int:
         """The number of subjects in `groups`, or else of rows in `y` or `X`."""
-        return len(X if y is None else y) if groups is None else len(np.unique(np.asarray(groups)))
+        if groups is not None:
+            return len(np.unique(np.asarray(groups)))
+        return len(X if y is None else y)

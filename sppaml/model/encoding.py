@@ -1,4 +1,4 @@
-"""A scorer as JSON and named arrays (format 2), and the reader of format 1's skops file."""
+"""A scorer as JSON and named arrays (formats 2 and 3), and the reader of format 1's skops file."""
 
 import io
 import json

@@ -1,5 +1,6 @@
 """What a fitted model makes of its features: the leading ones, each family's share, and its coefficients."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -44,20 +45,22 @@ def explain(model: Model, data: FeatureMatrix) -> Explanation | None:
         return None
     scorer, targets = model._scorer, list(target_classes(len(model.classes)))
     everything, names = scorer.inputs(data.joined(families)[0]), scorer.input_names(model._columns)
-    inputs = everything[:: -(-len(everything) // _MAX_ROWS)]
+    inputs = everything[:: math.ceil(len(everything) / _MAX_ROWS)]
 
     def log_odds(missing: Ints) -> Floats:
         values = inputs.copy()
         values[:, missing] = np.nan
-        risks = model._rule.probabilities(scorer.predictor.probabilities(scorer.prepared(values)))
+        risks = model._rule.probabilities(scorer.scores_of_inputs(values))
         risks = risks[:, targets].clip(1e-12, 1 - 1e-12)
         return np.log(risks / (1 - risks))
 
-    whole, tried = log_odds(np.arange(0)), scorer.leading(len(names))
-    table = pd.DataFrame(inputs[:, tried], columns=tried)
+    whole = log_odds(missing=np.arange(0))
+    leading = scorer.leading(len(names))
+    table = pd.DataFrame(inputs[:, leading], columns=leading)
     standard = ((table - table.mean()) / table.std()).fillna(0)
     # Of very many, those that follow the score most closely.
     tried = (standard.T @ whole).abs().max(axis=1).nlargest(_MAX_TRIED).index.to_numpy()
+    # The least-squares slope of each feature's contribution on its standardised value.
     slopes = np.array([standard[one].to_numpy() @ (whole - log_odds(one)) for one in tried])
     slopes /= np.maximum((standard[tried] ** 2).sum().to_numpy(), 1)[:, None]
     moved = np.abs(slopes).argmax(axis=1)
@@ -71,6 +74,7 @@ def explain(model: Model, data: FeatureMatrix) -> Explanation | None:
     effects = effects[effects["effect"].abs() > 1e-9].sort_values("effect", key=abs, ascending=False)
 
     family_of = {name: family for family in families for name in data.names[family]}
+    # A learnt feature is in no table, and belongs to the family that learns.
     learning = next((block.family for block in model._recipe.blocks if block.learner), "")
     owners = np.array([family_of.get(name, learning) for name in names])
     spreads = {
@@ -115,6 +119,5 @@ def coefficients(model: Model) -> pd.DataFrame | None:
         columns = {"coefficient": np.diff(stacked)[:, 0] if stacked.shape[1] == 2 else stacked[:, 0]}
     else:
         columns = {f"coefficient_{name}": own for name, own in zip(model.classes, stacked.T, strict=True)}
-    return pd.concat(
-        [pd.DataFrame({"index": ["(intercept)"]}), pd.DataFrame(terms)], ignore_index=True
-    ).assign(**columns)
+    table = pd.concat([pd.DataFrame({"index": ["(intercept)"]}), pd.DataFrame(terms)], ignore_index=True)
+    return table.assign(**columns)

@@ -34,13 +34,16 @@ def with_clinical(
 ) -> list[Recording]:
     """The recordings with these values, as if from a sheet. An empty one replaces none of their own."""
     needed, view = model._recipe.clinical_inputs, model._recipe.view
-    check_known("clinical value", values if needed else (), [*needed, *([view.column] if view else [])])
+    if needed:
+        check_known("clinical value", values, [*needed, view.column] if view else list(needed))
     empty = dict.fromkeys(values, "")
     given = {name: value for name, value in values.items() if value is not None and value != ""}
-    completed = [
-        replace(one, clinical={**empty, **one.clinical, **given}) if values else one for one in recordings
-    ]
-    for one in completed if model._recipe.signals else ():
+    completed = list(recordings)
+    if values:
+        completed = [replace(one, clinical={**empty, **one.clinical, **given}) for one in recordings]
+    if not model._recipe.signals:
+        return completed
+    for one in completed:
         absent = [name for name in needed if name not in one.clinical]
         if absent:
             raise SppamlError(

@@ -52,7 +52,6 @@ class TrainingRanges:
     unusable: float
     means: Mapping[str, Sequence[float]]
     indices: Mapping[str, Sequence[Sequence[float | None]]]
-
     clocks: Sequence[float] = ()
     clinical: Mapping[str, Sequence[float]] = field(default_factory=dict)
     profile: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -98,7 +97,7 @@ class TrainingRanges:
         if is_irregular(uncleaned):
             found.append("The rhythm is irregular, and probably not sinus rhythm.")
         step = clock_step(uncleaned) if self.clocks else np.nan
-        if step == step and all(is_coarser(step, own) or is_coarser(own, step) for own in self.clocks):
+        if not np.isnan(step) and all(is_coarser(step, own) or is_coarser(own, step) for own in self.clocks):
             trained = " or ".join(map(clock_text, self.clocks))
             found.append(
                 f"Its clock has a resolution of {clock_text(step)}; training's had {trained}. That alone "
@@ -141,15 +140,18 @@ def summarise_training(
         worst = max(worst, *(_unusable_share(recording, signal) for recording in cleaned))
     by_class = features.groupby(labels).agg(["mean", "std"]) if features.shape[1] else features
     by_class = by_class.astype(object).where(by_class.notna(), None)
+    durations = []
+    if signals:
+        shortest = min(float(np.median(minutes)) / 2, 0.9 * float(np.quantile(minutes, 0.1)))
+        durations = [shortest, 4 * max(minutes)]
+    numeric = [name for name, categories in recipe.clinical_inputs.items() if categories is None]
     return TrainingRanges(
-        [min(float(np.median(minutes)) / 2, 0.9 * float(np.quantile(minutes, 0.1))), 4 * max(minutes)]
-        if signals
-        else [],
-        float(np.clip(worst, *_CORRECTED_BOUNDS)),
-        means,
-        {name: by_class[name].to_numpy().tolist() for name in features},
-        _usual_clocks(uncleaned) if "bbi" in signals else (),
-        _clinical_ranges(cleaned, [name for name, known in recipe.clinical_inputs.items() if known is None]),
+        minutes=durations,
+        unusable=float(np.clip(worst, *_CORRECTED_BOUNDS)),
+        means=means,
+        indices={name: by_class[name].to_numpy().tolist() for name in features},
+        clocks=_usual_clocks(uncleaned) if "bbi" in signals else (),
+        clinical=_clinical_ranges(cleaned, numeric),
     )
 
 
@@ -161,8 +163,10 @@ def _usual_clocks(recordings: Sequence[Recording]) -> list[float]:
 
 def _clinical_ranges(recordings: Sequence[Recording], names: Sequence[str]) -> dict[str, list[float]]:
     """From quantiles, so that neither a patient's own value nor a stray 999 in training sets a bound."""
+    if len(names) > _MAX_CLINICAL:
+        return {}
     ranges = {}
-    for name in names if len(names) <= _MAX_CLINICAL else ():
+    for name in names:
         values = pd.Series([clinical_number(recording, name) for recording in recordings]).dropna()
         low, high = values.quantile([0.05, 0.95])
         reach = high - low if high > low else values.max() - values.min()

@@ -90,4 +90,4 @@ class SavedClassifier(ClassifierMixin, _SavedStep):
                 f"The classifier takes {count} features per row; got the shape {features.shape}.",
                 "Give it the output of the Pipeline's step `features`.",
             )
-        return scorer.predictor.probabilities(scorer.prepared(features))
+        return scorer.scores_of_inputs(features)

@@ -63,9 +63,8 @@ class Scorer:
         elif scale is not None:
             found |= {"centre": scale.mean_, "scale": scale.scale_}
         classifier = steps["classify"]
-        return cls(
-            classifier.predictor() if hasattr(classifier, "predictor") else predictor_of(classifier), **found
-        )
+        predictor = classifier.predictor() if hasattr(classifier, "predictor") else predictor_of(classifier)
+        return cls(predictor, **found)
 
     def inputs(self, rows: Floats) -> Floats:
         """The columns that reach the classifier, before they are filled and scaled."""
@@ -89,15 +88,14 @@ class Scorer:
 
     def scores(self, rows: Floats) -> Floats:
         """Shape (rows, classes)."""
-        return self.predictor.probabilities(self.prepared(self.inputs(rows)))
+        return self.scores_of_inputs(self.inputs(rows))
+
+    def scores_of_inputs(self, inputs: Floats) -> Floats:
+        return self.predictor.probabilities(self.prepared(inputs))
 
 
 def _part(step: Any, columns: slice) -> Part:
     if not hasattr(step, "of_interest_"):
         return Part(columns.start, columns.stop)
-    return Part(
-        columns.start,
-        columns.stop,
-        InterestLearner(step.level, step.thresholds, step.sizes),
-        step.of_interest_,
-    )
+    learner = InterestLearner(step.level, step.thresholds, step.sizes)
+    return Part(columns.start, columns.stop, learner, step.of_interest_)

@@ -126,12 +126,10 @@ class Prediction:
     def to_json(self) -> dict[str, Any]:
         """What `sppaml predict --json` prints for it."""
         keys = ["file", "probability", "label", "warnings", "probabilities", "threshold", "simulated"]
-        keys += [
-            "uncertain",
-            "probability_ci",
-            *(key for key in ("members", "member_shares") if getattr(self, key)),
-        ]
-        keys += [] if self.missing_phases is None else ["subject", "missing_phases"]
+        keys += ["uncertain", "probability_ci"]
+        keys += [key for key in ("members", "member_shares") if getattr(self, key)]
+        if self.missing_phases is not None:
+            keys += ["subject", "missing_phases"]
         return {key: getattr(self, key) for key in keys}
 
 
@@ -293,15 +291,15 @@ class Model:
     def _predictions(self, X: Iterable[Any], explain: bool = False) -> list[Prediction]:
         grouping = self._accepted(X)
         cleaned, rows, sources = self._rows(grouping)
+        view = self._recipe.view
         predictions = []
         for subject in range(grouping.subjects.max() + 1):
             own = np.flatnonzero(grouping.subjects == subject)
             pairs = [(grouping.recordings[number], cleaned[number]) for number in own]
             prediction = self._prediction(pairs, rows[sources == subject], explain)
-            view = self._recipe.view
-            predictions.append(
-                _of_phases(prediction, grouping.missing_phases(subject, view), view) if view else prediction
-            )
+            if view:
+                prediction = _of_phases(prediction, grouping.missing_phases(subject, view), view)
+            predictions.append(prediction)
         return predictions
 
     @property
@@ -358,16 +356,7 @@ class Model:
         scored = label if self.threshold is None else 1
         leading = self._scorer.leading(len(names))
         features = pd.DataFrame(inputs[:, leading], columns=names[leading]).mean()
-        warnings = list(self._own_warnings)
-        for uncleaned, own in pairs:
-            which = f"{own.name}: " if len(pairs) > 1 else ""
-            warnings += [which + warning for warning in self._ranges.warnings(uncleaned, own)]
-        warnings += self._ranges.feature_warnings(features)
-        notes = {name: note for _, own in pairs for name, note in own._cell_notes.items()}
-        if notes:
-            warnings += [notes[name] for name in self._recipe.clinical_inputs if name in notes]
-        if cleaned.simulated and not self.card["simulated"]:
-            warnings.append(SIMULATED_RECORDING)
+        warnings = self._warnings(pairs, features)
         shares = self._member_shares(inputs)
         limits, uncertain = None, self._is_uncertain(probabilities)
         if self._risk_error and self.threshold is not None:
@@ -391,13 +380,30 @@ class Model:
             _features=dict(zip(features.index, features, strict=True)),
         )
 
+    def _warnings(self, pairs: list[tuple[Recording, Recording]], features: pd.Series) -> list[str]:
+        """On the model, on each of a subject's recordings, and on her leading `features`."""
+        warnings = list(self._own_warnings)
+        for uncleaned, cleaned in pairs:
+            which = f"{cleaned.name}: " if len(pairs) > 1 else ""
+            warnings += [which + warning for warning in self._ranges.warnings(uncleaned, cleaned)]
+        warnings += self._ranges.feature_warnings(features)
+        notes = {name: note for _, cleaned in pairs for name, note in cleaned._cell_notes.items()}
+        if notes:
+            warnings += [notes[name] for name in self._recipe.clinical_inputs if name in notes]
+        _, first = pairs[0]
+        if first.simulated and not self.card["simulated"]:
+            warnings.append(SIMULATED_RECORDING)
+        return warnings
+
     def _is_uncertain(self, probabilities: Floats) -> bool:
-        """Within one standard error of log odds that are estimated from the training groups' sizes."""
-        error = np.sqrt(sum(1 / count for count in sorted(self.card["subjects"].values())[:2]))
+        """Whether the log odds are within a standard error of the decision, by the training groups' sizes."""
+        two_smallest = sorted(self.card["subjects"].values())[:2]
+        error = np.sqrt(sum(1 / count for count in two_smallest))
         shares = np.clip(probabilities, 1e-12, 1)
         cut = self.threshold
         if cut is None:
-            odds = np.divide(*np.sort(shares)[-2:])
+            runner_up, best = np.sort(shares)[-2:]
+            odds = runner_up / best
         else:
             odds = shares[1] / shares[0] * max(1 - cut, 1e-12) / max(cut, 1e-12)
         return bool(abs(np.log(odds)) < max(error, _LEAST_MARGIN))
@@ -407,7 +413,7 @@ class Model:
         return Glossary.of(self._recipe.blocks, self._recipe.per_pulse, self._recipe.view)
 
     def _pooled(self, inputs: Floats) -> Floats:
-        scores = self._scorer.predictor.probabilities(self._scorer.prepared(inputs))
+        scores = self._scorer.scores_of_inputs(inputs)
         return pool_scores(np.zeros(len(inputs), dtype=np.intp), scores, self._recipe.voting)
 
     def _member_shares(self, inputs: Floats) -> dict[str, dict[str, float]]:
@@ -439,10 +445,19 @@ class Model:
                 own: (mean, sd)
                 for own, (mean, sd) in zip(self.classes, self._ranges.indices[name], strict=True)
             }
-            feature, known = self._glossary[name], None if np.isnan(value) else value
-            words = self._glossary.label(name, plain=True), feature.plain().unit, feature.meaning
-            natural = float(np.exp(value)) if feature.log_of and known is not None else known
-            drivers.append(Driver(name, known, whole - log_odds(without), groups, *words, natural))
+            feature = self._glossary[name]
+            known = None if np.isnan(value) else value
+            driver = Driver(
+                index=name,
+                value=known,
+                effect=whole - log_odds(without),
+                groups=groups,
+                label=self._glossary.label(name, plain=True),
+                unit=feature.plain().unit,
+                meaning=feature.meaning,
+                natural_value=float(np.exp(value)) if feature.log_of and known is not None else known,
+            )
+            drivers.append(driver)
         return sorted(drivers, key=lambda driver: -abs(driver.effect))
 
 

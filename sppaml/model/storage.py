@@ -107,7 +107,9 @@ def _write_mlflow_files(model: Model, folder: Path) -> None:
     for name, content in files.items():
         # In ASCII, as MLflow reads them in the locale's encoding; YAML has no surrogate pairs.
         text = json.dumps(content, indent=1, ensure_ascii=False).encode("ascii", "backslashreplace")
-        (folder / name).write_bytes(re.sub(rb"(\\\\)|\\x", lambda found: found[1] or rb"\u00", text) + b"\n")
+        # JSON lacks Python's \xe9, so that becomes \u00e9. An escaped backslash before an x stays.
+        text = re.sub(rb"(\\\\)|\\x", lambda found: found[1] or rb"\u00", text)
+        (folder / name).write_bytes(text + b"\n")
     (folder / "requirements.txt").write_text("\n".join(pinned) + "\n", encoding="utf-8")
 
 
@@ -189,12 +191,15 @@ def _assemble(folder: Path, trusted: list[str]) -> Model:
         raise SppamlError("The model is damaged: its files differ from those that were saved.", _RESTORE)
     arrays: dict[str, Any] = {}
     if version == 1:
-        scorer, probes = format1_scorer(_archive(files[0])), np.load(io.BytesIO(files[1]), allow_pickle=False)
+        scorer = format1_scorer(_archive(files[0]))
+        probes = np.load(io.BytesIO(files[1]), allow_pickle=False)
     else:
+        # Both are zip files, whose unpacked size is checked before they are read.
         for data in files:
             _archive(data)
         arrays = dict(np.load(io.BytesIO(files[0]), allow_pickle=False))
-        arrays |= {"estimator": unpacked_estimator(files[1], trusted)} if has_estimator else {}
+        if has_estimator:
+            arrays["estimator"] = unpacked_estimator(files[1], trusted)
         scorer, probes = decode(manifest["scorer"], arrays), arrays["probes"]
     rule, error = manifest["rule"], manifest.get("risk_error")
     model = Model(

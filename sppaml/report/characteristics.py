@@ -74,7 +74,7 @@ def _rows(study: Study, characteristic: Characteristic) -> list[list[str]]:
     """Each has a title, a cell for each class, and p."""
     classes = list(_by_class(study, characteristic).values())
     p = p_text(characteristic.p)
-    title = f"{characteristic.label} ({characteristic.unit})" if characteristic.unit else characteristic.label
+    title = characteristic.title
     if not characteristic.is_numeric:
         rows = [[f"{characteristic.label}, n (%)", *[""] * len(classes), p]]
         for category in sorted(characteristic.values.dropna().unique()):

@@ -51,9 +51,8 @@ def _strips(features: Sequence[Feature], values: Floats) -> list[_Strip]:
         if len(size) == 3:
             is_interval = signals == ("bbi",)
             low, high = INTERVAL_LEVELS if is_interval else RELATIVE_LEVELS
-            ticks = [
-                f"{level:.4g}" for level in (low, round(np.sqrt(low * high), 0 if is_interval else 2), high)
-            ]
+            middle = round(np.sqrt(low * high), 0 if is_interval else 2)
+            ticks = [f"{level:.4g}" for level in (low, middle, high)]
             up = "Level (ms)" if is_interval else "Level / median"
             strips.append(_Strip(title, "Change (%)", up, ticks, list(by_scale), shares.sum(axis=-1)))
         else:
@@ -86,17 +85,16 @@ def difference_figure(
         ranks, known = rank_columns(shares), ~np.isnan(shares)
         cases, others = known[is_case].sum(axis=0), known[~is_case].sum(axis=0)
         filled = (cases * others > 0) & (np.nansum(shares, axis=0) > _EMPTY * (cases + others))
-        areas = (np.nansum(ranks[is_case], axis=0) - cases * (cases + 1) / 2) / np.where(
-            filled, cases * others, np.nan
-        )
-        drawn += [(strip, areas.reshape(strip.shares.shape[1:]))] if filled.any() else []
+        if filled.any():
+            # Mann and Whitney's U, over the number of pairs.
+            wins = np.nansum(ranks[is_case], axis=0) - cases * (cases + 1) / 2
+            areas = wins / np.where(filled, cases * others, np.nan)
+            drawn.append((strip, areas.reshape(strip.shares.shape[1:])))
+    if not drawn:
+        return None
     leading = np.argsort([-np.nanmean(np.abs(areas - 0.5)) for _, areas in drawn])[:most]
     title = label(f"AUC of the node; red: more points in {name}", 60)
-    return (
-        _draw([drawn[one] for one in sorted(leading)], Normalize(0.1, 0.9), "RdBu_r", title, simulated)
-        if drawn
-        else None
-    )
+    return _draw([drawn[one] for one in sorted(leading)], Normalize(0.1, 0.9), "RdBu_r", title, simulated)
 
 
 @figure_style()

@@ -128,17 +128,21 @@ def flow_figure(flow: pd.DataFrame, simulated: bool, noun: str = "recording") ->
     """A box for those listed, one for all who were left out, and one for those analysed."""
     boxes = []
     for stage, rows in flow.groupby("stage", sort=False):
-        lines = [
-            ("" if who == "all" else f"{who}: ")
-            + ", ".join([*([counted(people, "subject")] if people else []), counted(files, noun)])
-            for _, who, files, people in rows.itertuples(index=False)
-        ]
-        boxes.append("\n".join([str(stage), *(label(line, 48) for line in lines)]))
+        lines = [str(stage)]
+        for _, who, files, people in rows.itertuples(index=False):
+            line = counted(files, noun)
+            if people:
+                line = f"{counted(people, 'subject')}, {line}"
+            if who != "all":
+                line = f"{who}: {line}"
+            lines.append(label(line, 48))
+        boxes.append("\n".join(lines))
     heights = [box.count("\n") + 3.2 for box in boxes]
     figure, axes = new_plot(5, 0.3 + 0.19 * sum(heights), simulated)
     axes.set(xlim=(0, 1), ylim=(sum(heights), 0))
     axes.axis("off")
-    tops, arrow = np.cumsum(heights) - heights + 0.6, {"arrowstyle": "->", "color": "#555", "shrinkB": 4}
+    tops = np.cumsum(heights) - heights + 0.6
+    arrow = {"arrowstyle": "->", "color": "#555", "shrinkB": 4}
     style = {"boxstyle": "round,pad=0.4", "facecolor": "#eef5fa", "edgecolor": GREY}
     axes.annotate("", (0.08, tops[-1]), (0.08, 1), arrowprops=arrow)
     for box, top in zip(boxes, tops, strict=True):

@@ -27,11 +27,7 @@ def spectrum_figure(recording: Recording, signal: str) -> Figure:
     frequencies, density = (values[found[0] <= _HIGHEST] for values in found)
     powers = band_spectra(*series)[0]
     for (band, (low, high, _)), colour in zip(BANDS.items(), COLOURS, strict=False):
-        power = (
-            f"{powers[band]:,.{0 if powers[band] >= 100 else 1}f} {UNITS[signal]}²"
-            if powers[band] >= 0
-            else "too short"
-        )
+        power = _power_text(powers[band], UNITS[signal])
         inside = (frequencies >= low) & (frequencies <= high + frequencies[1])
         axes.fill_between(
             frequencies,
@@ -47,3 +43,11 @@ def spectrum_figure(recording: Recording, signal: str) -> Figure:
     axes.set_ylim(0, min(1.05 * density.max(), 4 * density[frequencies >= BANDS["lf"][0]].max()) or 1)
     axes.legend(loc="upper right")
     return figure
+
+
+def _power_text(power: float, unit: str) -> str:
+    """The power is NaN where the recording is too short for the band."""
+    if not power >= 0:
+        return "too short"
+    decimals = 0 if power >= 100 else 1
+    return f"{power:,.{decimals}f} {unit}²"

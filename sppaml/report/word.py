@@ -9,8 +9,10 @@ import pandas as pd
 from sppaml._text import Numeral, xml_text
 
 # In centimetres: the two sides of A4, the margin, a cell's padding, and a character of 9 points.
-_SHORT_SIDE, _LONG_SIDE, _MARGIN, _PADDING, _CHARACTER = 21.0, 29.7, 2.0, 0.4, 0.16
-_FONT, _TEXT_POINTS, _TABLE_POINTS, _NOTE_POINTS, _LEAST_POINTS = "Times New Roman", 11, 9, 8, 6
+_SHORT_SIDE, _LONG_SIDE = 21.0, 29.7
+_MARGIN, _PADDING, _CHARACTER = 2.0, 0.4, 0.16
+_FONT = "Times New Roman"
+_TEXT_POINTS, _TABLE_POINTS, _NOTE_POINTS, _LEAST_POINTS = 11, 9, 8, 6
 # In characters: a column of text gets the first if there is room, and the second before the page is turned.
 _WIDEST_TEXT, _NARROWEST_TEXT = 60, 24
 _ROWS_KEPT_TOGETHER = 25
@@ -73,11 +75,8 @@ def _layout(rows: list[list[str]], is_numeric: list[bool]) -> tuple[float, list[
     if sum(most) <= room:
         return page_width, [width * room / sum(most) for width in most], _TABLE_POINTS
     share = (room - sum(least)) / (sum(most) - sum(least))
-    return (
-        page_width,
-        [low + share * (high - low) for low, high in zip(least, most, strict=True)],
-        _TABLE_POINTS,
-    )
+    widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
+    return page_width, widths, _TABLE_POINTS
 
 
 def _set_styles(document: Any) -> None:
@@ -128,7 +127,9 @@ def _add_table(
         properties.append(OxmlElement("w:cantSplit"))
         if is_heading:
             properties.append(OxmlElement("w:tblHeader"))
-        sides = ["top", "bottom"] if is_heading else ["bottom"] * (number == len(rows) - 1)
+        sides = ["top"] if is_heading else []
+        if is_heading or number == len(rows) - 1:
+            sides.append("bottom")
         for cell, text, style in zip(row.cells, texts, styles, strict=True):
             paragraph = cell.paragraphs[0]
             paragraph._p.style = style

@@ -140,7 +140,7 @@ def has_value_of_one_class(column: pd.Series, labels: Ints) -> bool:
 
 
 def looks_like_a_birth(column: pd.Series) -> str:
-    """ "weeks at delivery" or "birth weights in grams", if its values lie as those do; else ""."""
+    """What its values lie like, such as the weeks at delivery; empty if like nothing of a birth."""
     if is_text(column) or column.nunique() < 5:
         return ""
     lowest, median, highest = column.quantile([0, 0.5, 1])

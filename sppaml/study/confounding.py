@@ -72,6 +72,10 @@ class Characteristic:
     differs: bool = False
 
     @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
     def is_numeric(self) -> bool:
         return self.values.dtype != object
 

@@ -16,13 +16,13 @@ def profile_of(study: Study) -> dict[str, dict[str, Any]]:
     profile: dict[str, dict[str, Any]] = {}
     for one in study.characteristics:
         is_column = one.name in study.columns
-        is_described = (
-            study.columns[one.name].role == "predictor" if is_column else one.name in _OF_RECORDINGS
-        )
+        if is_column:
+            is_described = study.columns[one.name].role == "predictor"
+        else:
+            is_described = one.name in _OF_RECORDINGS
         summary = _summary(one.values) if is_described and one.values.count() >= _MIN_SUBJECTS else {}
         if summary and len(profile) < _MOST_COLUMNS:
-            title = f"{one.label} ({one.unit})" if one.unit else one.label
-            profile[title] = {"kind": "subjects" if is_column else "recording", **summary}
+            profile[one.title] = {"kind": "subjects" if is_column else "recording", **summary}
     return profile
 
 
@@ -32,8 +32,6 @@ def _summary(values: pd.Series) -> dict[str, Any]:
     counts = values.value_counts()
     # A rare text may be a name.
     shares = counts[counts >= _MIN_SUBJECTS] / counts.sum()
-    return (
-        {"shares": {text.casefold(): round(share, 3) for text, share in shares.items()}}
-        if len(shares)
-        else {}
-    )
+    if shares.empty:
+        return {}
+    return {"shares": {text.casefold(): round(share, 3) for text, share in shares.items()}}

@@ -133,6 +133,7 @@ class _Evidence:
 
     @cached_property
     def strength(self) -> tuple[float, float]:
+        """Its AUC, and the p of that."""
         return association(self.by_subject, self.study.labels)
 
     @cached_property
@@ -143,8 +144,17 @@ class _Evidence:
         """The first role that fits, unless the column is a predictor."""
         if not self.by_recording.count():
             return ColumnRole("ignore", "It is empty.")
-        rules = (self._date, self._site, self._phase, self._cluster, self._identifier, self._free_text)
-        for rule in (*rules, self._outcome, self._constant):
+        rules = (
+            self._date,
+            self._site,
+            self._phase,
+            self._cluster,
+            self._identifier,
+            self._free_text,
+            self._outcome,
+            self._constant,
+        )
+        for rule in rules:
             found = rule()
             if found:
                 return found
@@ -268,9 +278,8 @@ class _Evidence:
             return None
         if values.recodes(column, self.groups, labels):
             # It could as well be the ward or the device, in a language that we do not know.
-            is_plain = column_meaning(self.name).role == "group" or set(column) <= set(
-                self.study.cohort.groups
-            )
+            is_named_so = column_meaning(self.name).role == "group"
+            is_plain = is_named_so or set(column) <= set(self.study.cohort.groups)
             return ColumnRole("outcome", "It recodes the group.", in_doubt=not is_plain)
         if self._is_empty_for_a_class and len(set(labels[column.notna()])) == 1:
             return ColumnRole("outcome", "It is filled in for one group, and empty for another.")

@@ -236,7 +236,7 @@ class Study:
 
     @property
     def fingerprint(self) -> str:
-        """A digest of the recordings with their subject and class numbers, in order. No name enters it."""
+        """A one-way digest of each recording's signals, clinical cells and class, by subject number."""
         lines = [
             f"{fingerprint(recording)} {subject} {self.labels[subject]} {sorted(recording._verbatim.items())}"
             for recording, subject in zip(self.cohort.recordings, self.subjects, strict=True)

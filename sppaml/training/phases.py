@@ -8,7 +8,7 @@ import numpy as np
 
 from sppaml.errors import SppamlError
 from sppaml.evaluation.cross_validation import Configuration, FeatureMatrix, HeldOut, cross_validate
-from sppaml.evaluation.metrics import Interval
+from sppaml.evaluation.metrics import Interval, mean_auc, mean_interval
 from sppaml.evaluation.nested import MIN_SUBJECTS, Plan
 from sppaml.evaluation.phases import LEAST_BAYES_FACTOR, PhaseChoice
 from sppaml.features import plan_block
@@ -60,9 +60,9 @@ def view_results(
     )
     results = []
     for view in choice.views:
-        has_all = np.all(
-            [np.ones(len(data.labels), bool), *(recorded[phase] for phase in view.shown)], axis=0
-        )
+        has_all = np.ones(len(data.labels), bool)
+        for phase in view.shown:
+            has_all &= recorded[phase]
         result = ViewResult(view, int(has_all.sum()), chosen.count(view) / len(folds))
         if np.bincount(data.labels[has_all], minlength=len(study.classes)).min() >= MIN_SUBJECTS:
             fixed = replace(data, phases=replace(choice, views=[view]))
@@ -70,12 +70,8 @@ def view_results(
             scores = HeldOut.concatenate(by_fold)
             placements = scores.where(has_all[scores.subjects]).placements(data.labels, plan.persons)
             if all(len(one.cases) for one in placements):
-                low, high = np.mean(
-                    [one.interval(scores.variance_factor) for one in placements], axis=0
-                ).tolist()
-                result = replace(
-                    result, auc=float(np.mean([one.auc for one in placements])), auc_ci=(low, high)
-                )
+                interval = mean_interval(placements, scores.variance_factor)
+                result = replace(result, auc=mean_auc(placements), auc_ci=interval)
         results.append(result)
     return results
 

@@ -150,7 +150,7 @@ def finish_training(
         verdict = replace(verdict, doubts=doubts, without_doubts=estimate_without(doubts, candidates, plan))
     learning = learning_curve(winner, candidates.data, plan)
     views = view_results(study, winner, candidates.data, plan)
-    methods = methods_paragraph(
-        study, plan, [*procedure, *([view_sentence(study, view)] if views and view else [])]
-    )
+    if views and view:
+        procedure = [*procedure, view_sentence(study, view)]
+    methods = methods_paragraph(study, plan, procedure)
     return Training(candidates, results, baselines, verdict, model, methods, learning, fitted_on, views)

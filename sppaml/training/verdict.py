@@ -64,12 +64,11 @@ class Verdict:
         if self.study.confounders:
             return "confounded"
         test = self.permutation
+        # Too few shuffles could never reach the level, so they do not count against the model.
         fails_test = test is not None and test.least_p_value <= _ALPHA < test.p_value
-        return (
-            "yes"
-            if _beats_chance(self.estimate) and not (fails_test or self._rests_on_doubts)
-            else "not shown"
-        )
+        if _beats_chance(self.estimate) and not (fails_test or self._rests_on_doubts):
+            return "yes"
+        return "not shown"
 
     @property
     def _rests_on_doubts(self) -> bool:

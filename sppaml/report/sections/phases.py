@@ -24,17 +24,21 @@ def add_views(report: Report, training: Training) -> None:
         "views": results,
         "conclusion": conclusion,
     }
-    table = paper_table(
-        {
-            "The model sees": one["view"][0].upper() + one["view"][1:]
-            if len(one["phases"]) != 1
-            else one["view"],
-            "Subjects": one["subjects"],
-            "AUC (95 % CI)": with_interval(one, "auc"),
-            "Chosen in % of folds": number_text(100 * one["chosen"], ".0f"),
-        }
-        for one in results
-    )
+    rows = []
+    for one in results:
+        title = one["view"]
+        # A single phase keeps the sheet's own spelling.
+        if len(one["phases"]) != 1:
+            title = title[0].upper() + title[1:]
+        rows.append(
+            {
+                "The model sees": title,
+                "Subjects": one["subjects"],
+                "AUC (95 % CI)": with_interval(one, "auc"),
+                "Chosen in % of folds": number_text(100 * one["chosen"], ".0f"),
+            }
+        )
+    table = paper_table(rows)
     table.attrs["note"] = (
         "Each row holds for a view that was fixed beforehand, among the subjects who have its phases. The "
         "best row is too good by luck: the results at the top repeat the choice inside each fold."
@@ -50,8 +54,8 @@ def add_views(report: Report, training: Training) -> None:
 def _where_it_lies(training: Training) -> str:
     used = training.model._recipe.view
     assert used is not None
-    shown = [one.view for one in training.views if one.auc_ci and one.auc_ci[0] > 0.5]
-    alone = [view.parts[0] for view in shown if len(view.shown) == 1]
+    beat_chance = [one.view for one in training.views if one.auc_ci and one.auc_ci[0] > 0.5]
+    alone = [view.parts[0] for view in beat_chance if len(view.shown) == 1]
     if training.verdict.word == "not shown":
         return f"No phase is shown to differ. The model uses {used.title}."
     if len(used.shown) > 1:

@@ -14,7 +14,9 @@ def add_verdict(report: Report, verdict: Verdict, answers: Sequence[Answer]) -> 
     question, answer, evidence = answers[0]
     metrics = verdict.estimate.to_json()
     estimate = f"AUC {with_interval(metrics, 'auc')}"
-    evidence = f"The AUC of {evidence.removeprefix(f'{estimate}; ')} {_in_practice(verdict.estimate)}"
+    # The headline shows the estimate by itself, so "AUC ...; chance is 0.50." loses its first part.
+    from_chance_on = evidence.removeprefix(f"{estimate}; ")
+    evidence = f"The AUC of {from_chance_on} {_in_practice(verdict.estimate)}"
     report.headline = Headline(f"{question} {answer}", estimate, evidence, is_positive=verdict.word == "yes")
     report.context |= {"answers": answers, "name": configuration_title(verdict.estimate.name)}
 

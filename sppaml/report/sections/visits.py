@@ -47,17 +47,17 @@ def visit_warnings(study: Study) -> list[str]:
 def phase_notes(study: Study) -> list[str]:
     if study.phases:
         return _matching_note(study, study.phases)
-    notes = []
     likely = study.likely_phases
-    if len(study.cohort) > len(study.labels):
-        notes.append(f"{study.size_text}: each subject's {study.row_noun}s are averaged.")
-    if notes and likely:
+    if len(study.cohort) <= len(study.labels):
+        return []
+    note = f"{study.size_text}: each subject's {study.row_noun}s are averaged."
+    if likely:
         word = as_argument(likely.view.column)
-        notes[0] += (
+        note += (
             f" The column {likely.view.column} looks like a phase ({listed(likely.view.phases)}): --by "
             f"{word} keeps the phases apart, and --where {word}=VALUE takes one."
         )
-    return notes
+    return [note]
 
 
 def _matching_note(study: Study, phases: Phases) -> list[str]:
