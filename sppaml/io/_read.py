@@ -188,7 +188,9 @@ def read_cropped(read: Callable[[], Recording], name: str, options: ReadOptions)
         if options.start is None and options.end is None:
             return replace(recording, name=name)
         time = recording.values("time")
-        kept = (time >= (options.start or -np.inf)) & (time < (options.end or np.inf))
+        start = -np.inf if options.start is None else options.start
+        end = np.inf if options.end is None else options.end
+        kept = (time >= start) & (time < end)
         if not kept.any():
             raise outside_error(time[0], time[-1])
         return replace(

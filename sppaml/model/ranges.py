@@ -39,7 +39,7 @@ class TrainingRanges:
     means : mapping of str to pair of float
         Per signal, the range of unremarkable means.
     indices : mapping of str to sequence
-        Per leading feature and class, the mean and SD; None where no subject had a value.
+        Per leading feature and class, the mean and SD; None where fewer than two subjects had a value.
     clocks : sequence of float
         The steps, in ms, on which the recordings' intervals fell. Format 1 has none.
     clinical : mapping of str to pair of float
@@ -138,6 +138,8 @@ def summarise_training(
         own = pd.Series([np.nanmean(one.values(signal)) for one in cleaned if signal in one.signals])
         means[signal] = [round(own.min() - own.std(), 1), round(own.max() + own.std(), 1)]
         worst = max(worst, *(_unusable_share(recording, signal) for recording in cleaned))
+    # The mean of one subject would be her own value.
+    features = features.where(features.groupby(labels).transform("count") > 1)
     by_class = features.groupby(labels).agg(["mean", "std"]) if features.shape[1] else features
     by_class = by_class.astype(object).where(by_class.notna(), None)
     durations = []

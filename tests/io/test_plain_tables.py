@@ -198,3 +198,9 @@ def test_beats_command_cleans_outliers_at_both_ends(cli, tmp_path):
     (tmp_path / "rr.txt").write_text(lines([1900, *np.tile(BBI, 3), 300]))
     assert cli("beats", "rr.txt", "-o", "out.csv").status == 0
     assert pd.read_csv("out.csv").bbi.dropna().between(900, 1100).all()
+
+
+def test_a_start_of_zero_drops_the_beats_before_it():
+    BEATS.assign(time=BEATS.time - 9.5).to_csv("early.csv", index=False)
+    kept = read_recording("early.csv", ReadOptions(start=0)).beats
+    assert kept.bbi.tolist() == BEATS.bbi[BEATS.time >= 9.5].tolist()

@@ -61,6 +61,8 @@ def _ratio_text(ratios: Mapping[str, Any], name: str) -> str:
     value, low, high = (
         "no bound" if one is None else mean_text(one) for one in (ratios[name], *ratios[f"{name}_ci"])
     )
+    if ratios[name] is None and not ratios[f"{name}_ci"][0]:
+        value = "undefined"  # Nobody had that result, so it is 0 / 0.
     return numeral(f"{value} ({low} to {high})", ratios[name], limits(*ratios[f"{name}_ci"]))
 
 
