@@ -26,9 +26,8 @@ class ExperimentOutcome:
         return by_name if len(by_name) > 1 else next(iter(by_name.values()))
 
     def summary(self) -> str:
-        return "\n\n".join(
-            filter(None, [self.name, *(outcome.summary() for outcome in self.outcomes.values())])
-        )
+        parts = [self.name, *(outcome.summary() for outcome in self.outcomes.values())]
+        return "\n\n".join(part for part in parts if part)
 
 
 def run_experiment(

@@ -114,6 +114,7 @@ class Experiment:
 
     def values_for(self, kind: type[AnalysisSettings], given: Mapping[str, Any]) -> dict[str, Any]:
         """The settings of an analysis: those that are `given`, over its own table, over the shared ones."""
+        # A field without a description is no option of that command.
         offered = {key for key, own in kind.model_fields.items() if own.description}
         values = {key: value for key, value in self.shared.items() if key in offered}
         for later in (self.tables.get(kind.analysis(), {}), given):
@@ -124,7 +125,7 @@ class Experiment:
         return values
 
     def open_cohort(self, settings: AnalysisSettings) -> Callable[[], Cohort]:
-        """As the method of the settings."""
+        """The function that reads the cohort, or simulates it. See `AnalysisSettings.open_cohort`."""
         if self.cohort is None:
             from sppaml.simulation import simulate_cohort
 
@@ -140,7 +141,7 @@ class Experiment:
 
 
 def _merged(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
-    """The later values, and in a table such as the roles, also the earlier entries that they leave."""
+    """`later` over `earlier`. Nested tables, such as the roles, are merged entry by entry."""
     merged = {**earlier, **later}
     for key in earlier.keys() & later.keys():
         if isinstance(earlier[key], Mapping) and isinstance(later[key], Mapping):
@@ -154,7 +155,7 @@ def _given_options(reading: ReadOptions) -> dict[str, Any]:
 
 
 def experiment_at(path: Path, reading: ReadOptions) -> Experiment:
-    """Of a cohort or an experiment file. Options in `reading` replace the file's."""
+    """The experiment for a cohort or an experiment file. Options in `reading` replace the file's."""
     if path.suffix.casefold() != ".toml":
         return Experiment(path, reading)
     experiment = read_experiment(path)
@@ -238,7 +239,7 @@ def experiment_text(
     listed_roles.comment("predictor, outcome, identifier, cluster, site, phase, acquisition or ignore")
     for name, found in roles.items():
         if found.in_doubt:
-            # As a line of its own, it would count as the user's word.
+            # Commented out, since a role in the file counts as confirmed by the user.
             line = tomlkit.dumps({name: found.role}).strip()
             listed_roles.add(tomlkit.comment(f"In doubt. {found.why} To settle it, remove the # below."))
             listed_roles.add(tomlkit.comment(line))

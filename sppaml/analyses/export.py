@@ -26,10 +26,10 @@ def run_features(
     by: str | None = None,
 ) -> str:
     """Write one row per recording, or `by` phases one per subject, and say in one line what was written."""
-    inputs = [Path(name) for name in (cohort.source, *(one.name for one in cohort.recordings))]
-    inputs += [Path(cohort.source).parent / one for one in inputs[1:]] + [
-        inputs[0] / one for one in inputs[1:]
-    ]
+    source = Path(cohort.source)
+    names = [Path(one.name) for one in cohort.recordings]
+    # A recording's name may be relative to the working folder, to its sheet, or to the cohort's folder.
+    inputs = [source, *(base / name for base in (Path(), source.parent, source) for name in names)]
     if out.resolve() in {one.resolve() for one in inputs}:
         raise SppamlError(
             "It is part of the cohort, and the table would replace it.", "Give another -o.", out
@@ -50,7 +50,9 @@ def run_features(
         labels["simulated"] = [int(recording.simulated) for recording in cohort.recordings]
     if study.phases:
         values = study.phases.view.with_changes.table(values, study.subjects, study.phases.numbers)
-        labels = study.subject_table().assign(**({"simulated": 1} if cohort.simulated else {}))
+        labels = study.subject_table()
+        if cohort.simulated:
+            labels = labels.assign(simulated=1)
     write_table(pd.concat([labels, values], axis=1), out)
     rows = counted(len(labels), "subject" if by else "recording", cohort.simulated)
     size = f"{rows}, {values.shape[1]:,} features"

@@ -1,4 +1,4 @@
-"""The output folder: checked before the computation, and afterwards whole, or marked as not."""
+"""The output folder: checked before the computation, then written whole or marked as incomplete."""
 
 import itertools
 import json
@@ -26,7 +26,7 @@ SEARCH_ID = "search"
 _MODEL = "model"
 INCOMPLETE = "INCOMPLETE.txt"
 _INCOMPLETE_TEXT = "sppaml was stopped while it replaced these results, and some are missing. Run it again.\n"
-# The files that came with a model, so that none outlasts it.
+# Lists the files that were written with a model, so that they are removed when it is replaced.
 _OUTPUTS = ".outputs.json"
 _SET_ASIDE = ".replaced"
 
@@ -96,10 +96,7 @@ def save(report: Report, folder: Path, settings: AnalysisSettings, source: str) 
         if report.model:
             write_model(report.model, draft / _MODEL)
         _write_report(report, draft, settings)
-        for path in (folder / name for name in _files_in(draft) if Path(source).is_file()):
-            if path.exists() and path.samefile(source):
-                cause = "It is the cohort itself, and a result would replace it."
-                raise SppamlError(cause, "Give another --out.", path)
+        _refuse_to_replace(Path(source), [folder / name for name in _files_in(draft)])
         overwrite, may_move = False, False
         if isinstance(settings, ModelSettings) and report.model:
             resumed = settings.resumes and search_id(folder) == report.model.card[SEARCH_ID]
@@ -117,6 +114,15 @@ def save(report: Report, folder: Path, settings: AnalysisSettings, source: str) 
         raise cannot_write(folder, error) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
+
+
+def _refuse_to_replace(cohort: Path, targets: list[Path]) -> None:
+    if not cohort.is_file():
+        return
+    for target in targets:
+        if target.exists() and target.samefile(cohort):
+            cause = "It is the cohort itself, and a result would replace it."
+            raise SppamlError(cause, "Give another --out.", target)
 
 
 def save_experiment(text: str, folder: Path) -> Path:
@@ -159,9 +165,15 @@ def _write_report(report: Report, folder: Path, settings: AnalysisSettings) -> N
 
             save_figure(output, folder / f"{name}.{settings.figures}")
     template = Path(str(files(f"sppaml.analyses.{settings.analysis()}"))) / REPORT
-    context = {"title": report.title, "simulated": report.simulated, "figures": report.figures}
-    context |= {"tables": report.paper_tables, "named": report.glossary, "headline": report.headline}
-    context["notices"] = report.notices()
+    context = {
+        "title": report.title,
+        "simulated": report.simulated,
+        "figures": report.figures,
+        "tables": report.paper_tables,
+        "named": report.glossary,
+        "headline": report.headline,
+        "notices": report.notices(),
+    }
     write_page(folder / REPORT, template, {**context, **report.context})
     tables = dict(report.paper_tables)
     if tables:
@@ -177,7 +189,8 @@ def move_in(draft: Path, folder: Path, overwrite: bool) -> None:
     The old ones go first, so a file that Excel holds open is found while all can still be put back. The
     folder holds a whole model at every step, and `INCOMPLETE` until the last.
     """
-    has_model, names = (draft / _MODEL).exists(), _files_in(draft)
+    has_model = (draft / _MODEL).exists()
+    names = _files_in(draft)
     with FileLock(folder / ".lock"):
         old = list(names)
         if has_model:
@@ -190,7 +203,9 @@ def move_in(draft: Path, folder: Path, overwrite: bool) -> None:
         if has_model and (folder / _MODEL).exists():
             shutil.rmtree(folder / REPLACED, ignore_errors=True)
             moves.append((folder / _MODEL, folder / REPLACED))
-        moves += [(draft / name, folder / name) for name in ([Path(_MODEL)] if has_model else []) + names]
+        if has_model:
+            moves.append((draft / _MODEL, folder / _MODEL))
+        moves += [(draft / name, folder / name) for name in names]
         was_whole = not (folder / INCOMPLETE).exists()
         (folder / INCOMPLETE).write_text(_INCOMPLETE_TEXT, encoding="ascii")
         for done, (source, target) in enumerate(moves):

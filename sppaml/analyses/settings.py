@@ -122,7 +122,9 @@ class AnalysisSettings(Settings):
     def analysis(cls) -> str:
         """The name of the analysis, which is that of its package."""
         modules = (base.__module__ for base in cls.__mro__)
-        return next(module for module in modules if module.startswith("sppaml.analyses.")).split(".")[2]
+        # A user's subclass lies elsewhere, so take the first base in `sppaml.analyses.NAME.settings`.
+        own_module = next(module for module in modules if module.startswith("sppaml.analyses."))
+        return own_module.split(".")[2]
 
     def folder(self, source: str) -> Path:
         """The output folder for the cohort at `source`."""
@@ -142,7 +144,7 @@ class AnalysisSettings(Settings):
         self.class_groups(known, source)
 
     def check_options(self) -> None:
-        """Raise `SppamlError` for a bad setting that needs no data to be seen, but a heavy library."""
+        """Raise `SppamlError` for a bad setting whose check needs a heavy library, but no data."""
 
     def class_groups(self, known: Sequence[str], source: str) -> ClassGroups:
         """The groups in each class, given the `known` ones. By default each group is a class."""
@@ -157,8 +159,11 @@ class AnalysisSettings(Settings):
 
     def _study_options(self) -> dict[str, Any]:
         """The keywords of `settle_study`: the settings of those names that this analysis has."""
-        of_analysis = {"within_subject": not self.compares_groups, "average_clusters": self.averages_clusters}
-        of_analysis["match_visits"] = self.scores_subjects
+        of_analysis = {
+            "within_subject": not self.compares_groups,
+            "average_clusters": self.averages_clusters,
+            "match_visits": self.scores_subjects,
+        }
         return of_analysis | self.model_dump(include=_STUDY_SETTINGS)
 
     def inapplicable(self, has_signals: bool) -> dict[str, str]:
@@ -305,7 +310,7 @@ class ModelSettings(DesignSettings):
 
 
 def assignments(texts: Sequence[str]) -> dict[str, str]:
-    """Texts such as `age=predictor`. The name may hold any sign."""
+    """Texts such as `age=predictor`. The name may itself hold `=`."""
     pairs = [str(text).rpartition("=") for text in texts]
     for name, _, value in pairs:
         if not (name.strip() and value.strip()):

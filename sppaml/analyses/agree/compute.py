@@ -106,30 +106,25 @@ def compute(study: Study, settings: AgreeSettings) -> Agreements:
             f"Several rows of a subject at one {occasions.column} count by their mean, so the limits are "
             "those of such means; single measurements agree less."
         )
-    # A table repeats a subject's age or sex on each row, which is no agreement.
-    by_subject = means.groupby(level=1)
-    copied = (by_subject.nunique().max() == 1) & (by_subject.count().max() > 1) & (means.nunique() > 1)
+    copied = _same_each_time(means)
     if copied.any() and not copied.all() and not settings.indices:
         notes.append(f"Left out as the same each time: {glossary.listed(table.columns[copied])}.")
         table = table.loc[:, ~copied]
+
     names = [level if level[0].isalpha() else f"{occasions.column} {level}" for level in occasions.levels]
     several = len(names) > 2
-    pairs = {
-        f" ({names[b]} − {names[a]})" if several else "": (a, b)
-        for a, b in combinations(range(len(names)), 2)
-    }
-    measures = [*table.columns, *SIGNALS, *(one.name for one in PULSE_FEATURES)]
-    glossary.add(Feature(signal, LABELS[signal], UNITS[signal]) for signal in SIGNALS if "means" in families)
-    glossary.add(PULSE_FEATURES if "pulse" in families else ())
-    glossary.add(
-        [_for_pair(glossary[name], title) for name, title in product(measures, pairs if several else ())]
-    )
-    first, second = (
-        pd.concat(
-            [sides[pair[end]][table.columns].add_suffix(title) for title, pair in pairs.items()], axis=1
-        )
-        for end in (0, 1)
-    )
+    pairs = _occasion_pairs(names)
+    if "means" in families:
+        glossary.add(Feature(signal, LABELS[signal], UNITS[signal]) for signal in SIGNALS)
+    if "pulse" in families:
+        glossary.add(PULSE_FEATURES)
+    if several:
+        measures = [*table.columns, *SIGNALS, *(one.name for one in PULSE_FEATURES)]
+        glossary.add([_for_pair(glossary[name], title) for name, title in product(measures, pairs)])
+
+    sides = [side[table.columns] for side in sides]
+    first = pd.concat([sides[a].add_suffix(title) for title, (a, _) in pairs.items()], axis=1)
+    second = pd.concat([sides[b].add_suffix(title) for title, (_, b) in pairs.items()], axis=1)
     statistics = _statistics(first, second, notes, cohort.source, glossary)
     overall = _overall(sides, table.columns, glossary) if several else pd.DataFrame(columns=["index"])
     ranked = (overall if several else statistics)["index"].tolist()
@@ -166,11 +161,28 @@ def compute(study: Study, settings: AgreeSettings) -> Agreements:
     )
 
 
+def _same_each_time(means: pd.DataFrame) -> pd.Series:
+    """Marks the columns, such as age or sex, that a table only repeats on each of a subject's rows."""
+    by_subject = means.groupby(level=1)
+    constant_within = by_subject.nunique().max() == 1
+    repeated = by_subject.count().max() > 1
+    varies_between = means.nunique() > 1
+    return constant_within & repeated & varies_between
+
+
+def _occasion_pairs(names: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """The positions of each two occasions, under the title that ends their features' names."""
+    if len(names) == 2:
+        return {"": (0, 1)}
+    return {f" ({names[b]} − {names[a]})": (a, b) for a, b in combinations(range(len(names)), 2)}
+
+
 def _for_pair(feature: Feature, title: str) -> Feature:
     """The feature's description for one pair of occasions, whose `title` ends its name."""
+    without_brackets = title.removeprefix(" (").removesuffix(")")
     return feature._replace(
         name=feature.name + title,
-        label=f"{feature.label}, {title[2:-1]}",
+        label=f"{feature.label}, {without_brackets}",
         log_of=feature.log_of and feature.log_of + title,
         function_of=feature.function_of and feature.function_of + title,
     )
@@ -260,7 +272,9 @@ def _statistics(
 
 
 def _same_as(names: pd.Series, glossary: Glossary) -> pd.Series:
-    return pd.Series(map(glossary.originals(set(names)).get, names), dtype=object)
+    """For each name, the feature that it only restates, or None."""
+    originals = glossary.originals(set(names))
+    return pd.Series([originals.get(name) for name in names], dtype=object)
 
 
 def _subject_tests(
@@ -274,8 +288,9 @@ def _subject_tests(
     """Per-subject tests of repeated rows, of beats where the means were asked for, and of pulses."""
     cohort = occasions.cohort
     sources = {}
-    if len(cohort) > len(occasions.levels) * len(set(cohort.subjects)):
-        if len(set(cohort.subjects)) * len(pairs) * features.shape[1] <= _MAX_SUBJECT_TESTS:
+    subjects = np.unique(cohort.subjects).tolist()
+    if len(cohort) > len(occasions.levels) * len(subjects):
+        if len(subjects) * len(pairs) * features.shape[1] <= _MAX_SUBJECT_TESTS:
             sources["rows"] = [features.iloc[[row]] for row in range(len(cohort))]
         else:
             notes.append("The indices are too many to test each subject's rows; name fewer with --indices.")
@@ -286,16 +301,18 @@ def _subject_tests(
     if pulses:
         sources["pulses"] = pulses
     rows = []
+    # A measure such as `bbi` is tested if it is a part of a compared feature's name, such as `bbi_mean`.
     compared = "".join(f"_{name}_" for name in features).casefold()
     for sample, tables in sources.items():
-        for subject, (title, pair) in product(np.unique(cohort.subjects).tolist(), pairs.items()):
+        for subject, (title, pair) in product(subjects, pairs.items()):
             own = [np.flatnonzero((cohort.subjects == subject) & (occasions.numbers == one)) for one in pair]
             if not all(map(len, own)):
                 continue
             first, second = (pd.concat([tables[row] for row in side]) for side in own)
             for measure in first.columns.intersection(second.columns):
-                wanted = f"_{measure}_".casefold() in compared
-                test = compare_samples(first[measure], second[measure]) if wanted else None
+                if f"_{measure}_".casefold() not in compared:
+                    continue
+                test = compare_samples(first[measure], second[measure])
                 if test:
                     rows.append(
                         {"subject": subject, "measure": measure + title, "sample": sample} | asdict(test)

@@ -24,7 +24,8 @@ _GOOD_ICC = 0.75
 
 
 def report(agreements: Agreements, settings: AgreeSettings) -> Report:
-    rows, simulated = agreements.statistics.head(_TABLE_ROWS).to_dict("records"), agreements.cohort.simulated
+    rows = agreements.statistics.head(_TABLE_ROWS).to_dict("records")
+    simulated = agreements.cohort.simulated
     named = agreements.glossary
     figures = {
         f"bland-altman-{number}": bland_altman_figure(
@@ -36,17 +37,16 @@ def report(agreements: Agreements, settings: AgreeSettings) -> Report:
         f"box-{number}": _box_figure(named(index), sample, simulated)
         for number, (index, sample) in enumerate(agreements.samples.items(), start=1)
     }
-    overall = agreements.overall
-    between = (
-        f"repeated {agreements.names[0].partition(' ')[2]}s"
-        if len(overall)
-        else " and ".join(agreements.names)
-    )
-    tests, pairs = agreements.subject_tests, agreements.pairs
-    differing = (
-        (tests["q"] < 0.05).groupby([tests["sample"], tests["measure"]], sort=False).agg(["sum", "size"])
-    )
-    normal = tests["test"].eq("Welch").groupby([tests["sample"], tests["measure"]], sort=False).sum()
+    overall, tests, pairs = agreements.overall, agreements.subject_tests, agreements.pairs
+    tables = {"agreement": agreements.statistics, "pairs": pairs, "subjects": tests}
+    between = " and ".join(agreements.names)
+    if len(overall):
+        tables["overall"] = overall
+        # The names are then such as "earlier visit" and "later visit".
+        between = f"repeated {agreements.names[0].partition(' ')[2]}s"
+    by_measure = [tests["sample"], tests["measure"]]
+    differing = (tests["q"] < 0.05).groupby(by_measure, sort=False).agg(["sum", "size"])
+    normal = tests["test"].eq("Welch").groupby(by_measure, sort=False).sum()
     return Report(
         title=f"Agreement of {between} in {cohort_name(agreements.cohort.source)}",
         simulated=simulated,
@@ -73,8 +73,7 @@ def report(agreements: Agreements, settings: AgreeSettings) -> Report:
             "measures": differing.assign(normal=normal).reset_index().head(_TABLE_ROWS).to_dict("records"),
         },
         figures=figures | boxes,
-        tables={"agreement": agreements.statistics, "pairs": pairs, "subjects": tests}
-        | ({"overall": overall} if len(overall) else {}),
+        tables=tables,
         paper_tables={"Agreement": _paper_table(rows, named)},
         glossary=named,
     )
@@ -109,19 +108,16 @@ def _paper_table(rows: list[dict[Any, Any]], named: Glossary) -> pd.DataFrame:
         "lower": "Lower limit",
         "upper": "Upper limit",
         "repeatability": "Repeatability",
+        "icc": "ICC",
     }
-    table = paper_table(
-        {"Index": named(row["index"]), "n": row["n"]}
-        | {
-            title: range_text(row[key], row[f"{key}_low"], row[f"{key}_high"])
-            for key, title in titles.items()
-        }
-        | {
-            "ICC": range_text(row["icc"], row["icc_low"], row["icc_high"]),
-            "Inside, %": number_text(100 * row["inside"], ".0f"),
-        }
-        for row in rows
-    )
+    lines = []
+    for row in rows:
+        line = {"Index": named(row["index"]), "n": row["n"]}
+        for key, title in titles.items():
+            line[title] = range_text(row[key], row[f"{key}_low"], row[f"{key}_high"])
+        line["Inside, %"] = number_text(100 * row["inside"], ".0f")
+        lines.append(line)
+    table = paper_table(lines)
     table.attrs["note"] = "Brackets hold 95 % intervals. Inside is the share of subjects within the limits."
     return table
 

@@ -12,7 +12,6 @@ class AgreeSettings(FeatureSettings):
     """The options of `sppaml agree`, and the `[agree]` table of an experiment file."""
 
     compares_groups = False
-
     needs_groups = False
 
     between: str | None = option(None, "The column of the visit, site or trial. [default: detected]")
@@ -33,7 +32,8 @@ class AgreeSettings(FeatureSettings):
             raise SppamlError(
                 "--columns does not go with --between, --levels or --indices.", "Give one or the other."
             )
-        if self.columns and not len(self.columns) == len({name.casefold() for name in self.columns}) == 2:
+        distinct = {name.casefold() for name in self.columns}
+        if self.columns and (len(self.columns) != 2 or len(distinct) != 2):
             raise SppamlError("--columns takes two different names, with a comma between them.")
         return self
 

@@ -1,5 +1,7 @@
 """A look at the clustered features themselves: their correlations, and their histograms by group."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -35,11 +37,14 @@ def correlation_figure(clustering: Clustering) -> Figure:
 @figure_style()
 def histogram_figure(clustering: Clustering) -> Figure:
     values, study = leading(clustering, MAX_DRAWN), clustering.study
-    groups, rows = study.labels[clustering.subjects], -(-values.shape[1] // 4)
+    groups = study.labels[clustering.subjects]
+    rows = math.ceil(values.shape[1] / 4)
     figure = new_figure(9.5, 0.7 + 1.7 * rows, study.cohort.simulated)
     for place, name in enumerate(values.columns, start=1):
-        axes, known = figure.add_subplot(rows, 4, place), values[name].dropna()
-        edges = np.linspace(known.min(), known.max(), int(np.clip(np.sqrt(len(known)), 6, 24)) + 1)
+        axes = figure.add_subplot(rows, 4, place)
+        known = values[name].dropna()
+        bins = int(np.clip(np.sqrt(len(known)), 6, 24))
+        edges = np.linspace(known.min(), known.max(), bins + 1)
         for number in range(len(study.classes)):
             own = known[groups[known.index] == number]
             shares = 100 * np.histogram(own, edges)[0] / max(len(own), 1)

@@ -121,11 +121,11 @@ def compute(study: Study, settings: ClusterSettings) -> Clustering:
             f"There are {len(wanted)} clusterings to make, of {counted(len(groups), 'group')}.",
             f"Keep to {_MAX_SOLUTIONS} with --clusters and --method, and to {_MAX_GROUPS} with --groups.",
         )
-    values, subjects, source, notes, glossary = (_pulse_rows if settings.per_pulse else _subject_rows)(
-        study, settings
-    )
+    unit = "pulses" if settings.per_pulse else "subjects"
+    make_rows = _pulse_rows if settings.per_pulse else _subject_rows
+    values, subjects, source, notes, glossary = make_rows(study, settings)
     values = _usable(values, notes, cohort.source, glossary)
-    Z, unit = standardise(values.to_numpy()), "pulses" if settings.per_pulse else "subjects"
+    Z = standardise(values.to_numpy())
     distinct = len(np.unique(Z, axis=0))
     if distinct <= max(settings.clusters):
         raise SppamlError(
@@ -139,13 +139,16 @@ def compute(study: Study, settings: ClusterSettings) -> Clustering:
         _solution(*task, clusters, values, subjects, study, settings.seed)
         for task, clusters in zip(wanted, fits, strict=True)
     ]
-    ranking = _ranked(values, study.labels[subjects]).head(None if len(groups) > 1 else 0)
+    ranking = _ranked(values, study.labels[subjects])
+    if len(groups) < 2:
+        ranking = ranking.head(0)
     methods = _methods(unit, source, values.shape[1], settings, len(groups) > 1)
     if cohort.has_signals and not settings.per_pulse:
         methods = f"{cleaning_sentence({})} {methods}"
     return Clustering(study, unit, values, subjects, plane, solutions, ranking, methods, notes, glossary)
 
 
+# The values, the subject of each row, what the features are in words, the notes and the glossary.
 _Rows = tuple[pd.DataFrame, Ints, str, list[str], Glossary]
 
 

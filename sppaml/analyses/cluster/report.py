@@ -1,6 +1,5 @@
 """The report of `sppaml cluster`."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -178,7 +177,8 @@ def _tables(clustering: Clustering) -> dict[str, pd.DataFrame]:
     subjects = clustering.study.subject_table()
     rows = subjects.iloc[clustering.subjects].reset_index(drop=True)
     for one in clustering.solutions:
-        subjects[one.key], rows[one.key] = one.subject_clusters + 1, one.clusters.labels + 1
+        subjects[one.key] = one.subject_clusters + 1
+        rows[one.key] = one.clusters.labels + 1
         if one.method == "em":
             rows[f"{one.key}_probability"] = one.clusters.certainty
     centres = pd.concat({one.key: one.centres for one in clustering.solutions}, names=["clustering"])
@@ -218,7 +218,7 @@ def _scatter_figure(clustering: Clustering, solution: Solution) -> Figure:
             axes.annotate(str(cluster + 1), tuple(centre), ha="center", va="center", weight="bold", bbox=box)
     entries = [
         (f"cluster {number} ({count:,})", "o", colour)
-        for number, count, colour in zip(range(1, len(COLOURS) + 1), solution.sizes, cycle(COLOURS))
+        for number, (count, colour) in enumerate(zip(solution.sizes, COLOURS, strict=False), start=1)
     ]
     entries += [(label(group, 16), marker, "#999") for group, marker in zip(shapes, _MARKERS, strict=False)]
     handles = [Line2D([], [], linestyle="", marker=marker, color=colour) for _, marker, colour in entries]

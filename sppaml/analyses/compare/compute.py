@@ -84,7 +84,7 @@ class Comparison:
 
 
 def counted_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """Without those that are functions of its other indices."""
+    """The rows that count in a correction: without the features that only restate another."""
     return table[table["same_as"].isna()]
 
 
@@ -93,9 +93,11 @@ def _corrected(
 ) -> Floats:
     """The corrected p of each row, among the counted ones. `keys` tell apart the rows of one index."""
     own = counted_rows(table)
-    found = pd.Series(correct(own[column].to_numpy(float)), pd.MultiIndex.from_frame(own[["index", *keys]]))
-    wanted = table[["index", *keys]].assign(index=table["same_as"].fillna(table["index"]))
-    return found.reindex(pd.MultiIndex.from_frame(wanted)).to_numpy()
+    row_keys = ["index", *keys]
+    corrected = pd.Series(correct(own[column].to_numpy(float)), pd.MultiIndex.from_frame(own[row_keys]))
+    # A row that restates another feature looks up that one's value.
+    wanted = table[row_keys].assign(index=table["same_as"].fillna(table["index"]))
+    return corrected.reindex(pd.MultiIndex.from_frame(wanted)).to_numpy()
 
 
 def compute(study: Study, settings: CompareSettings) -> Comparison:
@@ -162,8 +164,9 @@ def compute(study: Study, settings: CompareSettings) -> Comparison:
 def _group_tables(
     values: pd.DataFrame, study: Study, test: CompareTest, originals: Mapping[str, Any]
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    X, labels, classes = values.to_numpy(), study.labels, np.array(study.classes)
-    covariates, moments = study.covariate_matrix(with_sites=True), group_moments(X, labels)
+    """The `tests`, `groups` and `pairs` of a `Comparison`."""
+    X, classes = values.to_numpy(), np.array(study.classes)
+    covariates = study.covariate_matrix(with_sites=True)
     results = _tests(X, study, test, covariates)
     overall, post_hoc = _test_names(study, test)
     order = np.argsort(results.p, kind="stable")
@@ -186,17 +189,8 @@ def _group_tables(
     if covariates.size:
         tests["p_without_covariates"] = _tests(X, study, test, covariates[:, :0]).p
     tests = tests.iloc[order]
-    quantiles = np.array(
-        [values[labels == label].quantile([0.25, 0.5, 0.75, 0, 1]) for label in range(len(classes))]
-    ).swapaxes(0, 1)
-    statistics = {"n": moments.count.astype(int), "mean": moments.mean, "sd": moments.sd}
-    statistics |= dict(zip(("q1", "median", "q3", "minimum", "maximum"), quantiles, strict=True))
-    statistics["range"] = statistics["maximum"] - statistics["minimum"]
-    statistics["standard_error"] = moments.sd / np.sqrt(np.maximum(moments.count, 1))
-    groups = pd.DataFrame(
-        {"index": np.repeat(names, len(classes)), "group": np.tile(classes, len(names))}
-        | {column: statistic.T[order].ravel() for column, statistic in statistics.items()}
-    )
+    groups = _descriptive_table(values, study, order)
+
     first, second = np.transpose(results.pairs)
     pair_p = results.pair_p[order]
     pairs = pd.DataFrame(
@@ -217,6 +211,33 @@ def _group_tables(
     return tests.reset_index(drop=True), groups, pairs
 
 
+def _descriptive_table(values: pd.DataFrame, study: Study, order: Ints) -> pd.DataFrame:
+    """One row per feature, in `order`, and group."""
+    classes, names = np.array(study.classes), values.columns.to_numpy()[order]
+    moments = group_moments(values.to_numpy(), study.labels)
+    quantiles = [
+        values[study.labels == label].quantile([0, 0.25, 0.5, 0.75, 1]) for label in range(len(classes))
+    ]
+    minimum, q1, median, q3, maximum = np.array(quantiles).swapaxes(0, 1)
+    # Each has shape (groups, features).
+    statistics = {
+        "n": moments.count.astype(int),
+        "mean": moments.mean,
+        "sd": moments.sd,
+        "q1": q1,
+        "median": median,
+        "q3": q3,
+        "minimum": minimum,
+        "maximum": maximum,
+        "range": maximum - minimum,
+        "standard_error": moments.sd / np.sqrt(np.maximum(moments.count, 1)),
+    }
+    return pd.DataFrame(
+        {"index": np.repeat(names, len(classes)), "group": np.tile(classes, len(names))}
+        | {column: statistic.T[order].ravel() for column, statistic in statistics.items()}
+    )
+
+
 def _tests(X: Floats, study: Study, test: CompareTest, covariates: Floats) -> GroupTests:
     if study.persons is None and not covariates.size:
         classical = compare_groups(X, study.labels, _KIND_OF[test])
@@ -230,7 +251,8 @@ def _tests(X: Floats, study: Study, test: CompareTest, covariates: Floats) -> Gr
 def _differences(X: Floats, study: Study, test: CompareTest, results: GroupTests, order: Ints) -> Floats:
     """Shape (features in `order`, pairs, 3): of the means with their limits, or for a rank test the shift."""
     found = results.differences[order, :, None] + results.margins[order, :, None] * [0, -1, 1]
-    ranked, paired = np.flatnonzero(~results.parametric[order]), study.persons is not None
+    paired = study.persons is not None
+    ranked = np.flatnonzero(~results.parametric[order])
     found[ranked] = np.nan
     ranked = ranked[: _MAX_SHIFTS // len(results.pairs)]
     if len(ranked) and not paired and test not in _CLASSICAL:
@@ -251,26 +273,27 @@ def _differences(X: Floats, study: Study, test: CompareTest, results: GroupTests
 
 def _test_names(study: Study, test: CompareTest) -> tuple[tuple[str, str], tuple[str, str]]:
     """The parametric and the rank test, overall and for a pair of groups."""
-    if test not in _CLASSICAL:
-        of_pairs = (
-            ("Welch's t", "Brunner-Munzel") if study.persons is None else ("paired t", "Wilcoxon signed-rank")
-        )
-        if study.design_columns:
-            of_pairs = ("ANCOVA", "rank ANCOVA")
-        if len(study.classes) == 2:
-            return of_pairs, of_pairs
-        means, ranks = (f"{name} of each pair" for name in of_pairs)
-        return ("Welch's ANOVA" if of_pairs[0] == "Welch's t" else means, ranks), of_pairs
+    is_paired, has_two = study.persons is not None, len(study.classes) == 2
     if study.design_columns:
-        return ("ANCOVA", "rank ANCOVA"), ("LSD", "rank LSD")
-    if study.persons is None:
-        return ("ANOVA", "Kruskal-Wallis"), ("LSD", "Dunn")
-    paired = ("paired t", "Wilcoxon signed-rank")
-    return (
-        (paired, paired)
-        if len(study.classes) == 2
-        else (("repeated-measures ANOVA", "Friedman"), ("LSD", paired[1]))
-    )
+        of_two = ("ANCOVA", "rank ANCOVA")
+    elif is_paired:
+        of_two = ("paired t", "Wilcoxon signed-rank")
+    else:
+        of_two = ("Welch's t", "Brunner-Munzel")
+
+    if test in _CLASSICAL:
+        if study.design_columns:
+            return of_two, ("LSD", "rank LSD")
+        if not is_paired:
+            return ("ANOVA", "Kruskal-Wallis"), ("LSD", "Dunn")
+        if not has_two:
+            return ("repeated-measures ANOVA", "Friedman"), ("LSD", "Wilcoxon signed-rank")
+    if has_two:
+        return of_two, of_two
+    of_means, of_ranks = (f"{name} of each pair" for name in of_two)
+    if not (is_paired or study.design_columns):
+        of_means = "Welch's ANOVA"
+    return (of_means, of_ranks), of_two
 
 
 def _correlations(
@@ -298,16 +321,12 @@ def _correlations(
     table = pd.concat(parts).set_axis(columns, axis=1) if parts else pd.DataFrame(columns=columns)
     # The `clinical` family's own columns would correlate perfectly with themselves.
     itself = table["index"].str.removeprefix("clinical:") == table["clinical"]
-    table = table[table["pearson"].notna() & ~itself].sort_values(
-        "spearman_p", kind="stable", ignore_index=True
-    )
+    table = table[table["pearson"].notna() & ~itself]
+    table = table.sort_values("spearman_p", kind="stable", ignore_index=True)
     table["same_as"] = pd.Series(map(originals.get, table["index"]), dtype=object)
-    return table.assign(
-        **{
-            f"{kind}_q": _corrected(table, ["clinical", "group"], f"{kind}_p")
-            for kind in ("pearson", "spearman")
-        }
-    )
+    for kind in ("pearson", "spearman"):
+        table[f"{kind}_q"] = _corrected(table, ["clinical", "group"], f"{kind}_p")
+    return table
 
 
 def _with_own_variances(study: Study, anova: str, kruskal: str) -> tuple[str, str]:
@@ -324,21 +343,31 @@ def _with_own_variances(study: Study, anova: str, kruskal: str) -> tuple[str, st
     return means, f"the Brunner-Munzel test{by_pairs}"
 
 
-def _methods(families: Sequence[str], test: CompareTest, study: Study, correlated: bool) -> str:
-    anova = "one-way ANOVA with Fisher's least significant difference"
-    kruskal = "the Kruskal-Wallis test with Dunn's test"
-    where, columns = "in every group", study.design_columns
-    if columns:
-        terms = listed([*columns, *([] if study.persons is None else ["the subject"])], 20)
-        anova, kruskal = (f"analysis of covariance{how} with terms for {terms}" for how in ("", " on ranks"))
-    elif study.persons is not None:
-        anova, kruskal = (
-            name if "ANOVA" in name else f"the {name} test" for name in _test_names(study, "published")[0]
+def _classical_tests(study: Study) -> tuple[str, str]:
+    """The test of the means and that of the ranks, in words, where variances are taken to be equal."""
+    is_paired, has_two = study.persons is not None, len(study.classes) == 2
+    if study.design_columns:
+        terms = listed([*study.design_columns, *(["the subject"] if is_paired else [])], 20)
+        return (
+            f"analysis of covariance with terms for {terms}",
+            f"analysis of covariance on ranks with terms for {terms}",
         )
-    if columns or study.persons is not None:
-        where = "for the residuals"
-    elif len(study.classes) == 2:
-        anova, kruskal = "Student's t test", "the Mann-Whitney U test (normal approximation)"
+    if is_paired and has_two:
+        return "the paired t test", "the Wilcoxon signed-rank test"
+    if is_paired:
+        return "repeated-measures ANOVA", "the Friedman test"
+    if has_two:
+        return "Student's t test", "the Mann-Whitney U test (normal approximation)"
+    return (
+        "one-way ANOVA with Fisher's least significant difference",
+        "the Kruskal-Wallis test with Dunn's test",
+    )
+
+
+def _methods(families: Sequence[str], test: CompareTest, study: Study, correlated: bool) -> str:
+    columns = study.design_columns
+    where = "for the residuals" if columns or study.persons is not None else "in every group"
+    anova, kruskal = _classical_tests(study)
     if test not in _CLASSICAL:
         anova, kruskal = _with_own_variances(study, anova, kruskal)
     means = "adjusted means" if columns else "means"

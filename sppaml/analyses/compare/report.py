@@ -30,13 +30,8 @@ _COURSE_PLOTS = 6
 def report(comparison: Comparison, settings: CompareSettings) -> Report:
     study, plots = comparison.study, settings.plots
     tests = counted_rows(comparison.tests).dropna(subset="p").head(max(plots, _TABLE_ROWS))
-    groups, pairs = (
-        {
-            index: rows.to_dict("records")
-            for index, rows in table[table["index"].isin(tests["index"])].groupby("index")
-        }
-        for table in (comparison.groups, comparison.pairs)
-    )
+    groups = _rows_by_feature(comparison.groups, tests["index"])
+    pairs = _rows_by_feature(comparison.pairs, tests["index"])
     rows = tests.to_dict("records")
     correlations = counted_rows(comparison.correlations)
     overall = correlations[correlations["group"] == EVERYONE]
@@ -49,8 +44,12 @@ def report(comparison: Comparison, settings: CompareSettings) -> Report:
         for number, row in enumerate(overall.head(min(plots, _SCATTER_PLOTS)).to_dict("records"), start=1)
     }
     tables = {name: getattr(comparison, name) for name in ("tests", "groups", "pairs", "correlations")}
-    described = {"subjects": study.sizes, "methods": comparison.methods, "notes": list(comparison.notes)}
-    described["adjusted_for"] = list(study.design_columns)
+    described = {
+        "subjects": study.sizes,
+        "methods": comparison.methods,
+        "notes": list(comparison.notes),
+        "adjusted_for": list(study.design_columns),
+    }
     report = Report(
         title=f"Groups compared: {cohort_name(study.cohort.source)}",
         simulated=study.cohort.simulated,
@@ -59,7 +58,6 @@ def report(comparison: Comparison, settings: CompareSettings) -> Report:
         json=described | {name: records(table) for name, table in tables.items()},
         context={
             "comparison": comparison,
-            "adjusted_for": study.design_columns,
             "tests": rows,
             "correlations": correlations,
             "boxes": boxes,
@@ -75,6 +73,11 @@ def report(comparison: Comparison, settings: CompareSettings) -> Report:
         _add_interactions(report, comparison, study.phases.view.with_changes, plots)
     add_check(report, study)
     return report
+
+
+def _rows_by_feature(table: pd.DataFrame, features: pd.Series) -> dict[Any, list[dict[Any, Any]]]:
+    shown = table[table["index"].isin(features)]
+    return {feature: rows.to_dict("records") for feature, rows in shown.groupby("index")}
 
 
 def _add_interactions(report: Report, comparison: Comparison, view: PhaseView, plots: int) -> None:
@@ -98,7 +101,7 @@ def _add_interactions(report: Report, comparison: Comparison, view: PhaseView, p
     )
     report.tables["interactions"] = interactions
     report.json |= {"phases": list(view.phases), "interactions": records(interactions)}
-    report.context["interactions"] = {"conclusion": conclusion, "rows": rows, "figures": figures}
+    report.context["interactions"] = {"rows": rows, "figures": figures}
     report.figures |= figures
     report.headline.evidence += f" Each phase and each change counts as an index. {conclusion}"
     report.summary += f"\n{conclusion}"

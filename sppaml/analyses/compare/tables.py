@@ -38,18 +38,14 @@ def paper_tables(
         )
     correlations = counted_rows(comparison.correlations).head(_CORRELATIONS)
     if len(correlations):
-        tables["Correlations"] = paper_table(
-            [
-                [named(row["index"]), row["clinical"], row["group"], row["n"]]
-                + [
-                    text
-                    for kind in ("spearman", "pearson")
-                    for text in (number_text(row[kind]), p_text(row[f"{kind}_p"]), p_text(row[f"{kind}_q"]))
-                ]
-                for row in correlations.to_dict("records")
-            ],
-            columns=["Index", "Clinical", "Group", "n", "Spearman", "p", "q", "Pearson", "Its p", "Its q"],
-        )
+        rows = []
+        for row in correlations.to_dict("records"):
+            cells = [named(row["index"]), row["clinical"], row["group"], row["n"]]
+            for kind in ("spearman", "pearson"):
+                cells += [number_text(row[kind]), p_text(row[f"{kind}_p"]), p_text(row[f"{kind}_q"])]
+            rows.append(cells)
+        headings = ["Index", "Clinical", "Group", "n", "Spearman", "p", "q", "Pearson", "Its p", "Its q"]
+        tables["Correlations"] = paper_table(rows, headings)
     return tables
 
 

@@ -1,6 +1,6 @@
 """What differs between a model's training cohort and another: where to look when its AUC drops."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,16 +64,17 @@ def _of_means(name: str, trained: Mapping[str, Any], here: Mapping[str, Any]) ->
         # Recordings of one protocol vary so little that any difference would be many SDs.
         smaller, larger = sorted([trained["mean"], here["mean"]])
         differs &= larger > _LENGTH_RATIO * smaller
-    texts = (mean_text(own["mean"], own["sd"]) for own in (trained, here))
-    return CohortDifference(name, trained["kind"], next(texts), next(texts), bool(differs))
+    then, now = (mean_text(own["mean"], own["sd"]) for own in (trained, here))
+    return CohortDifference(name, trained["kind"], then, now, bool(differs))
 
 
 def _of_shares(name: str, trained: Mapping[str, Any], here: Mapping[str, Any]) -> CohortDifference:
     """By the category whose share differs most."""
     shares = pd.DataFrame([trained["shares"], here["shares"]]).fillna(0)
     gaps = shares.diff().iloc[1].abs()
-    texts = (f"{100 * share:.0f} % {gaps.idxmax()}" for share in shares[gaps.idxmax()])
-    return CohortDifference(name, trained["kind"], next(texts), next(texts), bool(gaps.max() > _LARGE_SHARE))
+    category = gaps.idxmax()
+    then, now = (f"{100 * share:.0f} % {category}" for share in shares[category])
+    return CohortDifference(name, trained["kind"], then, now, bool(gaps.max() > _LARGE_SHARE))
 
 
 def _of_features(model: Model, study: Study, predictions: Sequence[Prediction]) -> list[CohortDifference]:
@@ -87,11 +88,11 @@ def _of_features(model: Model, study: Study, predictions: Sequence[Prediction]) 
         means, spreads = np.array(model._ranges.indices[name], dtype=float).T
         shifts = np.abs(means_here[name].to_numpy() - means)
         differs = bool(np.any(shifts > _LARGE * np.fmax.reduce(spreads)))
-        texts = (
-            "; ".join(f"{mean_text(mean)} in {group}" for mean, group in zip(own, classes, strict=True))
-            for own, classes in ((means, model.classes), (means_here[name], study.classes))
-        )
-        differences.append(
-            CohortDifference(model._glossary(name), "feature", next(texts), next(texts), differs)
-        )
+        then = _means_text(means, model.classes)
+        now = _means_text(means_here[name], study.classes)
+        differences.append(CohortDifference(model._glossary(name), "feature", then, now, differs))
     return differences
+
+
+def _means_text(means: Iterable[float], classes: Iterable[str]) -> str:
+    return "; ".join(f"{mean_text(mean)} in {group}" for mean, group in zip(means, classes, strict=True))

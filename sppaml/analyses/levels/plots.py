@@ -1,5 +1,6 @@
 """Plots of cubic boxes and their levels, and the Poincaré plot."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -43,11 +44,11 @@ class View:
     labels: Sequence[str] = ()
 
 
-_FIRST_VIEW = View()
+_DEFAULT_VIEW = View()
 
 
 @figure_style()
-def box_figure(levels: Levels, row: int, view: View = _FIRST_VIEW) -> Figure:
+def box_figure(levels: Levels, row: int, view: View = _DEFAULT_VIEW) -> Figure:
     """The box of the recording in this row of the cohort."""
     boxes = levels.boxes
     figure = new_figure(6.4, 5, boxes.cohort.simulated)
@@ -58,7 +59,7 @@ def box_figure(levels: Levels, row: int, view: View = _FIRST_VIEW) -> Figure:
 
 
 @figure_style()
-def group_boxes_figure(levels: Levels, view: View = _FIRST_VIEW) -> Figure:
+def group_boxes_figure(levels: Levels, view: View = _DEFAULT_VIEW) -> Figure:
     """The group boxes side by side."""
     figure, grid = _panels(len(levels.group_names), levels)
     for number, (group, values) in enumerate(zip(levels.group_names, levels.group_values, strict=True), 1):
@@ -69,7 +70,7 @@ def group_boxes_figure(levels: Levels, view: View = _FIRST_VIEW) -> Figure:
 
 
 @figure_style()
-def difference_figure(levels: Levels, reference: str | None = None, view: View = _FIRST_VIEW) -> Figure:
+def difference_figure(levels: Levels, reference: str | None = None, view: View = _DEFAULT_VIEW) -> Figure:
     """Each other group's box minus that of `reference` (by default the first group), on one scale."""
     reference = levels.boxes.cohort.group_named(reference) if reference else levels.group_names[0]
     by_group = dict(zip(levels.group_names, levels.group_values, strict=True))
@@ -161,7 +162,7 @@ def poincare_figure(recording: Recording, signal: str = "bbi", lag: int = 1) -> 
 
 def _panels(count: int, levels: Levels) -> tuple[Figure, tuple[int, int]]:
     across = 2 if count == 4 else min(count, 3)
-    down = -(-count // across)
+    down = math.ceil(count / across)
     return new_figure(4 * across + 1.6, 3.9 * down + 0.5, levels.boxes.cohort.simulated), (down, across)
 
 
@@ -169,9 +170,8 @@ def _box_axes(figure: Figure, place: tuple[int, int, int], boxes: Boxes, view: V
     # The layout does not see a 3D plot's axis labels, and would cut them off.
     figure.set_layout_engine("constrained", rect=(0.03, 0.02, 0.97, 0.98), wspace=0.08)
     axes: Any = figure.add_subplot(*place, projection="3d")
-    ticks = (
-        range(1, boxes.bins + 1) if boxes.bins <= 8 else range(2, boxes.bins + 1, 2 * -(-boxes.bins // 12))
-    )
+    step = 1 if boxes.bins <= 8 else 2 * math.ceil(boxes.bins / 12)
+    ticks = range(min(step, 2), boxes.bins + 1, step)
     for letter, text in zip("xyz", view.labels or axis_labels(boxes.axes), strict=True):
         axes.set(**{f"{letter}lim": (0.5, boxes.bins + 0.5), f"{letter}ticks": ticks})
         axes.set(**{f"{letter}label": label(text, 24)})

@@ -1,7 +1,8 @@
 """The report of `sppaml levels`."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -34,21 +35,6 @@ def report(results: Sequence[Levels], settings: LevelsSettings) -> Report:
 
     cleaning = cleaning_sentence({}, settings.clean) if cohort.has_signals else ""
 
-    def subject_outputs() -> Iterator[tuple[str, Figure | pd.DataFrame]]:
-        for levels, box, wanted in zip(results, names, rows, strict=True):
-            if wanted:
-                announce(f"Drawing {levels.boxes.title} for {len(wanted)} recordings")
-            for row in wanted:
-                folder = f"subjects/{row + 1:03d}-{_file_name(levels.boxes.cohort.subjects[row])}"
-                yield f"{folder}/{box}", levels.subject_cubelets[levels.subject_cubelets.index == row]
-                yield f"{folder}/{box}", plots.box_figure(levels, row, view)
-                recording = levels.boxes.cohort.recordings[row]
-                for signal in recording.signals if levels is results[0] else ():
-                    yield (
-                        f"{folder}/poincare-{signal}",
-                        plots.poincare_figure(recording, signal, settings.lag or 1),
-                    )
-
     return Report(
         title=f"Levels of the cubic box: {cohort_name(cohort.source)}",
         simulated=cohort.simulated,
@@ -74,8 +60,27 @@ def report(results: Sequence[Levels], settings: LevelsSettings) -> Report:
             name: pd.concat([getattr(one, name) for one in results], ignore_index=True) for name in TABLES
         },
         paper_tables=_paper_tables(results),
-        extras=subject_outputs(),
+        extras=_subject_outputs(results, names, rows, view, settings.lag or 1),
     )
+
+
+def _subject_outputs(
+    results: Sequence[Levels], names: Sequence[str], rows: Sequence[list[int]], view: plots.View, lag: int
+) -> Iterator[tuple[str, Figure | pd.DataFrame]]:
+    """The tables and figures of the chosen `rows` of each box, one at a time, with their file names."""
+    for levels, box, wanted in zip(results, names, rows, strict=True):
+        cohort = levels.boxes.cohort
+        if wanted:
+            announce(f"Drawing {levels.boxes.title} for {len(wanted)} recordings")
+        for row in wanted:
+            folder = f"subjects/{row + 1:03d}-{_file_name(cohort.subjects[row])}"
+            yield f"{folder}/{box}", levels.subject_cubelets[levels.subject_cubelets.index == row]
+            yield f"{folder}/{box}", plots.box_figure(levels, row, view)
+            # The Poincaré plots do not depend on the box, so they come with the first one only.
+            if levels is results[0]:
+                recording = cohort.recordings[row]
+                for signal in recording.signals:
+                    yield f"{folder}/poincare-{signal}", plots.poincare_figure(recording, signal, lag)
 
 
 def _headline(thresholds: Sequence[float]) -> Headline:
@@ -99,10 +104,8 @@ def _paper_tables(results: Sequence[Levels]) -> dict[str, pd.DataFrame]:
     for number, levels in enumerate(results, start=1):
         title = box_title(levels.boxes.title)
         for row in records(levels.groups):
-            per_level = [count for name, count in row.items() if name.endswith("_cubelets")]
-            cells = {
-                f"Level {level}": number_text(count, ".0f") for level, count in enumerate(per_level, start=1)
-            }
+            per_level = enumerate(_cubelets_per_level(row), start=1)
+            cells = {f"Level {level}": number_text(count, ".0f") for level, count in per_level}
             counts.append({"Box": title, "Group": row["group"], "Recordings": row["recordings"], **cells})
         fullest = levels.interest.groupby("group", sort=False).head(_MAX_ROWS // len(levels.group_names))
         rows = [
@@ -144,9 +147,14 @@ def _summary(results: Sequence[Levels], simulated: bool) -> Iterator[str]:
         yield levels.boxes.title
         width = max(map(len, levels.group_names))
         for row in records(levels.groups):
-            counts = (count for name, count in row.items() if name.endswith("_cubelets"))
+            counts = _cubelets_per_level(row)
             cells = "".join(f"{'-' if count is None else count:>5}" for count in counts)
             yield f"  {row['group']:<{width}}{cells}   ({row['recordings']} recordings)"
+
+
+def _cubelets_per_level(row: Mapping[str, Any]) -> list[Any]:
+    """From a row of `Levels.groups`; None for a group without a box."""
+    return [count for name, count in row.items() if name.endswith("_cubelets")]
 
 
 def _file_name(text: str) -> str:

@@ -84,6 +84,7 @@ def _require_suitable(model: Model, study: Study) -> None:
 def _fit(is_case: Mask, odds: Floats, with_slope: bool) -> tuple[float, float, float]:
     """The intercept, the slope, and the variance of the level."""
     ones = np.ones(len(odds))
+    # With the old log odds as the offset, only the level is fitted and the slope stays 1.
     (level,), ((variance,),) = logistic_fit(is_case, ones[:, None], odds, ones)
     if with_slope and groups_overlap(is_case, odds):
         (intercept, slope), _ = logistic_fit(is_case, np.column_stack([ones, odds]), 0 * odds, ones)

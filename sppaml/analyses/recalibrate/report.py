@@ -50,18 +50,17 @@ def report(result: Recalibration, settings: RecalibrateSettings) -> Report:
     )
     question = "Are the new risks better?"
     simulated = model.card["simulated"]
+    name = f"{study.name} (simulated data)" if simulated else study.name
     table = paper_table(
         [(title, with_interval(before, key), with_interval(after, key)) for key, title in _TITLES.items()],
         columns=["Metric (95 % CI)", *risks],
     )
     predictions = study.subject_table().assign(probability_before=result.before, probability=result.after)
-    curves = [(name, is_case, own, float(is_case.mean())) for name, own in risks.items()]
+    curves = [(title, is_case, own, float(is_case.mean())) for title, own in risks.items()]
     report = Report(
         title=f"Recalibration: {study.name}",
         simulated=simulated,
-        summary="\n  ".join(
-            [study.name + " (simulated data)" * simulated, f"{question} {answer} {evidence}", assumption]
-        ),
+        summary=f"{name}\n  {question} {answer} {evidence}\n  {assumption}",
         headline=Headline(
             f"{question} {answer}",
             evidence=evidence,

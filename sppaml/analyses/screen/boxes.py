@@ -130,10 +130,11 @@ def _boxes_of(
     recordings: Sequence[Recording], signals: tuple[str, ...], settings: ScreenSettings
 ) -> list[_Part]:
     rows = [row for row, recording in enumerate(recordings) if set(signals) <= set(recording.signals)]
-    complete, parts = [recordings[row] for row in rows], []
-    for grid, rotation, box in product(
-        settings.grids, settings.rotations, settings.boxes if complete else ()
-    ):
+    if not rows:
+        return []
+    complete = [recordings[row] for row in rows]
+    parts = []
+    for grid, rotation, box in product(settings.grids, settings.rotations, settings.boxes):
         if (grid, rotation) == ("predefined", "rescaled") and "rotated" in settings.rotations:
             continue  # The same box: fixed steps are never rescaled.
         shape: dict[str, Any] = {"grid": grid, "rotate": _ROTATE[rotation], "bins": _BINS[box]}

@@ -19,7 +19,7 @@ from sppaml.statistics.multiplicity import permutation_p
 from sppaml.study import Study
 from sppaml.study.confounding import compare_characteristics, findings_among
 
-from .boxes import BoxFeatures, box_features
+from .boxes import Box, BoxFeatures, box_features
 from .contrasts import MIN_SUBJECTS, paper_numeral, plan_contrasts
 from .group_tests import mann_whitney_tables
 from .protocols import NO_COLUMN, Protocol, Published, Wide
@@ -86,7 +86,8 @@ class ScreenedContrast:
         if self.confounders:
             return "confounded"
         lead = self.best.iloc[0]
-        return _VERDICTS[int(lead["nested_low"] > 0.5) + int(lead["shuffled_p"] <= 0.05)]
+        checks_passed = int(lead["nested_low"] > 0.5) + int(lead["shuffled_p"] <= 0.05)
+        return _VERDICTS[checks_passed]
 
     @property
     def beats_chance(self) -> bool:
@@ -139,11 +140,13 @@ def compute(study: Study, settings: ScreenSettings) -> Screening:
 
     if isinstance(protocol, Wide):
         # The first selection also loads the compiled code, so it says nothing of how long the others take.
-        Wide([], 1, protocol.first[:2], None, None).select(*subjects_of(next(iter(contrasts.values()))))
+        warm_up = Wide(singles=[], pairs=1, first=protocol.first[:2], second=None, candidates=None)
+        warm_up.select(*subjects_of(next(iter(contrasts.values()))))
     published, seconds = [], 0.0
     for contrast in contrasts.values():
         X, is_case = subjects_of(contrast)
-        ranked, start = protocol.ranks(X), time.process_time()
+        ranked = protocol.ranks(X)
+        start = time.process_time()
         published.append(protocol.select(X, is_case, ranked))
         seconds += (time.process_time() - start) * settings.permutations
         seconds += fold_seconds(X, is_case, protocol, ranked) * len(X)
@@ -153,12 +156,10 @@ def compute(study: Study, settings: ScreenSettings) -> Screening:
         f"{counted(len(contrasts), 'contrast')}, again in every fold and under {settings.permutations} "
         f"shuffles: about {duration_text(expected)} on {counted(core_count(), 'core')}."
     )
-    screened = [
-        _screen_contrast(
-            title, contrast, subjects_of(contrast)[0], features, protocol, rules, selection, settings
-        )
-        for (title, contrast), selection in zip(contrasts.items(), published, strict=True)
-    ]
+    screened = []
+    for (title, contrast), selection in zip(contrasts.items(), published, strict=True):
+        X, _ = subjects_of(contrast)
+        screened.append(_screen_contrast(title, contrast, X, features, protocol, rules, selection, settings))
     screened = [replace(one, confounders=_confounders(one.contrast, study)) for one in screened]
     notes += [*study.notes(), *features.notes]
     methods = _methods(study, features, protocol, settings)
@@ -187,17 +188,24 @@ def _protocol(features: BoxFeatures, settings: ScreenSettings) -> tuple[Protocol
             list(singles.values()), settings.top, first, others[0] if others else None, candidates
         )
     else:
-        shapes: dict[tuple[str, str], dict[str, list[int]]] = {}
-        for number, box in enumerate(features.boxes):
-            shapes.setdefault((box.grid, box.rotation), {}).setdefault(box.kind, []).append(number)
-        pairings = [
-            (own, rest[0] if rest else None) for own, *rest in (one.values() for one in shapes.values())
-        ]
         offered = 1 if len(kinds) > 1 else max(_OFFERED_BY_ONE_KIND, settings.top)
-        protocol = Published(list(singles.values()), settings.top, boxes, offered, pairings)
+        protocol = Published(list(singles.values()), settings.top, boxes, offered, _pairings(features.boxes))
     wanted = {among: count for among, (_, count) in singles.items()} | {"pairs": settings.top}
     rules = [(among, rank) for among, count in wanted.items() for rank in range(1, count + 1)]
     return protocol, pd.DataFrame(rules, columns=["among", "rank"])
+
+
+def _pairings(boxes: Sequence[Box]) -> list[tuple[list[int], list[int] | None]]:
+    """Per grid and rotation, the numbers of the boxes of the first kind, and of the second if any."""
+    by_shape: dict[tuple[str, str], dict[str, list[int]]] = {}
+    for number, box in enumerate(boxes):
+        by_kind = by_shape.setdefault((box.grid, box.rotation), {})
+        by_kind.setdefault(box.kind, []).append(number)
+    pairings = []
+    for by_kind in by_shape.values():
+        first, *others = by_kind.values()
+        pairings.append((first, others[0] if others else None))
+    return pairings
 
 
 def _screen_contrast(
@@ -218,11 +226,13 @@ def _screen_contrast(
     nested_scores, nested_columns = select_in_folds(X, is_case, protocol, settings.seed, contrast.persons)
     shuffled = select_under_shuffles(X, shuffles, protocol)
     scores = protocol.scores(X, is_case, columns)
+    # For each row, the share of the folds that chose the same features.
     again = (np.sort(nested_columns) == np.sort(columns)).all(axis=2).mean(axis=0)
 
     made = np.flatnonzero(columns[:, 0] != NO_COLUMN)
     if not len(made):
         raise SppamlError(f"No index varies in {title}.", "Check the files.", contrast.cohort.source)
+    # The pairs come first.
     rows = sorted(made, key=lambda row: rules["among"][row] != "pairs")
     metrics = [
         _published_metrics(is_case, scores[:, row], aucs[row])
@@ -271,7 +281,8 @@ def _shuffled_metrics(observed: float, shuffled: Floats) -> dict[str, Any]:
 
 
 def _methods(study: Study, features: BoxFeatures, protocol: Protocol, settings: ScreenSettings) -> str:
-    if features.boxes[0].kind == "table":
+    is_table = features.boxes[0].kind == "table"
+    if is_table:
         source = f"Of the table's {features.boxes[0].size:,} indices, {len(features.names):,} varied."
     else:
         source = (
@@ -291,10 +302,11 @@ def _methods(study: Study, features: BoxFeatures, protocol: Protocol, settings: 
     pair = "a multivariate and a univariate index" if two_kinds else "two indices"
     if isinstance(protocol, Published):
         offered = "index was" if protocol.offered == 1 else f"{protocol.offered} indices were"
-        within = "" if features.boxes[0].kind == "table" else " of each box"
+        within = "" if is_table else " of each box"
+        alike = "" if is_table else ", within one grid and rotation,"
         selection = (
             f"The most significant {offered} taken{within}. Every pair of {pair} among those"
-            f"{within and ', within one grid and rotation,'} was ranked by the AUC of linear discriminant "
+            f"{alike} was ranked by the AUC of linear discriminant "
             "analysis with equal priors, fitted and scored on the same subjects."
         )
     else:

@@ -60,9 +60,10 @@ def _sides(cohort: Cohort, settings: "ScreenSettings") -> list[tuple[list[str], 
 
 def paper_numeral(contrast: Study) -> str | None:
     sides = [{group.upper() for group in groups} for groups in contrast.class_groups]
-    return next(
-        (numeral for numeral, named in PAPER_CONTRASTS.items() if sides == list(map(set, named))), None
-    )
+    for numeral, (negative, positive) in PAPER_CONTRASTS.items():
+        if sides == [set(negative), set(positive)]:
+            return numeral
+    return None
 
 
 def _title(contrast: Study) -> str:

@@ -28,15 +28,12 @@ def mann_whitney_tables(
         {
             "index": features.names,
             "box": np.array([box.name for box in features.boxes], dtype=object)[features.box_numbers],
-            **{
-                f"{side}_{statistic}": values[label]
-                for label, side in ((1, "positive"), (0, "negative"))
-                for statistic, values in (
-                    ("n", groups.count.astype(int)),
-                    ("mean", groups.mean),
-                    ("sd", groups.sd),
-                )
-            },
+            "positive_n": groups.count[1].astype(int),
+            "positive_mean": groups.mean[1],
+            "positive_sd": groups.sd[1],
+            "negative_n": groups.count[0].astype(int),
+            "negative_mean": groups.mean[0],
+            "negative_sd": groups.sd[0],
             "u": result.u,
             "p": p,
             "mark": marks(p, np.array([box.size for box in features.boxes])[features.box_numbers]),

@@ -56,7 +56,10 @@ class Protocol:
         raise NotImplementedError
 
     def _rows(self, singles: Iterable[Ints], pairs: Ints) -> Ints:
-        selected, row = np.full((sum(count for _, count in self.singles) + self.pairs, 2), NO_COLUMN), 0
+        """The `columns` of `select`. Rows for which nothing was found keep `NO_COLUMN`."""
+        single_count = sum(count for _, count in self.singles)
+        selected = np.full((single_count + self.pairs, 2), NO_COLUMN)
+        row = 0
         for found, (_, count) in zip(singles, self.singles, strict=True):
             selected[row : row + len(found), 0] = found
             row += count
@@ -86,18 +89,25 @@ class Published(Protocol):
         return Ranked.of(X)
 
     def select(self, X: Floats, is_case: Mask, ranked: Ranked | None = None) -> tuple[Ints, Floats]:
-        z = np.nan_to_num((ranked or self.ranks(X)).test(is_case).z, nan=-1)
+        ranked = ranked or self.ranks(X)
+        # A feature that cannot be tested gets -1, and is never taken.
+        z = np.nan_to_num(ranked.test(is_case).z, nan=-1)
 
         def best(columns: Ints, count: int) -> Ints:
             found = columns[best_first(z[columns], count)]
             return found[z[found] >= 0]
 
-        offers, is_offered = [best(box, self.offered) for box in self.boxes], np.zeros(len(z), dtype=bool)
+        offers = [best(box, self.offered) for box in self.boxes]
+        is_offered = np.zeros(len(z), dtype=bool)
         is_offered[np.concatenate(offers)] = True
         candidates: list[tuple[int, ...]] = []
-        for sides in self.pairings:
-            first, second = ([column for box in side or () for column in offers[box]] for side in sides)
-            candidates += combinations(first, 2) if sides[1] is None else product(first, second)
+        for first_boxes, second_boxes in self.pairings:
+            first = [column for box in first_boxes for column in offers[box]]
+            if second_boxes is None:
+                candidates += combinations(first, 2)
+            else:
+                second = [column for box in second_boxes for column in offers[box]]
+                candidates += product(first, second)
         pairs = np.array(candidates, dtype=np.intp).reshape(-1, 2)
         selected = self._rows(
             (best(columns[is_offered[columns]], count) for columns, count in self.singles),
@@ -119,7 +129,9 @@ class Published(Protocol):
         return np.asarray(((values - means.mean(axis=0)) * weights).sum(axis=2))
 
     def _aucs(self, X: Floats, is_case: Mask, columns: Ints) -> Floats:
-        ranks, cases = rank_columns(self.scores(X, is_case, columns)), is_case.sum()
+        """From the cases' mean rank, as Mann-Whitney's U."""
+        ranks = rank_columns(self.scores(X, is_case, columns))
+        cases = is_case.sum()
         return np.asarray((ranks[is_case].mean(axis=0) - (cases + 1) / 2) / (len(X) - cases))
 
 
@@ -141,7 +153,8 @@ class Wide(Protocol):
 
     def select(self, X: Floats, is_case: Mask, ranked: Ranked | None = None) -> tuple[Ints, Floats]:
         X = fill_missing(X, X)
-        alone, varies = loo_lda_aucs(X, is_case), (X[0] != X).any(axis=0)
+        alone = loo_lda_aucs(X, is_case)
+        varies = (X[0] != X).any(axis=0)
 
         def best(columns: Ints, count: int | None) -> Ints:
             columns = columns[varies[columns]]

@@ -82,9 +82,9 @@ def _headline(screening: Screening) -> Headline:
         "Quote the honest AUC, and not the published one.",
         "For a model that scores new subjects, run sppaml train.",
     ]
-    is_shown = any(one.beats_chance for one in contrasts)
+    passed = sum(one.beats_chance for one in contrasts)
+    is_shown = passed > 0
     if len(contrasts) > 1:
-        passed = sum(one.beats_chance for one in contrasts)
         answer = f"The best pair of indices beats chance in {passed} of {len(contrasts)} contrasts."
         return Headline(answer, next_steps=steps, is_positive=is_shown)
     lead = contrasts[0].best.iloc[0]
@@ -152,12 +152,11 @@ def _json(one: ScreenedContrast) -> dict[str, Any]:
 
 def _counts_by_box(screening: Screening) -> dict[str, list[pd.DataFrame]]:
     """Per kind and size of box, one table per box, with one row per contrast."""
-    return {
-        "The table" if kind == "table" else f"{str(kind).capitalize()} boxes of {size} cubelets": [
-            rows for _, rows in boxes.groupby("box", sort=False)
-        ]
-        for (kind, size), boxes in screening.table("counts").groupby(["kind", "size"], sort=False)
-    }
+    tables = {}
+    for (kind, size), boxes in screening.table("counts").groupby(["kind", "size"], sort=False):
+        title = "The table" if kind == "table" else f"{str(kind).capitalize()} boxes of {size} cubelets"
+        tables[title] = [rows for _, rows in boxes.groupby("box", sort=False)]
+    return tables
 
 
 @figure_style()

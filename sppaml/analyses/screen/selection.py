@@ -45,10 +45,13 @@ def fold_seconds(X: Floats, is_case: Mask, protocol: Protocol, ranked: Ranked | 
 
 
 def _score_folds(shared: _Shared, task: tuple[Mask, Sequence[Fold]]) -> list[tuple[Floats, Ints]]:
-    (X, ranked, protocol), (is_case, folds), found = shared, task, []
+    X, ranked, protocol = shared
+    is_case, folds = task
+    found = []
     for fold in folds:
         known = is_case[fold.train]
-        columns = protocol.select(X[fold.train], known, ranked and ranked.among(X, fold.train))[0]
+        own_ranks = None if ranked is None else ranked.among(X, fold.train)
+        columns, _ = protocol.select(X[fold.train], known, own_ranks)
         for subject in fold.test:
             rows = [*fold.train, subject]
             first, second = (fill_missing(side[rows], side[fold.train]) for side in both_sides(X, columns))

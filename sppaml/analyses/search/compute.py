@@ -36,7 +36,7 @@ from .studies import SearchStudy, run_studies
 from .trials import FeatureCache, TrialTask, score_model
 from .winners import nested_estimate
 
-# Stands for their number where only time limits them.
+# The number of trials that the worker pool is told to expect where only time limits them.
 _MANY_TRIALS = 1000
 
 
@@ -161,12 +161,9 @@ def search(
     labels = study.labels
     outer = plan.outer_folds(labels)
     _announce(problem, len(outer))
-    with (
-        quiet_optuna(),
-        worker_pool(
-            cache, (settings.trial_limit or _MANY_TRIALS) * (len(outer) + 1), len(outer) + 1
-        ) as workers,
-    ):
+    study_count = len(outer) + 1
+    trial_count = (settings.trial_limit or _MANY_TRIALS) * study_count
+    with quiet_optuna(), worker_pool(cache, trial_count, study_count) as workers:
         studies = _studies(problem, outer)
         run_studies(studies, workers, store, settings.trial_limit, settings.timeout)
         # Each outer fold tests its own study's model; the final study has no fold left.

@@ -62,7 +62,7 @@ class Span(Settings):
     def sample(self, most: int) -> list[Any]:
         """Up to `most` values, spread from the lowest to the highest."""
         values = np.linspace(self.low, self.high, most)
-        step = self.step or self.whole
+        step = self.step or (1 if self.whole else None)
         if step:
             values = np.unique(self.low + step * ((values - self.low) / step).round())
         return values.astype(int if self.whole else float).tolist()
@@ -82,9 +82,9 @@ def read_dimension(name: str, written: Any, list_valued: bool, real: bool) -> Di
     range holds fractions even if its ends are whole.
     """
     try:
-        return (
-            _read_span(written, real) if isinstance(written, Mapping) else _read_choices(written, list_valued)
-        )
+        if isinstance(written, Mapping):
+            return _read_span(written, real)
+        return _read_choices(written, list_valued)
     except SppamlError as error:
         raise SppamlError(f"In space.{name}: {error.cause}", error.remedy) from None
 

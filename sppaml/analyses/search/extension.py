@@ -34,6 +34,7 @@ def extended_default(
         blocks[block.family], tables[block.family] = own, known
 
     columns = pd.Index(np.concatenate([table.columns for table in tables.values()]))
+    # The default blend counts its own columns, and `places` says where those now stand.
     places = columns.get_indexer(np.concatenate([block.columns for block, _ in default]))
     pipeline = classifier_pipeline("blend", [block for block, _ in default])
     blend = pipeline[-1]

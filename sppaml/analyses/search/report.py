@@ -119,19 +119,13 @@ def _study_table(search: Search) -> pd.DataFrame:
 def _history_figure(search: Search, simulated: bool) -> Figure:
     figure, axes = new_plot(5.5, 4.2, simulated)
     trials, nested = search.final.trials, search.training.selected.auc
-    for state, label, (colour, marker) in (
-        (TrialState.PRUNED, "Pruned", (GREY, "x")),
-        (TrialState.COMPLETE, "Complete", (COLOURS[0], "o")),
+    for state, label, colour, marker in (
+        (TrialState.PRUNED, "Pruned", GREY, "x"),
+        (TrialState.COMPLETE, "Complete", COLOURS[0], "o"),
     ):
-        own = [trial for trial in trials if trial.state == state]
-        axes.plot(
-            [one.number for one in own],
-            [one.values[0] for one in own],
-            marker,
-            color=colour,
-            ms=4,
-            label=label,
-        )
+        numbers = [trial.number for trial in trials if trial.state == state]
+        aucs = [trial.values[0] for trial in trials if trial.state == state]
+        axes.plot(numbers, aucs, marker, color=colour, ms=4, label=label)
     best = np.fmax.accumulate(
         [one.values[0] if one.state == TrialState.COMPLETE else np.nan for one in trials]
     )

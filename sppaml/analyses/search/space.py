@@ -137,9 +137,11 @@ class Space:
         self.dimensions |= written
         self._complete_boxes(written, recordings)
         used = self._check_every_value(recordings)
-        for name in written.keys() - used:
+        unused = written.keys() - used
+        if unused:
             raise SppamlError(
-                f"space.{name} has no effect on {', '.join(families)} in these recordings.", "Leave it out."
+                f"space.{min(unused)} has no effect on {', '.join(families)} in these recordings.",
+                "Leave it out.",
             )
         self.dimensions = {name: dimension for name, dimension in self.dimensions.items() if name in used}
 
@@ -226,10 +228,13 @@ class Space:
         used: set[str] = set()
 
         def check(fixed: Mapping[str, Any]) -> list[str]:
+            """Try the candidate with these settings, and else the first values; returns those it has."""
             picked: dict[str, Any] = {}
-            candidate = self._build(
-                lambda name: picked.setdefault(name, fixed.get(name, self._values(name)[0]))
-            )
+
+            def pick(name: str) -> Any:
+                return picked.setdefault(name, fixed.get(name, self._values(name)[0]))
+
+            candidate = self._build(pick)
             self.waveforms.update(plan_block(candidate.family, recordings, candidate.feature_options).signals)
             _check_fitting(candidate)
             return list(picked)
@@ -242,6 +247,7 @@ class Space:
                 for name in check(base):
                     if name not in ("family", "axes") and name not in used:
                         for value in self._values(name):
+                            # Another classifier brings settings of its own, such as `mlp.alpha`.
                             used.update(own for own in check(base | {name: value}) if "." in own)
                     used.add(name)
         self.waveforms -= set(SIGNALS)
@@ -272,13 +278,15 @@ def _of_recordings(recordings: Sequence[Recording]) -> dict[str, Choices]:
 
 
 def _of_classifiers(classifiers: Sequence[str]) -> dict[str, Dimension]:
-    return {
-        f"{name}.{key}": Choices(tuple(own))
-        if isinstance(own, list)
-        else Span(low=own[0], high=own[1], log=True)
-        for name in classifiers
-        for key, own in CLASSIFIERS[name].space.items()
-    }
+    """In the registry, a list holds the choices and a pair the ends of a logarithmic range."""
+    dimensions: dict[str, Dimension] = {}
+    for name in classifiers:
+        for key, own in CLASSIFIERS[name].space.items():
+            if isinstance(own, list):
+                dimensions[f"{name}.{key}"] = Choices(tuple(own))
+            else:
+                dimensions[f"{name}.{key}"] = Span(low=own[0], high=own[1], log=True)
+    return dimensions
 
 
 def _read(
@@ -292,10 +300,8 @@ def _read(
             for key, own in written.items():
                 check_known(f"setting of {name}", [key], parameters)
                 full, default = f"{name}.{key}", parameters[key]
-                yield (
-                    full,
-                    read_dimension(full, own, isinstance(default, tuple), _real(defaults.get(full, default))),
-                )
+                real = _real(defaults.get(full, default))
+                yield full, read_dimension(full, own, list_valued=isinstance(default, tuple), real=real)
         elif name in known:
             yield name, read_dimension(name, written, name in ("thresholds", "scales"), _real(defaults[name]))
         else:

@@ -57,7 +57,8 @@ class Store:
     def __init__(self, folder: Path, url: str | None = None) -> None:
         # A URL can hold a password, so no message shows it.
         self._place = None if url else folder / JOURNAL
-        self._name, self._prefix = folder.resolve().name if url else None, ""
+        self._name = folder.resolve().name if url else None
+        self._prefix = ""
         self._studies: dict[str, optuna.Study] = {}
         self._identity: Mapping[str, Any] = {}
         with self._explained():
@@ -65,24 +66,28 @@ class Store:
 
     @property
     def is_empty(self) -> bool:
-        return not self._identities("")[0]
+        return not self._stored_studies("")
 
     def holds(self, identity: Mapping[str, Any]) -> bool:
         wanted = {"format": FORMAT_VERSION, **identity}
-        return wanted in self._identities(self._prefix_for(wanted))[1]
+        return wanted in self._identities(self._prefix_for(wanted))
 
     def _prefix_for(self, identity: Mapping[str, Any]) -> str:
         if self._name is None:
             return ""
-        plain, own = f"{self._name}/", f"{self._name}-{digest([], json.dumps(identity, sort_keys=True))[:8]}/"
-        is_taken = any(found != identity for found in self._identities(plain)[1])
-        return own if is_taken or self._identities(own)[0] else plain
+        short_digest = digest([], json.dumps(identity, sort_keys=True))[:8]
+        plain, own = f"{self._name}/", f"{self._name}-{short_digest}/"
+        is_taken = any(found != identity for found in self._identities(plain))
+        return own if is_taken or self._stored_studies(own) else plain
 
-    def _identities(self, prefix: str) -> tuple[list[Any], list[dict[str, Any]]]:
-        """The stored studies under a prefix, and the identities that they carry."""
+    def _stored_studies(self, prefix: str) -> list[Any]:
         with self._explained():
-            own = [one for one in self._storage.get_all_studies() if one.study_name.startswith(prefix)]
-        return own, [one.user_attrs[_IDENTITY] for one in own if _IDENTITY in one.user_attrs]
+            return [one for one in self._storage.get_all_studies() if one.study_name.startswith(prefix)]
+
+    def _identities(self, prefix: str) -> list[dict[str, Any]]:
+        """The identities that the stored studies under a prefix carry."""
+        studies = self._stored_studies(prefix)
+        return [one.user_attrs[_IDENTITY] for one in studies if _IDENTITY in one.user_attrs]
 
     def claim(self, identity: Mapping[str, Any], overwrite: bool) -> None:
         """Go on only with studies of this `identity`; with `overwrite`, a journal's others are deleted."""
@@ -91,14 +96,14 @@ class Store:
         if self._prefix:
             announce(f"The studies in the database are named {self._prefix}...")
             return
-        own, stored = self._identities("")
-        with self._explained():
-            other = next((found for found in stored if found != self._identity), None)
-            if other is not None and overwrite:
-                for study in own:
-                    optuna.delete_study(study_name=study.study_name, storage=self._storage)
-        if other is not None and not overwrite:
+        other = next((found for found in self._identities("") if found != self._identity), None)
+        if other is None:
+            return
+        if not overwrite:
             raise self._refusal(other)
+        with self._explained():
+            for study in self._stored_studies(""):
+                optuna.delete_study(study_name=study.study_name, storage=self._storage)
 
     def trials(self, name: str, start: int) -> list[FrozenTrial]:
         """The trials from position `start` on. Of two that machines wrote at once, the first counts."""

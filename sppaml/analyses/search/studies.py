@@ -51,7 +51,8 @@ class SearchStudy:
         seed: int,
         persons: Ints | None = None,
     ) -> None:
-        self.name, self.members, self.foreign = name, members, 0
+        self.name, self.members = name, members
+        self.foreign = 0
         self._labels, self._space, self._seed, self._persons = labels, space, seed, persons
         self._fold_count = min(folds, int(np.bincount(labels[members]).min()))
         self.folds = self._inner_folds(draw=0)
@@ -180,17 +181,20 @@ def _run(
         count = len(study.trials)
         if count >= (trials or np.inf):
             return False
-        return (time.monotonic() < deadline and bool(trials or study.complete)) or (
-            not study.complete and count < _MAX_FAILURES
-        )
+        if not study.complete and count < _MAX_FAILURES:
+            return True
+        return time.monotonic() < deadline and bool(trials or study.complete)
 
-    idle, busy = {number for number, study in enumerate(studies) if wants_more(study)}, 0
+    idle = {number for number, study in enumerate(studies) if wants_more(study)}
+    busy = 0
     while idle or busy:
         if idle and (not busy or busy < workers.size):
             # The study furthest behind, but last those that another machine works on.
             number = min(idle, key=lambda one: (studies[one].foreign, len(studies[one].trials), one))
             idle.remove(number)
-            yield from [None] * _catch_up(studies[number], store, trials, foreign=True)
+            taken_over = _catch_up(studies[number], store, trials)
+            studies[number].foreign += taken_over
+            yield from [None] * taken_over
             if wants_more(studies[number]):
                 workers.submit(number, run_trial, studies[number].ask())
                 busy += 1
@@ -207,10 +211,13 @@ def _run(
         yield None
 
 
-def _catch_up(study: SearchStudy, store: Store | None, trials: int | None, foreign: bool = False) -> int:
+def _catch_up(study: SearchStudy, store: Store | None, trials: int | None) -> int:
     """Take over the stored trials that the study lacks, up to `trials`; returns how many."""
+    if store is None:
+        return 0
     have = len(study.trials)
-    stored = store.trials(study.name, have)[: trials and trials - have] if store else []
+    stored = store.trials(study.name, have)
+    if trials is not None:
+        stored = stored[: trials - have]
     study.optuna.add_trials(stored)
-    study.foreign += foreign * len(stored)
     return len(stored)

@@ -24,7 +24,8 @@ def nested_estimate(
 
     Models that were `picked` are of different kinds, so their scores are ranked before they are pooled.
     """
-    outer, inner = [folds[0] for folds in results], [HeldOut.concatenate(folds[1:]) for folds in results]
+    outer = [folds[0] for folds in results]
+    inner = [HeldOut.concatenate(folds[1:]) for folds in results]
     ranks = [
         replace(fold, scores=percentiles(fold.scores, reference.scores))
         for fold, reference in zip(outer, inner, strict=True)

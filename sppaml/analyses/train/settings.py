@@ -87,6 +87,8 @@ class TrainSettings(ModelSettings):
         Replace a model in `out`.
     track : bool
         Record the run in MLflow. Without it, MLflow is not loaded and no `mlruns/` is made.
+    track_report : bool
+        Also give MLflow the report, which names the subjects.
     figures : {"svg", "png"}, optional
         Also save the report's figures as files.
     seed : int
@@ -155,7 +157,7 @@ class TrainSettings(ModelSettings):
         return not asked and (self.select, self.balance) == ("anova", "weights")
 
     def check_options(self) -> None:
-        # Only then is scikit-learn worth waiting for, before the workers are started.
+        # The check imports scikit-learn before the workers start, so it is skipped where nothing can fail.
         if not self.classifier_options and self.balance == "weights":
             return
         from sppaml.model.pipeline import classifier_pipeline
