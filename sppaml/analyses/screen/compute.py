@@ -169,7 +169,10 @@ def compute(study: Study, settings: ScreenSettings) -> Screening:
 def _confounders(contrast: Study, whole: Study) -> list[str]:
     """The ways of recording that tell its two classes apart, by the quality that the `whole` has measured."""
     rows = np.isin(whole.cohort.groups, contrast.cohort.group_names)
-    characteristics = compare_characteristics(contrast, whole.quality[rows].reset_index(drop=True))
+    # A contrast has no roles of its own, and sites, dates and operators are in the sheet.
+    columns = {name: found for name, found in whole.columns.items() if found.role in ("site", "acquisition")}
+    quality = whole.quality[rows].reset_index(drop=True)
+    characteristics = compare_characteristics(replace(contrast, columns=columns), quality)
     return [finding.name for finding in findings_among(characteristics) if finding.confounds]
 
 

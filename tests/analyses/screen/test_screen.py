@@ -230,3 +230,13 @@ def test_the_published_protocol_has_the_published_filter(cohort, wide, method, n
     expected = stats.mannwhitneyu(values[is_case], values[~is_case], method="asymptotic").pvalue
     np.testing.assert_allclose(tests["p"], expected)
     assert name in found.methods
+
+
+@pytest.mark.parametrize("role", ["site", "acquisition"])
+def test_only_the_contrasts_across_two_rooms_are_confounded(run, role):
+    values = np.random.default_rng(0).normal(size=(45, 2))
+    frame = pd.DataFrame(values, columns=["a", "b"]).assign(group=np.repeat(["A", "B", "C"], 15))
+    frame.assign(room=np.where(frame["group"] == "C", "east", "west")).to_csv("rooms.csv", index=False)
+    found = run("screen", "rooms.csv", "--permutations", "20", "--role", f"room={role}")
+    assert [one["confounded_by"] for one in found["contrasts"]] == [[], ["room"], ["room"]]
+    assert found["contrasts"][1]["verdict"] == "confounded"
