@@ -12,7 +12,6 @@ from sppaml.analyses.runner import Outcome, run_analysis
 from sppaml.analyses.settings import AnalysisSettings, ModelSettings, open_for_all
 from sppaml.errors import SppamlError, naming
 from sppaml.recording import Cohort
-from sppaml.simulation import simulate_cohort
 
 
 @dataclass(frozen=True)
@@ -86,6 +85,7 @@ def run_experiment(
 
 
 def _read_cohort(experiment: Experiment, analyses: Collection[AnalysisSettings]) -> Cohort:
-    if experiment.cohort is None:
-        return simulate_cohort(**experiment.simulate)
+    first, *others = analyses
+    if experiment.cohort is None or not others:
+        return experiment.open_cohort(first)()
     return open_for_all(analyses, experiment.cohort, experiment.reading)()

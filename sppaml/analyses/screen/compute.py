@@ -169,10 +169,11 @@ def compute(study: Study, settings: ScreenSettings) -> Screening:
 def _confounders(contrast: Study, whole: Study) -> list[str]:
     """The ways of recording that tell its two classes apart, by the quality that the `whole` has measured."""
     rows = np.isin(whole.cohort.groups, contrast.cohort.group_names)
-    # A contrast has no roles of its own, and sites, dates and operators are in the sheet.
-    columns = {name: found for name, found in whole.columns.items() if found.role in ("site", "acquisition")}
+    # A contrast has no roles of its own, and sites, dates, operators and visits are in the sheet.
+    columns = {name: whole.columns[name] for name in whole.columns_of("site", "acquisition", "phase")}
+    phases = replace(whole.phases, numbers=whole.phases.numbers[rows]) if whole.phases else None
     quality = whole.quality[rows].reset_index(drop=True)
-    characteristics = compare_characteristics(replace(contrast, columns=columns), quality)
+    characteristics = compare_characteristics(replace(contrast, columns=columns, phases=phases), quality)
     return [finding.name for finding in findings_among(characteristics) if finding.confounds]
 
 

@@ -98,6 +98,9 @@ def test_levels_of_precomputed_rows(cli):
     assert pd.read_csv("out/subjects.csv")["subject"].tolist() == ["a", "b", "c"]
     assert sorted(path.parent.name for path in Path("out/subjects").glob("*/*.svg")) == ["002-b", "003-c"]
     assert cli("levels", "cells.csv", "--rotate").status == 2
+    Path("cells.toml").write_text('cohort.path = "cells.csv"\n[levels]\nthresholds = [3, 2, 1]')
+    assert cli("run", "cells.toml", "--out", "again").status == 0
+    assert Path("again/groups.csv").read_text() == Path("out/groups.csv").read_text()
 
 
 @pytest.mark.parametrize("flag, rotate", [("--rotate", "true"), ("--published-rotation", "published")])

@@ -240,3 +240,13 @@ def test_only_the_contrasts_across_two_rooms_are_confounded(run, role):
     found = run("screen", "rooms.csv", "--permutations", "20", "--role", f"room={role}")
     assert [one["confounded_by"] for one in found["contrasts"]] == [[], ["room"], ["room"]]
     assert found["contrasts"][1]["verdict"] == "confounded"
+
+
+def test_a_contrast_whose_cases_lack_a_visit_is_confounded_until_the_visits_are_kept_apart(run):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(80, 2)), columns=["a", "b"])
+    frame["subject"] = [f"S{number // 2}" for number in range(80)]
+    frame["group"], frame["visit"] = np.repeat(["A", "B"], 40), np.tile(["early", "late"], 40)
+    frame.drop(index=range(51, 80, 2)).to_csv("visits.csv", index=False)
+    for flags, confounders in ([], ["which visit they have"]), (["--by", "visit"], []):
+        (contrast,) = run("screen", "visits.csv", "--permutations", "20", *flags)["contrasts"]
+        assert contrast["confounded_by"] == confounders
