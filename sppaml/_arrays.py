@@ -14,8 +14,10 @@ def mean_by(groups: ArrayLike, values: Floats) -> Floats:
     rows = values[np.argsort(group_of_row, kind="stable")]
     if len(counts) == len(rows):
         return rows
-    starts, known = np.cumsum(counts) - counts, ~np.isnan(rows)
-    sums, sizes = np.add.reduceat(np.where(known, rows, 0), starts), np.add.reduceat(known, starts, dtype=int)
+    starts = np.cumsum(counts) - counts
+    known = ~np.isnan(rows)
+    sums = np.add.reduceat(np.where(known, rows, 0), starts)
+    sizes = np.add.reduceat(known, starts, dtype=int)
     return np.divide(sums, sizes, out=np.full(sums.shape, np.nan), where=sizes > 0)
 
 
@@ -49,6 +51,6 @@ def nearest(sorted_times: Floats, times: Floats) -> Ints:
 
 
 def thinned(values: Floats) -> Floats:
-    """About 20,000 evenly spaced values, without the missing ones."""
+    """Evenly spaced values, at most about 40,000, without the missing ones."""
     some = values[:: max(1, len(values) // 20_011)]
     return some[~np.isnan(some)]

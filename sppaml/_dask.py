@@ -73,9 +73,9 @@ class ClusterWorkers:
 
     def submit(self, ticket: int, function: Callable[[Any, Any], Any], task: Any) -> None:
         with _explained():
-            self._pending[self._start(_call, self._shared, pickle.dumps((self._run, function, task)))] = (
-                ticket
-            )
+            packed = pickle.dumps((self._run, function, task))
+            future = self._start(_call, self._shared, packed)
+            self._pending[future] = ticket
 
     def next_done(self) -> tuple[int, Any]:
         with _explained():
@@ -121,9 +121,10 @@ def _require(wanted: dict[str, str]) -> None:
 
 
 def _call(shared: tuple[dict[str, str], Any], packed: bytes) -> Any:
-    _require(shared[0])
+    versions, data = shared
+    _require(versions)
     run, function, task = pickle.loads(packed)
-    return run(function, shared[1], task)
+    return run(function, data, task)
 
 
 @contextmanager
@@ -138,7 +139,7 @@ def _explained() -> Iterator[None]:
         raise SppamlError(
             "One task ended several workers in a row.", f"Give the workers more memory. {_SAME_INSTALL}"
         ) from None
-    # Older versions lack that class.
+    # Older versions of Dask lack `ClosedClientError`.
     except (CancelledError, getattr(client, "ClosedClientError", OSError), OSError):
         raise SppamlError(
             "The connection to the Dask scheduler was lost.",

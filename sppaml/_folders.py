@@ -14,7 +14,7 @@ def state_folder() -> Path:
 
 
 def cache_folder() -> Path | None:
-    """That of detected beats; None if `SPPAML_CACHE` is "off". It may also name another place."""
+    """The cache of detected beats. `SPPAML_CACHE` can name another place, or be "off", which gives None."""
     chosen = os.environ.get("SPPAML_CACHE", "")
     if chosen.casefold() in ("off", "0", "no", "false"):
         return None

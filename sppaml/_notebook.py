@@ -63,9 +63,9 @@ def recording_html(recording: "Recording") -> str:
                 "Missing": values.isna().sum(),
             }
         )
-    parts = (
-        [f"{counted(len(recording.beats), 'beat')} in {recording.duration / 60:.1f} minutes"] if rows else []
-    )
+    parts = []
+    if rows:
+        parts.append(f"{counted(len(recording.beats), 'beat')} in {recording.duration / 60:.1f} minutes")
     if recording.waveforms:
         parts.append(f"waveforms: {listed(recording.waveforms)}")
     if recording.clinical:

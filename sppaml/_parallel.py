@@ -28,8 +28,10 @@ from sppaml.errors import SppamlError
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-# About how long a new worker takes to load the libraries; and how long work runs before its pace is judged.
-START_SECONDS, _JUDGE_SECONDS = 4.0, 0.3
+# About how long a new worker takes to load the libraries.
+START_SECONDS = 4.0
+# How long work runs before its pace is judged.
+_JUDGE_SECONDS = 0.3
 _LONG_TASK_SECONDS = 0.025
 
 _jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
@@ -112,7 +114,7 @@ class WorkerPool(Protocol):
 
 
 def worker_pool(shared: Any, task_count: int, most: int | None = None) -> "closing[WorkerPool]":
-    """For about so many tasks, of which at `most` so many can run at once."""
+    """A pool for about `task_count` tasks. `most` limits how many of them can run at once."""
     if on_cluster():
         return closing(_dask.ClusterWorkers(_cluster.get(), shared, _run_single_threaded, announce))
     cores = min(_local_cores(), most or task_count)
@@ -162,7 +164,8 @@ def _on_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> Ge
     while done < len(tasks) and (long_in_a_row < 2 or _local_cores() == 1):
         start = time.perf_counter()
         result = function(tasks[done])
-        long_in_a_row = long_in_a_row + 1 if time.perf_counter() - start > _LONG_TASK_SECONDS else 0
+        was_long = time.perf_counter() - start > _LONG_TASK_SECONDS
+        long_in_a_row = long_in_a_row + 1 if was_long else 0
         done += 1
         yield result
     if done < len(tasks):
@@ -183,7 +186,7 @@ def early_worker() -> Worker | None:
 
 
 def end_workers() -> None:
-    """At a command's end, which would else wait for them to finish their imports."""
+    """End the spare workers, so that a command's exit does not wait for them to finish their imports."""
     with _spare_workers_lock:
         while _spare_workers:
             _spare_workers.pop().close()
@@ -213,7 +216,9 @@ class _LocalPool:
         self._waiting: deque[tuple[int, Callable[[Any, Any], Any], Any]] = deque()
         self._results: SimpleQueue[tuple[int, Future[Any]]] = SimpleQueue()
         self._changed = threading.Condition()
-        self._is_open, self._done_count, self._opened = True, 0, time.monotonic()
+        self._is_open = True
+        self._done_count = 0
+        self._opened = time.monotonic()
         self._workers = _take_workers(cores - 1)
         self._busy: set[Worker] = set()
         # Once for all tasks: looking for the thread pools takes longer than a short task.
@@ -259,13 +264,14 @@ class _LocalPool:
     def _feed(self, worker: Worker, place: int) -> None:
         """On a thread of its own, hand the worker one task after another."""
         with self._changed:
-            while self._is_open and not (
-                self._waiting and (worker.is_started or self._is_worth_starting(place))
-            ):
+            while self._is_open:
+                if self._waiting and (worker.is_started or self._is_worth_starting(place)):
+                    break
                 self._changed.wait(0.1)
             if not self._is_open:
                 return
-            worker.preload(self._waiting[0][1].__module__)
+            _, function, _ = self._waiting[0]
+            worker.preload(function.__module__)
             ready = worker.hold(self._shared)
         # One that cannot start, or cannot take the data, leaves the work to the others.
         if ready.exception():
@@ -278,6 +284,7 @@ class _LocalPool:
                 ticket, function, task = self._waiting.popleft()
                 future = worker.submit_on_held(function, task)
                 self._busy.add(worker)
+            # Waits for the task. Its error is raised where its result is taken.
             future.exception()
             with self._changed:
                 self._busy.discard(worker)

@@ -88,11 +88,14 @@ def p_text(p: float) -> str:
     """As journals print it: two decimals, or three where two would hide the size or the side of 0.05."""
     if p != p:
         text = "–"
-    elif not 0.001 <= p <= 0.99:
-        text = "<0.001" if p < 0.001 else ">0.99"
+    elif p < 0.001:
+        text = "<0.001"
+    elif p > 0.99:
+        text = ">0.99"
     else:
         text = f"{p:.3f}" if p < 0.01 or 0.045 <= p < 0.055 else f"{p:.2f}"
-        text = "0.049" if p < 0.05 <= float(text) else text
+        if p < 0.05 <= float(text):
+            text = "0.049"
     return numeral(text, p)
 
 
@@ -134,15 +137,16 @@ def signed_text(difference: float) -> str:
 
 
 def with_interval(metrics: Mapping[str, Any], key: str) -> str:
+    """A metric with its confidence interval, such as "0.71 (0.60-0.82)"."""
     if metrics[key] is None:
         return numeral("–", None)
     numbers = (metrics[key], *metrics[f"{key}_ci"])
     # At a low prevalence, these lie close to 0 or 1.
     is_fine = key in ("ppv", "npv", "brier", "probability")
+    # Adding 0.0 turns -0.0 into 0.0.
     value, low, high = (share_text(one) if is_fine else f"{round(one, 2) + 0.0:.2f}" for one in numbers)
-    return numeral(
-        f"{value} ({low}{' to ' if low[0] == '-' else '-'}{high})", numbers[0], limits(*numbers[1:])
-    )
+    separator = " to " if low.startswith("-") else "-"
+    return numeral(f"{value} ({low}{separator}{high})", numbers[0], limits(*numbers[1:]))
 
 
 def range_text(value: float, low: float, high: float) -> str:

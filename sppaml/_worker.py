@@ -126,7 +126,7 @@ def _exit_with(parent: int) -> None:
 
 @contextmanager
 def without_collecting() -> Iterator[None]:
-    """For imports, of whose time the search for garbage takes a sixth, and finds none."""
+    """Pause garbage collection, which takes a sixth of an import's time and finds nothing."""
     gc.disable()
     try:
         yield

@@ -75,13 +75,13 @@ def rejoined(parts: Sequence[str], known: Iterable[str]) -> list[str]:
     with_comma = {key(name): name for name in known if "," in name}
     names, start = [], 0
     while start < len(parts):
-        longer = [
-            stop
-            for stop in range(start + 2, len(parts) + 1)
-            if key(",".join(parts[start:stop])) in with_comma
-        ]
-        stop = max(longer, default=start + 1)
-        names.append(with_comma[key(",".join(parts[start:stop]))] if longer else parts[start])
+        # The longest known name that starts here, or else this part alone.
+        name, stop = parts[start], start + 1
+        for end in range(start + 2, len(parts) + 1):
+            joined = key(",".join(parts[start:end]))
+            if joined in with_comma:
+                name, stop = with_comma[joined], end
+        names.append(name)
         start = stop
     return names
 

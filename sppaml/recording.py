@@ -459,7 +459,7 @@ def _intervals_in_ms(array: Any, name: str) -> Floats:
 
 
 def _frame_of(columns: Mapping[str, Floats]) -> pd.DataFrame:
-    """From one array and a ready index, which is ten times as fast: every step copies a recording."""
+    """Built from one array and a cached index, ten times as fast as from a dict: every step makes one."""
     values = np.array(list(columns.values())).T
     return pd.DataFrame(values, columns=_column_index(tuple(columns)).view(), copy=False)
 

@@ -162,13 +162,11 @@ def _simulate_subject(
         reactivity = _REACTIVITY.get(group, 1.0) ** effect * np.exp(_REACTIVITY_SPREAD * random.normal())
         for phase in phases:
             reaction = _REACTIONS.get(phase.casefold(), {})
-            now = {
-                key: traits[key]
-                * reaction.get(key, 1.0) ** reactivity
-                * np.exp(_REPEAT_SPREAD * spread * random.normal())
-                for key, (_, spread) in _TRAITS.items()
-            }
-            recording = _simulate_recording(f"{name}_{phase}", now, minutes, random)
+            in_phase = {}
+            for key, (_, spread) in _TRAITS.items():
+                repeat_noise = np.exp(_REPEAT_SPREAD * spread * random.normal())
+                in_phase[key] = traits[key] * reaction.get(key, 1.0) ** reactivity * repeat_noise
+            recording = _simulate_recording(f"{name}_{phase}", in_phase, minutes, random)
             recordings.append(replace(recording, clinical={PHASE: phase}))
     else:
         recordings.append(_simulate_recording(name, traits, minutes, random))
@@ -187,7 +185,8 @@ def _simulate_recording(
     loop_traits = tuple(trait[key] for key in _TRAITS if not key.startswith("breath"))
     beats = _simulate_beats(seconds, loop_traits, belt, random.normal(size=(most_beats, 6)), ectopic)
     table = pd.DataFrame(beats, columns=["time", "bbi", "sbp", "dbp"])
-    table["resp"] = np.diff(breath_starts)[np.searchsorted(breath_starts, table["time"], side="right") - 1]
+    breath_of_beat = np.searchsorted(breath_starts, table["time"], side="right") - 1
+    table["resp"] = np.diff(breath_starts)[breath_of_beat]
     return Recording(
         table.round({"time": 3, "sbp": 1, "dbp": 1, "resp": 2}),
         name,

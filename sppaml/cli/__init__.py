@@ -16,7 +16,7 @@ from sppaml.cli._groups import with_option_groups
 from sppaml.cli._help import GroupedCommand
 from sppaml.errors import SppamlError
 
-# In the order of the help. A name is that of an analysis.
+# In the order of the help. A string names an analysis, whose command is made from its settings.
 _COMMANDS: tuple[Any, ...] = (
     *(models.demo, "check", "train", models.predict, "evaluate", "recalibrate", "search", models.run),
     *(servers.serve, servers.explore, servers.shortcut, servers.runs),
@@ -26,7 +26,7 @@ _COMMANDS: tuple[Any, ...] = (
 
 
 def command_line(wanted: str = "") -> typer.Typer:
-    """With every command, or just the `wanted` one if there is such, which starts sooner."""
+    """The app with every command. If `wanted` names one, it has only that, and so starts sooner."""
     app = typer.Typer(
         help="Turn heart, blood-pressure and breathing recordings into a classifier, and learn how good it "
         "really is. A research tool, not a diagnostic device.",
@@ -38,7 +38,9 @@ def command_line(wanted: str = "") -> typer.Typer:
     )
     app.callback()(_root)
     commands = {getattr(command, "__name__", command): command for command in _COMMANDS}
-    for command in [commands[wanted]] if wanted in commands else commands.values():
+    if wanted in commands:
+        commands = {wanted: commands[wanted]}
+    for command in commands.values():
         if isinstance(command, str):
             from sppaml.cli._analyses import analysis_command
 
@@ -81,8 +83,9 @@ def main(arguments: list[str] | None = None) -> None:
         # A group's name may have letters that the console lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        first = "".join((sys.argv[1:] if arguments is None else arguments)[:1])
-        command_line(first)(arguments, prog_name="sppaml")
+        words = sys.argv[1:] if arguments is None else arguments
+        app = command_line(words[0] if words else "")
+        app(arguments, prog_name="sppaml")
     except SppamlError as error:
         print(f"Error: {error}", file=sys.stderr)
         raise SystemExit(2) from None

@@ -66,17 +66,26 @@ def _argument(name: str, field: FieldInfo) -> Any:
 
 def _option(name: str, field: FieldInfo) -> Any:
     """An option that is None unless given, so that the settings know which ones were."""
-    allowed = {field.annotation, *get_args(field.annotation)} - {type(None)}
-    kind: Any = next((one for one in (int, float, Path) if allowed <= {one, one | None}), str)
-    if bool in allowed:
-        kind = bool
-    elif get_origin(field.annotation) is dict:
-        kind = list[str]
+    kind = _option_type(field.annotation)
     extra: Any = field.json_schema_extra
-    flags, text, default = extra["flags"] or [flag_of(name)], field.description or "", field.default
+    flags = extra["flags"] or [flag_of(name)]
+    text, default = field.description or "", field.default
     if default is True:
         flags = [f"{flags[0]}/--no-{flags[0][2:]}"]
     elif default not in (None, [], {}) and kind is not bool:
         shown = ",".join(map(str, default)) if isinstance(default, list | tuple) else default
         text += f" [default: {shown}]"
     return Annotated[kind | None, typer.Option(*flags, help=text, show_default=False)]
+
+
+def _option_type(annotation: Any) -> Any:
+    """The type that Typer converts to. Anything more complex stays text, which the settings parse."""
+    allowed = {annotation, *get_args(annotation)} - {type(None)}
+    if bool in allowed:
+        return bool
+    if get_origin(annotation) is dict:
+        return list[str]
+    for kind in (int, float, Path):
+        if allowed <= {kind, kind | None}:
+            return kind
+    return str

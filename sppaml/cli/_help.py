@@ -32,11 +32,11 @@ class GroupedCommand(TyperCommand):
         lines: dict[str, list[tuple[int, Any]]] = {heading: [] for heading in ("Arguments", *_HEADINGS)}
         for parameter in parameters:
             heading, place = _PLACES.get(max(parameter.opts, key=len), (_OWN, 0))
+            if parameter.param_type_name == "argument":
+                heading = "Arguments"
             record = parameter.get_help_record(ctx)
             if record:
-                lines["Arguments" if parameter.param_type_name == "argument" else heading].append(
-                    (place, record)
-                )
+                lines[heading].append((place, record))
         for heading, own in lines.items():
             if own:
                 with formatter.section(heading):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sppaml._text import share_text, with_interval
 from sppaml.cli._groups import Computing, Reading
 from sppaml.cli._options import (
     AsJson,
@@ -78,32 +79,30 @@ def predict(
 
 
 def _summary(model: "Model", predictions: "list[Prediction]") -> str:
-    from sppaml._text import share_text, with_interval
-
-    lines = []
-    for one in predictions:
-        scored = one.label if model.threshold is None else model.classes[1]
-        risk = f"{one.probability:.3f}" if 0.01 < one.probability < 0.99 else share_text(one.probability)
-        lines.append(f"{one.subject or one.file}: {one.label} (probability of {scored} {risk})")
-        if one.probability_ci:
-            lines[-1] += ", 95 % interval {} to {}".format(*map(share_text, one.probability_ci))
-        if one.uncertain:
-            border = "another class" if model.threshold is None else "the threshold"
-            reason = (
-                "the interval includes the threshold" if one.probability_ci else f"it is close to {border}"
-            )
-            lines.append(f"  Uncertain: {reason}.")
-        if one.members:
-            votes = (
-                f"{name} {label}"
-                + (f" ({one.member_shares[name][label]:.0%} of pulses)" if one.member_shares else "")
-                for name, label in one.members.items()
-            )
-            lines.append(f"  Votes: {', '.join(votes)}")
-        lines += [f"  Warning: {warning}" for warning in one.warnings]
+    lines = [line for prediction in predictions for line in _prediction_lines(model, prediction)]
     about = f"Model {model.card['name']}: AUC {with_interval(model.card['figures'], 'auc')}"
     if model.card["simulated"]:
         about += " on simulated data"
     if model.threshold is not None:
         about += f", threshold {model.threshold:.3g} at a prevalence of {model.prevalence:.3g}"
     return "\n".join([*lines, f"{about}. For research, not for diagnosis."])
+
+
+def _prediction_lines(model: "Model", one: "Prediction") -> list[str]:
+    scored = one.label if model.threshold is None else model.classes[1]
+    risk = f"{one.probability:.3f}" if 0.01 < one.probability < 0.99 else share_text(one.probability)
+    lines = [f"{one.subject or one.file}: {one.label} (probability of {scored} {risk})"]
+    if one.probability_ci:
+        low, high = one.probability_ci
+        lines[0] += f", 95 % interval {share_text(low)} to {share_text(high)}"
+    if one.uncertain:
+        border = "another class" if model.threshold is None else "the threshold"
+        reason = "the interval includes the threshold" if one.probability_ci else f"it is close to {border}"
+        lines.append(f"  Uncertain: {reason}.")
+    if one.members:
+        votes = []
+        for name, label in one.members.items():
+            share = f" ({one.member_shares[name][label]:.0%} of pulses)" if one.member_shares else ""
+            votes.append(f"{name} {label}{share}")
+        lines.append(f"  Votes: {', '.join(votes)}")
+    return lines + [f"  Warning: {warning}" for warning in one.warnings]

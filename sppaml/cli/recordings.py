@@ -1,4 +1,4 @@
-"""The commands that write tables and recordings: `beats`, `pulses`, `features` and `simulate`."""
+"""The commands `beats`, `pulses`, `features`, `simulate` and `cache`."""
 
 import sys
 from dataclasses import asdict
@@ -10,13 +10,7 @@ import typer
 from sppaml._constants import COHORT_HELP
 from sppaml._text import comma_list, counted
 from sppaml.cli._groups import Computing, Reading
-from sppaml.cli._options import (
-    AsJson,
-    Overwrite,
-    Seed,
-    parse_options,
-    print_json,
-)
+from sppaml.cli._options import AsJson, Overwrite, Seed, parse_options, print_json
 from sppaml.errors import SppamlError
 
 if TYPE_CHECKING:
@@ -177,9 +171,10 @@ def _emit(table: "pd.DataFrame", out: Path | None, recording: "Recording", summa
     """The table to `out` or stdout, and how the recording was read to stderr."""
     from sppaml.io import table_csv, write_table
 
-    marks = ["simulated"] if recording.simulated else []
-    print(*marks, *recording.notes, summary, sep="\n", file=sys.stderr)
-    table = table.assign(**dict.fromkeys(marks, 1))
+    if recording.simulated:
+        print("simulated", file=sys.stderr)
+        table = table.assign(simulated=1)
+    print(*recording.notes, summary, sep="\n", file=sys.stderr)
     if out:
         write_table(table, out)
     else:

@@ -9,11 +9,7 @@ from typing import Annotated
 import typer
 
 from sppaml.cli._groups import Reading
-from sppaml.cli._options import (
-    ModelSource,
-    Prevalence,
-    Trust,
-)
+from sppaml.cli._options import ModelSource, Prevalence, Trust
 
 Port = Annotated[
     int | None, typer.Option(min=0, max=65535, help="0 is any free port. [default: the first free from 8000]")
@@ -84,6 +80,7 @@ def explore(
 
     made_up = secrets.token_urlsafe() if private and not token else None
     access = Access(host, token or made_up, tuple(allow_host or ()), max_mb)
+    # A start without options of its own reuses the app that already runs in this folder.
     is_plain = browser and cohort is None and port is None and reading == ReadOptions()
     is_plain = is_plain and access == Access(token=made_up, megabytes=256)
 

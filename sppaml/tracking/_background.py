@@ -51,6 +51,7 @@ def _load_mlflow() -> None:
 
 
 def _is_sound(database: Path) -> bool:
+    """Whether the database is yet to be made, or else can be read and is MLflow's."""
     if not database.exists():
         return True
     try:

@@ -67,9 +67,8 @@ def _relocate_runs(connection: sqlite3.Connection, artifacts: Path) -> set[int]:
 
 def _relocate_experiments(connection: sqlite3.Connection, artifacts: Path, moved: set[int]) -> None:
     root = folder_uri(artifacts)
-    for experiment, uri in connection.execute(
-        "SELECT experiment_id, artifact_location FROM experiments"
-    ).fetchall():
+    query = "SELECT experiment_id, artifact_location FROM experiments"
+    for experiment, uri in connection.execute(query).fetchall():
         is_a_projects_own = re.fullmatch(f"file:.*/{FOLDER}/artifacts", uri or "")
         if uri != root and (experiment in moved or is_a_projects_own):
             connection.execute(

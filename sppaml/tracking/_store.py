@@ -46,7 +46,7 @@ def chosen_uri() -> str | None:
 def sqlite_uri(path: PurePath) -> str:
     from sqlalchemy import URL
 
-    # Its versions differ in whether they decode a name such as My%20Study, so it writes the address itself.
+    # SQLAlchemy's versions differ in whether they decode a name such as My%20Study, so we let it write this.
     return URL.create("sqlite", database=path.as_posix()).render_as_string()
 
 

@@ -1,12 +1,13 @@
 """One recording in the explorer's beat editor: the part in view, and its edits."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from sppaml._arrays import Floats, true_runs
+from sppaml._arrays import Floats, Mask, true_runs
 from sppaml._constants import UNITS
 from sppaml._text import readable
 from sppaml.analyses.settings import Settings
@@ -16,7 +17,10 @@ from sppaml.signals import clean_recording, quality
 from sppaml.signals._detection import vertex
 from sppaml.signals._editing import ARTEFACT_SIGNALS, Action, Edit, on_interval_starts
 
-_POINTS, _MAX_BEATS, _OVERVIEW_POINTS = 3000, 600, 600
+# The most points that are sent of a curve in view, and of the whole recording's strip.
+_POINTS, _OVERVIEW_POINTS = 3000, 600
+# With more beats in view, they are not sent one by one.
+_MAX_BEATS = 600
 _MAX_LISTED = 200
 # In seconds: how far from a click the R peak may lie.
 _SNAP = 0.06
@@ -64,7 +68,9 @@ class Editor:
     """
 
     def __init__(self, inspection: Inspection, on_change: Callable[["Editor"], None]) -> None:
-        self._inspection, self._traces, self._on_change = inspection, inspection.original._traces, on_change
+        self._inspection = inspection
+        self._traces = inspection.original._traces
+        self._on_change = on_change
         # Edits belong to the content that is shown, even if the file is replaced in the meantime.
         _ = inspection.edits.stored_digests
         self._show(inspection.edits.read())
@@ -106,21 +112,18 @@ class Editor:
         selected = window.selected
         if window.jump:
             here = selected if selected is not None and start <= selected <= start + seconds else start
-            further = (
-                self._doubts[self._doubts > here]
-                if window.jump == "next"
-                else self._doubts[self._doubts < here][::-1]
-            )
+            if window.jump == "next":
+                further = self._doubts[self._doubts > here]
+            else:
+                further = self._doubts[self._doubts < here][::-1]
             if len(further):
                 selected = float(further[0])
                 start = selected - seconds / 2
         start = float(np.clip(start, first, last - seconds))
         end = start + seconds
         inside = slice(max(np.searchsorted(time, start) - 1, 0), np.searchsorted(time, end) + 1)
-        few = len(time[inside]) <= _MAX_BEATS
-        drawn = ARTEFACT_SIGNALS[window.signal][0][0] if window.signal in ARTEFACT_SIGNALS else self._main
-        if drawn not in self._cleaned.signals:
-            drawn = self._main
+        rows = range(len(time))[inside]
+        drawn = self._series_for(window.signal)
         artefacts = [edit for edit in self._edits if edit.action == "artefact"]
         return {
             "span": [first, last],
@@ -128,7 +131,7 @@ class Editor:
             "seconds": seconds,
             "selected": selected,
             "traces": self._trace_views(start, end),
-            "beats": self._beats(inside) if few else None,
+            "beats": [self._beat(row) for row in rows] if len(rows) <= _MAX_BEATS else None,
             "series": _extremes(time[inside], self._cleaned.values(drawn)[inside], _POINTS),
             "signal": drawn,
             "unit": UNITS[drawn],
@@ -148,6 +151,14 @@ class Editor:
             "notes": self.recording.notes,
         }
 
+    def _series_for(self, signal: str | None) -> str:
+        """The beat signal to draw while artefacts of `signal` are marked, such as `sbp` for "pressure"."""
+        if signal in ARTEFACT_SIGNALS:
+            beat_signals, _ = ARTEFACT_SIGNALS[signal]
+            if beat_signals[0] in self._cleaned.signals:
+                return beat_signals[0]
+        return self._main
+
     @property
     def _markable(self) -> list[str]:
         """The signals to which an artefact of this recording can be limited."""
@@ -161,59 +172,58 @@ class Editor:
         return [signal for signal in ARTEFACT_SIGNALS if signal in present]
 
     def _show(self, edits: list[Edit]) -> None:
+        """Apply the edits, and compute what all views share."""
         self._edits, self.recording = edits, self._inspection.edited(edits)
         self._raw = on_interval_starts(self.recording)
-        self._cleaned, self._main = clean_recording(self._raw), self._raw.signals[0]
-        time, none = self._raw.values("time"), np.zeros(len(self._raw.beats), dtype=bool)
+        self._cleaned = clean_recording(self._raw)
+        self._main = self._raw.signals[0]
         # A breath is held over many beats, and is not edited here.
         self._changed = {
             signal: ~np.isclose(self._raw.values(signal), self._cleaned.values(signal), equal_nan=True)
             for signal in self._raw.signals
             if signal != "resp"
         }
-        unexplained = np.append(self._cleaned.gap_before[1:], False)
-        for edit in (edit for edit in edits if edit.action == "artefact" and not edit.signal):
-            unexplained[max(int(np.searchsorted(time, edit.time)) - 1, 0)] = False
-        # A wrong interval most often ends on the wrong beat.
-        marks = [
-            np.append(False, mask[:-1]) if signal == "bbi" else mask for signal, mask in self._changed.items()
-        ]
-        self._doubtful = np.any([none, unexplained, *marks], axis=0)
-        self._doubts = time[true_runs(self._doubtful)[0]]
-        shown = self._doubts[
-            np.unique(
-                ((self._doubts - time[0]) / max(np.ptp(time), 1) * _OVERVIEW_POINTS).astype(int),
-                return_index=True,
-            )[1]
-        ]
-        self._overview = _extremes(time, self._cleaned.values(self._main), _OVERVIEW_POINTS) | {
-            "doubts": shown.round(3).tolist()
-        }
+        time = self._raw.values("time")
+        self._doubtful = self._doubtful_beats()
+        run_starts, _ = true_runs(self._doubtful)
+        self._doubts = time[run_starts]
+        # The overview shows one doubt for each of its points.
+        points = ((self._doubts - time[0]) / max(np.ptp(time), 1) * _OVERVIEW_POINTS).astype(int)
+        _, first_at_point = np.unique(points, return_index=True)
+        self._overview = _extremes(time, self._cleaned.values(self._main), _OVERVIEW_POINTS)
+        self._overview["doubts"] = self._doubts[first_at_point].round(3).tolist()
         self._on_change(self)
 
-    def _beats(self, inside: slice) -> list[dict[str, Any]]:
-        raw, rows = self._raw, range(len(self._raw.beats))[inside]
-        return [
-            {
-                "time": float(raw.values("time")[row]),
-                "doubtful": bool(self._doubtful[row]),
-                "gap": bool(self._cleaned.gap_before[row]),
-                "values": {
-                    signal: {
-                        "unit": UNITS[signal],
-                        "recorded": _number(raw.values(signal)[row]),
-                        "used": _number(self._cleaned.values(signal)[row]),
-                        "corrected": bool(changed[row]),
-                        "edited": any(
-                            signal in masks and bool(masks[signal][row])
-                            for masks in (raw.corrected, raw.accepted)
-                        ),
-                    }
-                    for signal, changed in self._changed.items()
-                },
+    def _doubtful_beats(self) -> Mask:
+        """The beats that cleaning changes, and those before a gap that no marked artefact explains."""
+        time = self._raw.values("time")
+        doubtful = np.append(self._cleaned.gap_before[1:], False)
+        for edit in self._edits:
+            if edit.action == "artefact" and not edit.signal:
+                row_before = max(int(np.searchsorted(time, edit.time)) - 1, 0)
+                doubtful[row_before] = False
+        for signal, changed in self._changed.items():
+            # A wrong interval most often ends on the wrong beat.
+            doubtful |= np.append(False, changed[:-1]) if signal == "bbi" else changed
+        return doubtful
+
+    def _beat(self, row: int) -> dict[str, Any]:
+        raw, values = self._raw, {}
+        for signal, changed in self._changed.items():
+            is_edited = any(signal in masks and masks[signal][row] for masks in (raw.corrected, raw.accepted))
+            values[signal] = {
+                "unit": UNITS[signal],
+                "recorded": _number(raw.values(signal)[row]),
+                "used": _number(self._cleaned.values(signal)[row]),
+                "corrected": bool(changed[row]),
+                "edited": is_edited,
             }
-            for row in rows
-        ]
+        return {
+            "time": float(raw.values("time")[row]),
+            "doubtful": bool(self._doubtful[row]),
+            "gap": bool(self._cleaned.gap_before[row]),
+            "values": values,
+        }
 
     def _trace_views(self, start: float, end: float) -> list[dict[str, Any]]:
         if self._traces is None:
@@ -221,20 +231,17 @@ class Editor:
         pulses = self._traces.pulses[self._traces.pulses["peak"].between(start, end)]
         views = []
         for name, wave in (("ecg", self._traces.ecg), ("pressure", self._traces.pressure)):
-            if wave:
-                first, last = (
-                    int(np.clip((second - wave.start) * wave.rate, 0, len(wave.values)))
-                    for second in (start, end + 0.1)
-                )
-                view = _extremes(
-                    wave.start + np.array([first, last - 1]) / wave.rate, wave.values[first:last], _POINTS
-                )
-                marks = (
-                    pulses[["beat", "peak"]].to_numpy().tolist()
-                    if name == "pressure" and len(pulses) <= _MAX_BEATS
-                    else []
-                )
-                views.append(view | {"name": name, "unit": wave.unit, "pulses": marks})
+            if not wave:
+                continue
+            first, last = (
+                int(np.clip((second - wave.start) * wave.rate, 0, len(wave.values)))
+                for second in (start, end + 0.1)
+            )
+            span = wave.start + np.array([first, last - 1]) / wave.rate
+            view = _extremes(span, wave.values[first:last], _POINTS)
+            has_marks = name == "pressure" and len(pulses) <= _MAX_BEATS
+            marks = pulses[["beat", "peak"]].to_numpy().tolist() if has_marks else []
+            views.append(view | {"name": name, "unit": wave.unit, "pulses": marks})
         return views
 
     def _placed(self, edit: Edit) -> Edit:
@@ -246,10 +253,8 @@ class Editor:
             raise SppamlError(
                 "The edit is incomplete.", "Give `to` for a move or an artefact, and only then."
             )
-        if (
-            not time[0] - 3 <= (edit.to if edit.action == "move" and edit.to else edit.time) <= time[-1] + 3
-            and edit.action != "artefact"
-        ):
+        target = edit.to if edit.action == "move" and edit.to is not None else edit.time
+        if edit.action != "artefact" and not time[0] - 3 <= target <= time[-1] + 3:
             raise SppamlError(
                 "That place is too far from the recording's beats.", "Add beats from the nearest one on."
             )
@@ -262,26 +267,33 @@ class Editor:
         return edit._replace(time=round(float(edit.time), 6), to=edit.to and round(float(edit.to), 6))
 
     def _snapped(self, time: float) -> float:
-        ecg = self._traces.ecg if self._traces else None
-        if self._traces is None or ecg is None:
+        """The time of the R peak near `time`; without a clear one, `time` itself."""
+        if self._traces is None or self._traces.ecg is None:
             return time
+        ecg = self._traces.ecg
         first = max(0, round((time - _SNAP - ecg.start) * ecg.rate))
-        part = ecg.values[first : first + round(2 * _SNAP * ecg.rate) + 1] * (
-            -1 if self._traces.inverted else 1
-        )
+        part = ecg.values[first : first + round(2 * _SNAP * ecg.rate) + 1]
         if len(part) < 3 or np.isnan(part).any():
             return time
+        if self._traces.inverted:
+            part = -part
         # An ectopic beat may point the other way.
-        part = -part if np.median(part) - part.min() > 4 * (part.max() - np.median(part)) else part
+        baseline = np.median(part)
+        if baseline - part.min() > 4 * (part.max() - baseline):
+            part = -part
         top = int(part.argmax())
         if not 0 < top < len(part) - 1:
             return time
-        return ecg.start + (first + top + vertex(*part[top - 1 : top + 2, None])[0]) / ecg.rate
+        between_samples = vertex(*part[top - 1 : top + 2, None])[0]
+        return ecg.start + (first + top + between_samples) / ecg.rate
 
 
 def _extremes(time: Floats, values: Floats, most: int) -> dict[str, Any]:
-    """At most `most` points that keep each part's lowest and highest. Two times stand for even sampling."""
-    size = -(-2 * len(values) // most) if len(values) > most else 1
+    """A curve thinned to at most `most` points, by keeping the lowest and the highest value of each part.
+
+    `time` has one time per value, or only the first and the last time of evenly sampled values.
+    """
+    size = math.ceil(2 * len(values) / most) if len(values) > most else 1
     rows = np.arange(0, len(values), size)
     at = time[rows] if len(time) == len(values) else np.interp(rows, [0, max(len(values) - 1, 1)], time)
     if size > 1:

@@ -116,9 +116,8 @@ class Exploration:
         check_known("box", [name], self.box_names)
         shape = (state.grid, state.rotate, state.bins, state.lag, state.clean)
         settings = state.settings()
-        return Levels(
-            self.precomputed.get(name) or self._boxes(name, *shape), settings.thresholds, settings.level
-        )
+        boxes = self.precomputed.get(name) or self._boxes(name, *shape)
+        return Levels(boxes, settings.thresholds, settings.level)
 
     def figure(self, name: str, state: ViewState) -> Figure:
         recording = self.recording(state, state.clean)
@@ -183,9 +182,11 @@ class Exploration:
         )
 
     def _multiscale_of_groups(self, state: ViewState) -> Figure:
-        cohort, (block, table) = self.whole, self._multiscale(state.clean)
+        cohort = self.whole
+        block, table = self._multiscale(state.clean)
         group = cohort.group_named(state.group or cohort.group_names[0])
-        study = Study.of(cohort, [[name for name in cohort.group_names if name != group], [group]], True)
+        others = [name for name in cohort.group_names if name != group]
+        study = Study.of(cohort, [others, [group]], within_subject=True)
         values = study.subject_means(table.to_numpy())
         figure = multiscale.difference_figure(
             block.features, values, study.labels == 1, group, cohort.simulated

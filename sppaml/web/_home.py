@@ -64,7 +64,7 @@ def _remembered() -> list[str]:
 
 
 def demo_sheet(home: Path) -> Path:
-    """That of a simulated cohort in `home`, which is written if it is not there."""
+    """The sheet of a simulated cohort in `home`, which is written if it is not there."""
     folder = home / "sppaml-demo"
     if not (folder / "cohort.csv").is_file():
         write_simulated(simulate_cohort(_DEMO_SIZES, _DEMO_MINUTES), folder, overwrite=True)

@@ -36,7 +36,7 @@ class Design(Settings):
     default_only: bool = False
 
     def arguments(self, step: Step, cohort: Path, reading: ReadOptions, home: Path) -> list[str]:
-        """Those of the command, for a terminal in `home`. With `=`, no name can be taken for a flag."""
+        """The command's arguments, for a terminal in `home`. With `=`, no name can be taken for a flag."""
         if not (self.positive and self.negative):
             raise SppamlError("The groups are not chosen.", "Mark at least one as cases and one as controls.")
         values = {"positive": self.positive, "negative": self.negative, "site": [self.site]}
@@ -44,9 +44,10 @@ class Design(Settings):
         if self.default_only and step == "train":
             values |= {"features": ["all"], "classifiers": ["blend"]}
         flags = [f"--{name}={','.join(own)}" for name, own in values.items() if any(own)]
-        flags += [
-            f"--{name.replace('_', '-')}" for name in ("harmonise", "within_subject") if getattr(self, name)
-        ]
+        if self.harmonise:
+            flags.append("--harmonise")
+        if self.within_subject:
+            flags.append("--within-subject")
         path = (cohort.relative_to(home) if cohort.is_relative_to(home) else cohort).as_posix()
         return [step, f"./{path}" if path.startswith("-") else path, *flags, *option_flags(reading)]
 
@@ -55,11 +56,14 @@ def command_text(arguments: list[str]) -> str:
     """Quoted for a POSIX shell, or on Windows for PowerShell, so that a name stays text when it is pasted."""
     if sys.platform != "win32":
         return shlex.join(["sppaml", *arguments])
-    quoted = ("'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'" for word in arguments)
-    plain = (re.fullmatch(r"[\w./\\:-]+|--[\w=-]+", word) for word in arguments)
-    return " ".join(
-        ["sppaml", *(bare[0] if bare else text for bare, text in zip(plain, quoted, strict=True))]
-    )
+    return " ".join(["sppaml", *map(_for_powershell, arguments)])
+
+
+def _for_powershell(word: str) -> str:
+    if re.fullmatch(r"[\w./\\:-]+|--[\w=-]+", word):
+        return word
+    # PowerShell takes typographic quotes for plain ones, and escapes each by doubling it.
+    return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"
 
 
 class Job:
@@ -122,9 +126,12 @@ class Job:
         found: dict[str, Any] = {"command": command_text(self._arguments), "analysis": self._arguments[0]}
         lines = list(self._lines) or ["Starting"]
         if self.is_running:
-            step = _PROGRESS.fullmatch(lines[-1])
-            share = step and int(step[2]) / max(int(step[3]), 1)
-            return found | {"status": "running", "stage": step[1] if step else lines[-1], "share": share}
+            stage, share = lines[-1], None
+            progress = _PROGRESS.fullmatch(stage)
+            if progress:
+                stage, done, total = progress.groups()
+                share = int(done) / max(int(total), 1)
+            return found | {"status": "running", "stage": stage, "share": share}
         if self._result is None and self._cancelled:
             return found | {"status": "cancelled"}
         if self._result is None:

@@ -21,7 +21,8 @@ _PORTS_TO_TRY = 20
 def listen(access: Access, port: int | None, first: int = _FIRST_PORT) -> socket.socket:
     """A listening socket on `port`: by default the first free one from `first` up; 0 means any free one."""
     family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
-    for candidate in range(first, first + _PORTS_TO_TRY) if port is None else [port]:
+    candidates = range(first, first + _PORTS_TO_TRY) if port is None else [port]
+    for candidate in candidates:
         try:
             listener = socket.create_server((access.host, candidate), family=family)
         except OSError as error:
@@ -62,7 +63,9 @@ def run(
     """Serve until Ctrl-C. `on_listening` gets the address."""
     with listen(access, port) as listener:
         host = socket.gethostname() if access.host in ("0.0.0.0", "::") else access.host
-        url = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
+        if ":" in host:
+            host = f"[{host}]"
+        url = f"http://{host}:{listener.getsockname()[1]}/"
         print(f"{what} at {url} (Ctrl-C stops it)", file=sys.stderr, flush=True)
         if not access.is_local:
             print("Plain HTTP is not encrypted: use an HTTPS proxy or an SSH tunnel.", file=sys.stderr)

@@ -16,6 +16,8 @@ from sppaml.web._guard import Refusal
 
 # Lower than the share at which `check` warns, since the editor is there to look.
 _POOR = 0.05
+# So many missing values count as much as one corrected value.
+_MISSING_PER_CORRECTED = 4
 
 
 class Recordings:
@@ -60,12 +62,14 @@ class Recordings:
             return str(quality["flags"])
         if quality["corrected"] > _POOR:
             return f"{100 * quality['corrected']:.0f} % corrected"
-        return f"{100 * quality['missing']:.0f} % missing" if quality["missing"] > 4 * _POOR else ""
+        if quality["missing"] > _MISSING_PER_CORRECTED * _POOR:
+            return f"{100 * quality['missing']:.0f} % missing"
+        return ""
 
     def badness(self, row: int) -> tuple[bool, float]:
-        """To sort by. A missing value counts for less than a corrected one, as in `doubt`."""
+        """The key by which the review sorts the recordings."""
         quality = self.quality(row)
-        return bool(quality["flags"]), max(quality["corrected"], quality["missing"] / 4)
+        return bool(quality["flags"]), max(quality["corrected"], quality["missing"] / _MISSING_PER_CORRECTED)
 
     def digest_of_edits(self) -> str:
         edited = [one for one in self.cohort.recordings if one.edits]

@@ -191,6 +191,7 @@ def _recording(item: Any, name: str) -> Beats:
 
 
 def _are_rows(value: Any) -> bool:
+    """Whether it is a list of beats, as in `[{"bbi": 812}, ...]`, and not one of recordings."""
     return (
         isinstance(value, list)
         and all(isinstance(row, dict) for row in value)
@@ -210,4 +211,6 @@ def _columns(rows: list[dict[str, Any]]) -> list[str]:
 
 def _file_name(sent: str) -> str:
     """The file name without folders and control characters. It is a label, never used as a path."""
-    return re.sub(r"[\x00-\x1f]", "", re.split(r"[\\/]", sent)[-1])[-255:].strip(". ") or "upload"
+    name = re.split(r"[\\/]", sent)[-1]
+    name = re.sub(r"[\x00-\x1f]", "", name)
+    return name[-255:].strip(". ") or "upload"

@@ -57,8 +57,9 @@ def start_analysis(workspace: Workspace, analysis: Analysis, second: SecondCohor
         "analysis": analysis,
         "about": about,
         "command": command_text(arguments),
+        "study": study.values(),
+        "inputs": None if about else _digest_of_inputs(workspace, analysis),
     }
-    note |= {"study": study.values(), "inputs": None if about else _digest_of_inputs(workspace, analysis)}
 
     def finish(result: Mapping[str, Any] | None) -> None:
         if result is None:
@@ -105,7 +106,8 @@ def _number(folder: Path) -> int:
 
 
 def _new_folder(study: StudyFile, analysis: Analysis) -> Path:
-    folder = study.folder / f"{analysis}-{1 + max(map(_number, _folders(study)), default=0)}"
+    latest = max(map(_number, _folders(study)), default=0)
+    folder = study.folder / f"{analysis}-{latest + 1}"
     try:
         folder.mkdir(parents=True)
     except OSError as error:
@@ -114,7 +116,7 @@ def _new_folder(study: StudyFile, analysis: Analysis) -> Path:
 
 
 def _add_table(study: StudyFile, analysis: Analysis) -> None:
-    """So that `sppaml run` repeats the analysis. A comparison keeps to the groups that were chosen."""
+    """Add the analysis to the file, so that `sppaml run` repeats it. A comparison gets the chosen groups."""
     values = study.values()
     changes: dict[tuple[str, ...], Any] = {} if analysis in values else {(analysis,): {}}
     if analysis == "compare":

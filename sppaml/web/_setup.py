@@ -66,20 +66,19 @@ class Setup(Settings):
         sent, folder = self.model_fields_set, workspace.study.path.parent
         values: dict[tuple[str, ...], Any] = {}
         if "reading" in sent:
-            values["cohort", "reading"] = cohort_table(self._options(workspace.reading), folder).get(
-                "reading"
-            )
+            table = cohort_table(self._options(workspace.reading), folder)
+            values["cohort", "reading"] = table.get("reading")
         if "recordings" in sent:
-            values["cohort", "recordings"] = self.recordings and path_from(
-                folder, inside(home, self.recordings)
-            )
+            path = path_from(folder, inside(home, self.recordings)) if self.recordings else None
+            values["cohort", "recordings"] = path
         if "group" in sent:
             values |= {("study", side): None for side in ("positive", "negative")}
         for label in sent.intersection(_LABELS):
             values["cohort", "reading", "columns", label] = getattr(self, label)
             values["study", "roles", getattr(self, label)] = None
         if "default_only" in sent:
-            values |= {("train", key): self.default_only and one for key, one in _DEFAULT_MODEL.items()}
+            for key, default in _DEFAULT_MODEL.items():
+                values["train", key] = default if self.default_only else None
         plain: Changes = {
             ("cohort", "reading", "skip_bad"): self.skip_bad,
             ("cohort", "where"): parse_where(self.where),
@@ -89,8 +88,9 @@ class Setup(Settings):
         }
         values |= {keys: value for keys, value in plain.items() if keys[-1] in sent}
         changes = {keys: value or None for keys, value in values.items()}
-        for *keys, table in (("cohort", "matches"), ("cohort", "exclude"), ("study", "roles")):
-            changes |= {(*keys, table, name): value for name, value in getattr(self, table).items()}
+        for section, key in (("cohort", "matches"), ("cohort", "exclude"), ("study", "roles")):
+            for name, value in getattr(self, key).items():
+                changes[section, key, name] = value
         return changes
 
     def _options(self, earlier: ReadOptions) -> ReadOptions:
@@ -178,9 +178,9 @@ def _add_list(state: dict[str, Any], path: Path, reading: ReadOptions) -> None:
 
 def _join_state(join: Join, reading: ReadOptions) -> dict[str, Any]:
     labels = join.labels
-    unsettled: dict[str, list[int]] = {name: [] for name in [*reading.matches, *join.stray]} | dict(
-        join.doubts
-    )
+    # By file, the rows that it could belong to.
+    unsettled: dict[str, list[int]] = {name: [] for name in [*reading.matches, *join.stray]}
+    unsettled.update(join.doubts)
     return {
         "labels": labels,
         "matched": [[labels[row], file] for row, own in sorted(join.files.items()) for file in own],
@@ -233,10 +233,9 @@ def _check_list(experiment: Experiment, settings: CheckSettings) -> None:
 
 def _roles(study: Study) -> list[dict[str, Any]]:
     own = [(name, found) for name, found in study.columns.items() if found != OWN_FEATURE]
-    # Of a wide table, all that need a look.
-    own = sorted(
-        own, key=lambda one: len(own) > _MOST_COLUMNS and one[1].role == "predictor" and not one[1].in_doubt
-    )
+    if len(own) > _MOST_COLUMNS:
+        # Only some are shown, so those that need a look come first.
+        own.sort(key=lambda pair: pair[1].role == "predictor" and not pair[1].in_doubt)
     return [
         {
             "column": name,

@@ -50,7 +50,7 @@ class StudyFile:
 
     @classmethod
     def of(cls, path: Path, reading: ReadOptions, home: Path) -> "StudyFile":
-        """That of a list, a folder of recordings, a study's folder or an experiment file."""
+        """The study file of a list, a folder of recordings, a study's folder or an experiment file."""
         path = path.expanduser().absolute()
         if path.suffix == STUDY_SUFFIX:
             path /= _NAME
@@ -111,11 +111,13 @@ def _is_about(file: Path, cohort: Path) -> bool:
 
 
 def _flattened(keys: tuple[str, ...], value: Any) -> dict[tuple[str, ...], Any]:
+    """Nested tables as `Changes`: each value under the keys that lead to it."""
     if not isinstance(value, Mapping):
         return {keys: value}
-    return {
-        path: one for key, inner in value.items() for path, one in _flattened((*keys, key), inner).items()
-    }
+    flat: dict[tuple[str, ...], Any] = {}
+    for key, inner in value.items():
+        flat |= _flattened((*keys, key), inner)
+    return flat
 
 
 def _put(table: MutableMapping[str, Any], keys: tuple[str, ...], value: Any) -> None:

@@ -63,14 +63,15 @@ def overview(exploration: Exploration, state: ViewState) -> View:
 
 def _visit(recording: Recording) -> str:
     """What tells a subject's recordings apart, such as "visit 2"."""
-    cells = {
-        name: cell for name, cell in recording._verbatim.items() if name.casefold().startswith(USUAL_NAMES)
-    }
-    return ", ".join(
-        cell if isinstance(cell, str) and cell[:1].isalpha() else f"{name} {str(cell).removesuffix('.0')}"
-        for name, cell in cells.items()
-        if not is_empty(cell)
-    )
+    parts = []
+    for name, cell in recording._verbatim.items():
+        if not name.casefold().startswith(USUAL_NAMES) or is_empty(cell):
+            continue
+        if isinstance(cell, str) and cell[:1].isalpha():
+            parts.append(cell)
+        else:
+            parts.append(f"{name} {str(cell).removesuffix('.0')}")
+    return ", ".join(parts)
 
 
 def series(exploration: Exploration, state: ViewState) -> View:

@@ -144,6 +144,7 @@ def open_path(path: Path, reading: ReadOptions, home: Path) -> Workspace:
             return open_recordings([source], reading)
         if not is_cohort and format_of(source) is plain:
             table = source.table
+            # A file of precomputed boxes has a column for each cubelet, and two or three others.
             if len(table.names) - STEPS**3 in (2, 3):
                 return Workspace(recordings=Recordings(load_boxes_or_cohort(path, reading)))
             has_labels = any(table.find(role, reading) is not None for role in ("file", "subject"))

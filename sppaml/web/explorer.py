@@ -26,7 +26,7 @@ from sppaml.web._steps import add_steps
 from sppaml.web._views import VIEWS
 from sppaml.web._workspace import Workspace, open_path, open_recordings, open_study
 
-# Programs may call the cohort from the command line so. It stands for another one after each start.
+# A fixed key, for programs, of the cohort from the command line. That can be another one after each start.
 _FIRST = "first"
 _MAX_OPEN = 6
 _MAX_LISTED = 2000
@@ -46,11 +46,14 @@ class _Opened:
 
     async def add(self, read: Callable[[], Workspace], shared: bool = False) -> dict[str, Any]:
         """If it is `shared`, a study that is open keeps its key, so that all its tabs see the same."""
-        key, workspace = secrets.token_hex(8), await run_queued(read)
-        for other_key, other in [*self._later.items(), (self.first_key, self._first.get(_FIRST))]:
-            if shared and other and other.has_study and other.study.path == workspace.study.path:
-                return {"key": other_key}
-        self._later = dict([*self._later.items(), (key, workspace)][-_MAX_OPEN:])
+        workspace = await run_queued(read)
+        if shared:
+            for key, other in [*self._later.items(), (self.first_key, self._first.get(_FIRST))]:
+                if other and other.has_study and other.study.path == workspace.study.path:
+                    return {"key": key}
+        key = secrets.token_hex(8)
+        with_new = [*self._later.items(), (key, workspace)]
+        self._later = dict(with_new[-_MAX_OPEN:])
         return {"key": key}
 
     def __call__(self, key: str) -> Workspace:
@@ -65,7 +68,8 @@ class _Opened:
 def explorer_app(first: Workspace | None, access: Access, reading: ReadOptions, home: Path) -> FastAPI:
     """The explorer's app. Besides `first`, the page can open uploads and any path under `home`."""
     plotly = installed_file("plotly", "package_data/plotly.min.js")
-    app, opened = new_app("sppaml explorer", "", "explore.html", access, [plotly]), _Opened(first)
+    app = new_app("sppaml explorer", "", "explore.html", access, [plotly])
+    opened = _Opened(first)
     _add_opening(app, opened, access, for_any_file(reading), home)
     _add_views(app, opened)
     _add_editor(app, opened)

@@ -172,6 +172,13 @@ def test_only_the_samples_in_view_are_sent(opened):
     assert max(len(near.content), len(whole.content)) < 150_000
 
 
+def test_a_beat_cannot_be_moved_to_a_time_zero_far_before_the_recording(opened, tmp_path):
+    pd.DataFrame({"time": 1000 + 0.8 * np.arange(300), "bbi": 800}).to_csv(tmp_path / "late.csv", index=False)
+    answer = opened("late.csv")("edit", action="move", time=1008, to=0)
+    assert answer.status_code == 422
+    assert "too far" in answer.json()["cause"]
+
+
 def test_an_uploads_edits_are_shown_everywhere_and_can_be_saved(explorer):
     data = "\n".join(map(str, np.tile(BBI, 9))).encode()
     key = explorer.post("/api/upload", files={"files": ("rr.txt", data)}).json()["key"]

@@ -1,7 +1,7 @@
 // Steps 4 to 6: run an analysis, follow it, and list and use the results.
 
 import { choose } from "./chooser.js";
-import { attempt, button, byId, element, muted, option, replaceIfNew, saveFile, showError, table, uploadForm } from "./common.js";
+import { attempt, button, byId, element, muted, option, replaceIfNew, saveFile, showError, table, uploadForm, warning } from "./common.js";
 import { clinicalFields, phasesText, resultCards } from "./results.js";
 import { call, callJson, change, markStep, session } from "./session.js";
 
@@ -32,18 +32,22 @@ function mainTable({ columns, rows, all_rows: all }, most) {
   return [table(columns, rows.slice(0, most)), all > most && muted(`These are the first ${most} of ${all} rows.`)];
 }
 
+function toneOf(headline) {
+  if (headline.is_confounded) return "confounded";
+  return headline.is_positive ? "positive" : "";
+}
+
 function resultParts(result) {
   const { headline, simulated, outdated, analysis } = result;
-  const tone = headline.is_confounded ? "confounded" : headline.is_positive ? "positive" : "";
   return [
-    outdated && element("p", { class: "warning" }, "The study has changed since this result. Run it again."),
-    element("div", { class: `answer ${tone}` },
+    outdated && warning("The study has changed since this result. Run it again."),
+    element("div", { class: `answer ${toneOf(headline)}` },
       element("p", {}, element("strong", {}, simulated && "Simulated data. ", headline.answer)),
       headline.estimate && element("p", { class: "estimate" }, headline.estimate),
       element("p", {}, headline.evidence)),
     element("h3", {}, "What to do next"),
     element("ol", {}, headline.next_steps.map((step) => element("li", {}, step))),
-    ...headline.warnings.map((text) => element("p", { class: "warning" }, text)),
+    ...headline.warnings.map(warning),
     ...(headline.table ? mainTable(headline.table, TABLE_ROWS[analysis]) : []),
     downloads(result),
     command(result.command),
@@ -103,7 +107,7 @@ export async function analyses() {
 
 function offerModels() {
   const models = results.filter(({ has_model: hasModel }) => hasModel);
-  // The list starts with the latest, which is so chosen whenever there is a new one.
+  // The list starts with the latest, so a new model is chosen at once.
   replaceIfNew(byId("model"), [folder, models.map(({ id }) => id)], () =>
     models.map((one) => option(one.id, [titleOf(one), timeOf(one), one.headline.estimate].filter(Boolean).join(", "))));
   byId("no-model").hidden = models.length > 0;

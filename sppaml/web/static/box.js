@@ -1,14 +1,9 @@
 // A cubic box as SVG. WebGL is often missing on clinic machines and remote desktops, and limits the number of boxes per page.
 
+import { shape } from "./common.js";
+
 const SIZE = 400;
 const AXES = [0, 1, 2];
-
-function svg(tag, attributes, ...children) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children);
-  return node;
-}
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const others = (axis) => AXES.filter((other) => other !== axis);
@@ -29,8 +24,13 @@ function camera(azimuth, elevation, bins) {
 /** The corners of the side of a cube that faces along `axis`. */
 function face(centre, half, axis, sign) {
   const [u, v] = others(axis);
-  return [[-1, -1], [1, -1], [1, 1], [-1, 1]].map(([along, across]) =>
-    moved(moved(moved(centre, axis, centre[axis] + sign * half), u, centre[u] + along * half), v, centre[v] + across * half));
+  return [[-1, -1], [1, -1], [1, 1], [-1, 1]].map(([along, across]) => {
+    const corner = [...centre];
+    corner[axis] += sign * half;
+    corner[u] += along * half;
+    corner[v] += across * half;
+    return corner;
+  });
 }
 
 function panes(view, bins) {
@@ -40,8 +40,8 @@ function panes(view, bins) {
     const lines = [others(axis), others(axis).reverse()].flatMap(([u, v]) => Array.from({ length: bins - 1 }, (_, step) =>
       view.path([-half, half].map((end) => moved(moved(middle, u, step + 1 - half), v, end)))));
     return [
-      svg("path", { class: "pane", d: `${view.path(face([0, 0, 0], half, axis, -view.near[axis]))}Z` }),
-      svg("path", { class: "grid", d: lines.join("") }),
+      shape("path", { class: "pane", d: `${view.path(face([0, 0, 0], half, axis, -view.near[axis]))}Z` }),
+      shape("path", { class: "grid", d: lines.join("") }),
     ];
   });
 }
@@ -62,21 +62,21 @@ function axisLabels(view, first, bins, axis, label) {
   const positions = Array.from({ length: bins }, (_, step) => first + step).filter((position) => bins <= 8 || position % 2 === 0);
   const angle = axis === 2 ? -90 : Math.atan(dy / dx) * 180 / Math.PI;
   return [
-    ...positions.map((position) => svg("text", { transform: beside(position - first + 0.5 - half, 12) }, String(position))),
-    svg("text", { class: "axis", transform: `${beside(0, 32)} rotate(${angle})` }, label),
+    ...positions.map((position) => shape("text", { transform: beside(position - first + 0.5 - half, 12) }, String(position))),
+    shape("text", { class: "axis", transform: `${beside(0, 32)} rotate(${angle})` }, label),
   ];
 }
 
 function cube(view, { centre, side, colour, title }) {
   if (!side) {
     const [cx, cy] = view.project(centre);
-    return svg("circle", { cx, cy, r: 1.4 }, svg("title", {}, title));
+    return shape("circle", { cx, cy, r: 1.4 }, shape("title", {}, title));
   }
-  const faces = AXES.map((axis) => svg("path", {
+  const faces = AXES.map((axis) => shape("path", {
     d: `${view.path(face(centre, side / 2, axis, view.near[axis]))}Z`,
     style: `fill: color-mix(in srgb, ${colour}, black ${[10, 20, 0][axis]}%)`,
   }));
-  return svg("g", { class: "cubelet" }, svg("title", {}, title), ...faces);
+  return shape("g", { class: "cubelet" }, shape("title", {}, title), ...faces);
 }
 
 /**
@@ -98,7 +98,7 @@ export function drawBox(target, { whole, occupied, cubes }, { azimuth, elevation
 
 /** An empty drawing; dragging it calls `rotate` with the changes of azimuth and elevation. */
 export function newBox(rotate) {
-  const box = svg("svg", { class: "box", viewBox: `${-SIZE / 2} ${-SIZE / 2 + 8} ${SIZE} ${SIZE - 8}`, role: "img", "aria-label": "Cubic box" });
+  const box = shape("svg", { class: "box", viewBox: `${-SIZE / 2} ${-SIZE / 2 + 8} ${SIZE} ${SIZE - 8}`, role: "img", "aria-label": "Cubic box" });
   let last = null;
   box.addEventListener("pointerdown", (event) => {
     box.setPointerCapture(event.pointerId);

@@ -17,7 +17,16 @@ export function element(tag, attributes = {}, ...children) {
   return node;
 }
 
+export function shape(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children.flat(3).filter(Boolean));
+  return node;
+}
+
 export const muted = (...children) => element("p", { class: "muted" }, ...children);
+
+export const warning = (text) => element("p", { class: "warning" }, text);
 
 export const option = (value, text = value) => element("option", { value }, text);
 

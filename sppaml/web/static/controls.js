@@ -1,6 +1,6 @@
 // The explorer's controls: their options for a cohort, and their current state.
 
-import { byId, element, signalLabel } from "./common.js";
+import { byId, element, option, signalLabel } from "./common.js";
 
 const DEFAULT_THRESHOLDS = [20, 15, 10, 5, 3, 2];
 export const form = byId("controls");
@@ -13,7 +13,7 @@ export const field = (name) => {
 export function setOptions(name, options) {
   const select = field(name);
   const chosen = select.value;
-  select.replaceChildren(...options.map(([value, text = value]) => element("option", { value }, text)));
+  select.replaceChildren(...options.map(([value, text = value]) => option(value, text)));
   if (options.some(([value]) => String(value) === chosen)) select.value = chosen;
 }
 
@@ -22,8 +22,12 @@ export function fillSubjects(cohort) {
   const repeated = new Set(cohort.recordings.map(({ subject }) => subject)).size < cohort.recordings.length;
   const fileName = (file) => file.split(/[\\/]/).at(-1);
   // The visit comes before the group, which a narrow list cuts off.
-  setOptions("row", cohort.recordings.map(({ subject, group, file, visit }, row) =>
-    [row, `${row + 1}. ${subject}${repeated ? `, ${visit || fileName(file)}` : ""}${grouped ? ` (${group})` : ""}`]));
+  setOptions("row", cohort.recordings.map(({ subject, group, file, visit }, row) => {
+    let text = `${row + 1}. ${subject}`;
+    if (repeated) text += `, ${visit || fileName(file)}`;
+    if (grouped) text += ` (${group})`;
+    return [row, text];
+  }));
   for (const name of ["reference", "group"]) setOptions(name, cohort.groups.map((group) => [group]));
 }
 

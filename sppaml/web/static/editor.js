@@ -1,6 +1,6 @@
 // The beat editor: moving through a recording, and sending edits. The server decides where a beat lands.
 
-import { attempt, button, byId, element, inWords, muted, number, replaceIfNew, saveFile, signalLabel, table } from "./common.js";
+import { attempt, button, byId, counted, element, inWords, muted, number, option, replaceIfNew, saveFile, signalLabel, table } from "./common.js";
 import { call, change } from "./session.js";
 import { artefactLabel, clock, drawOverview, drawTraces, timeScale } from "./traces.js";
 
@@ -13,7 +13,9 @@ const [WAVEFORM_NUDGE, SERIES_NUDGE] = [0.08, 0.02];
 const DONE = { add: "Beat added", delete: "Beat deleted", move: "Beat moved", keep: "Correction rejected", artefact: "Artefact" };
 // By recording, the edits that were made on this page. Undo takes back only these.
 const ownEdits = new Map();
-let view, wanted, shown, tool, drag, artefactStart, refresh, onEdited;
+// The server's last answer, the window to ask it for next, and the recording that is drawn.
+let view, wanted, shown;
+let tool, drag, artefactStart, refresh, onEdited;
 let lastEdit, lastUndo;
 let lastClick = {};
 
@@ -36,7 +38,7 @@ function selectedValues() {
 function offerSignals() {
   const offered = ["", ...view.markable];
   if (offered.join() !== [...signalChoice.options].map(({ value }) => value).join()) {
-    signalChoice.replaceChildren(...offered.map((value) => element("option", { value }, `in ${value ? artefactLabel(value) : "all signals"}`)));
+    signalChoice.replaceChildren(...offered.map((value) => option(value, `in ${value ? artefactLabel(value) : "all signals"}`)));
   }
   signalChoice.value = wanted.signal ?? "";
 }
@@ -54,13 +56,12 @@ function draw() {
   ] : [muted(view.beats ? "None. Click one, or press N." : "Zoom in to see single beats.")]));
   replaceIfNew(byId("history"), [wanted.recording, view.history], () => view.history.map(historyLine).reverse());
   byId("history").parentElement.hidden = !view.edits;
-  for (const id of ["insert", "earlier", "later", "mark"]) byId(id).disabled = !values.length;
+  for (const id of ["insert", "earlier", "later", "mark", "delete"]) byId(id).disabled = !values.length;
   byId("mark").firstChild.textContent = artefactStart === undefined ? "Artefact from here" : "Artefact to here";
-  byId("delete").disabled = !values.length;
   byId("keep").disabled = !values.some(({ corrected }) => corrected);
   byId("undo").disabled = !ownEdits.get(wanted.recording)?.length;
   byId("next-doubt").disabled = byId("previous-doubt").disabled = !view.doubts;
-  byId("doubts").textContent = `${view.doubts} doubtful ${view.doubts === 1 ? "place" : "places"}`;
+  byId("doubts").textContent = counted(view.doubts, "doubtful place");
   byId("beat-quality").textContent = inWords(view.quality);
   // The way a file was read, like its name, can give the group away.
   byId("read-as").textContent = shown.withNames ? view.notes.join("; ") : "";
@@ -135,9 +136,20 @@ function setTool(name) {
   svg.classList.toggle("marking", Boolean(tool));
 }
 
-function zoom(factor, around = view.selected > view.start && view.selected < view.start + view.seconds ? view.selected : view.start + view.seconds / 2) {
+/** The selected beat if it is in view, or else the middle. */
+function zoomCentre() {
+  const { selected, start, seconds } = view;
+  return selected > start && selected < start + seconds ? selected : start + seconds / 2;
+}
+
+function zoom(factor, around = zoomCentre()) {
   const seconds = Math.min(Math.max(wanted.seconds * factor, 1), view.span[1] - view.span[0]);
   show({ seconds, start: around - (around - wanted.start) * seconds / wanted.seconds });
+}
+
+function dragMode(event) {
+  if (event.shiftKey || tool === "artefact") return "artefact";
+  return event.target.matches(".beat") && !tool ? "move" : "pan";
 }
 
 function onPointer(event) {
@@ -145,14 +157,14 @@ function onPointer(event) {
   const { x, time: timeOf } = drag?.scale ?? scale();
   const time = timeOf(event);
   if (event.type === "pointerdown") {
-    const mode = event.shiftKey || tool === "artefact" ? "artefact" : event.target.matches(".beat") && !tool ? "move" : "pan";
-    drag = { mode, from: time, start: view.start, scale: scale(), beat: nearestBeat(time) };
+    drag = { mode: dragMode(event), from: time, start: view.start, scale: scale(), beat: nearestBeat(time) };
     svg.setPointerCapture(event.pointerId);
     return;
   }
   if (!drag) return;
   const { mode, from, beat } = drag;
-  const moved = (drag.moved ||= Math.abs(x(time) - x(from)) > DRAG_PIXELS);
+  drag.moved ||= Math.abs(x(time) - x(from)) > DRAG_PIXELS;
+  const { moved } = drag;
   const [first, last] = [Math.min(from, time), Math.max(from, time)];
   if (event.type === "pointermove") {
     if (!moved) return;
@@ -166,9 +178,11 @@ function onPointer(event) {
   // The first click redraws the plot, so the browser itself reports no double click.
   const twice = !moved && event.timeStamp - lastClick.timeStamp < DOUBLE_CLICK_MS && Math.abs(event.clientX - lastClick.clientX) <= DRAG_PIXELS;
   lastClick = twice ? {} : event;
+  // With the tool, the first click of a double click has added the beat already.
+  const adds = tool === "add" ? !twice : twice;
   if (moved && mode === "artefact" && first < last) send({ action: "artefact", time: first, to: last, signal: wanted.signal });
   else if (moved && mode === "move") send({ action: "move", time: beat.time, to: time });
-  else if (!moved && (tool === "add") !== twice) send({ action: "add", time });
+  else if (!moved && adds) send({ action: "add", time });
   else if (!moved && beat) view.selected = wanted.selected = beat.time;
   draw();
 }

@@ -1,5 +1,7 @@
+// The explorer's page: its tabs, what is open, and when to draw again.
+
 import { analyses, connectAnalyses, resetAnalyses } from "./analyses.js";
-import { attempt, byId, element, requestJson, saveFile, showError, whileBusy } from "./common.js";
+import { attempt, byId, requestJson, saveFile, showError, warning, whileBusy } from "./common.js";
 import { controlState, field, fillControls, fillSubjects, form, setAngle, syncControls } from "./controls.js";
 import { PANELS, clearPanels, redrawBoxes } from "./panels.js";
 import { connectReview, forgetQueue, resetReview, review } from "./review.js";
@@ -77,7 +79,11 @@ async function drawTab() {
   form.hidden = ![...form.children].some((card) => !card.hidden);
   if (obstacle) return;
   if (tab in STEPS) return STEPS[tab]();
-  if (cohort.ready) fillSubjects(cohort = await newClient().view("overview"));
+  // Each precomputed box has its own subjects.
+  if (cohort.ready) {
+    cohort = await newClient().view("overview");
+    fillSubjects(cohort);
+  }
   syncControls(cohort);
   return PANELS[tab](newClient(), cohort);
 }
@@ -142,7 +148,7 @@ async function loadCohort() {
   byId("simulated").hidden = !cohort?.simulated;
   const skipped = setup ? [] : cohort.skipped;
   byId("notes").hidden = !skipped.length;
-  byId("notes").replaceChildren(...skipped.map((message) => element("p", { class: "warning" }, `Skipped ${message}`)));
+  byId("notes").replaceChildren(...skipped.map((message) => warning(`Skipped ${message}`)));
 }
 
 async function open(key, wanted) {

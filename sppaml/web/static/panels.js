@@ -13,9 +13,14 @@ const content = (id) => byId(id).querySelector(".content");
 const fill = (id, ...children) => content(id).replaceChildren(element("div", {}, ...children));
 const swatch = (colour, text) => element("span", {}, element("span", { class: "swatch", style: `--colour: ${colour}` }), text);
 const place = (at) => `(${at.join(", ")})`;
-const pValue = (p) => (p === null ? "–" : p < 0.001 ? "<0.001" : p.toFixed(p < 0.1 ? 3 : 2));
 const truncationNote = ({ rows, table: shown }) =>
   rows > shown.length && muted(`These are the first ${shown.length} of ${rows} rows; the saved table has all.`);
+
+function pValue(p) {
+  if (p === null) return "–";
+  if (p < 0.001) return "<0.001";
+  return p.toFixed(p < 0.1 ? 3 : 2);
+}
 
 export function redrawBoxes() {
   for (const box of document.querySelectorAll(".panels:not([hidden]) svg.box")) drawBox(box, drawn.get(box), viewpoint());

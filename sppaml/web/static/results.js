@@ -1,6 +1,6 @@
 // The cards that show scores, on the scoring page and in the explorer.
 
-import { COLOURS, element, muted, number, option, percent, saveFile, signalLabel, table } from "./common.js";
+import { COLOURS, element, muted, number, option, percent, saveFile, signalLabel, table, warning } from "./common.js";
 
 const [SHOWN_DRIVERS, MOST_CLINICAL_FIELDS] = [8, 24];
 let model;
@@ -33,8 +33,14 @@ export function clinicalFields({ clinical, signals }) {
   ];
 }
 
+/** In percent of a label's width. It is centred, unless it would then reach beyond the gauge. */
+function tickShift(share) {
+  if (share < 0.1) return 0;
+  return share > 0.9 ? -100 : -50;
+}
+
 function gauge({ probability, threshold, label, uncertain, probability_ci: interval }) {
-  const at = (share) => `left: ${100 * share}%; translate: ${share < 0.1 ? 0 : share > 0.9 ? -100 : -50}%`;
+  const at = (share) => `left: ${100 * share}%; translate: ${tickShift(share)}%`;
   const tick = (share, text) => element("span", { class: "tick muted", style: at(share) }, text);
   return element("div", { class: "gauge", style: `--cut: ${100 * threshold}%; ${uncertain ? UNCERTAIN : colourOf(label)}` },
     interval && element("span", { class: "interval", style: `left: ${100 * interval[0]}%; right: ${100 - 100 * interval[1]}%` }),
@@ -49,7 +55,9 @@ function ranges({ value, natural_value: natural, groups }) {
   const ends = [...bands.flatMap((band) => [band.low, band.high]), ...(value === null ? [] : [value])];
   const low = Math.min(...ends);
   const share = (length) => `${100 * length / (Math.max(...ends) - low || 1)}%`;
-  const title = bands.map((band) => `${band.group}: ${[band.low, band.high].map((end) => number(value === natural ? end : Math.exp(end))).join(" to ")}`).join("\n");
+  // A value that differs from its natural one is a logarithm.
+  const inOwnUnit = (end) => number(value === natural ? end : Math.exp(end));
+  const title = bands.map((band) => `${band.group}: ${inOwnUnit(band.low)} to ${inOwnUnit(band.high)}`).join("\n");
   return element("div", { class: "ranges", title, role: "img", "aria-label": title, style: `height: ${10 * bands.length - 2}px` },
     bands.map((band, row) => element("span", {
       class: "band",
@@ -99,27 +107,36 @@ function doubt({ threshold, probability_ci: interval }) {
   return interval ? "it could lie on either side" : "too near the threshold";
 }
 
+function verdict(result, scored) {
+  if (result.uncertain) return element("span", { class: "verdict uncertain" }, `Uncertain: ${doubt(result)}`);
+  const side = result.label === scored ? "At or above" : "Below";
+  const text = result.threshold === null ? result.label : `${side} the threshold: ${result.label}`;
+  return element("span", { class: "verdict", style: colourOf(result.label) }, text);
+}
+
+function votes({ members, member_shares: shares }) {
+  return Object.entries(members).map(([name, label]) => {
+    const share = shares ? ` (${percent(shares[name][label])} of pulses)` : "";
+    return `${name} ${label}${share}`;
+  }).join(", ");
+}
+
 function card(result, clinical) {
   const isBinary = result.threshold !== null;
   const scored = isBinary ? model.classes[1] : result.label;
-  const side = result.label === scored ? "At or above" : "Below";
   return element("section", { class: "card result" },
     element("h2", {}, result.subject || result.file),
     element("div", { class: "headline" },
       element("span", { class: "probability" }, percent(result.probability)),
       element("span", {}, `probability of ${scored}`,
         isBinary && element("span", { class: "muted" }, `, at a prevalence of ${percent(model.prevalence)}`)),
-      result.uncertain
-        ? element("span", { class: "verdict uncertain" }, `Uncertain: ${doubt(result)}`)
-        : element("span", { class: "verdict", style: colourOf(result.label) },
-          isBinary ? `${side} the threshold: ${result.label}` : result.label)),
+      verdict(result, scored)),
     isBinary ? gauge(result)
       : element("p", {}, Object.entries(result.probabilities).flatMap(([group, share]) => [key(group), ` ${percent(share)}`])),
     result.probability_ci && muted(`With other training subjects it could lie between ${result.probability_ci.map(percent).join(" and ")} (95 % interval).`),
-    result.warnings.map((warning) => element("p", { class: "warning" }, warning)),
+    result.warnings.map(warning),
     clinical.length > 0 && muted(`Entered: ${clinical.map(([name, value]) => `${name} ${value || "unknown"}`).join(", ")}.`),
-    result.members && muted(`Votes: ${Object.entries(result.members).map(([name, label]) =>
-      `${name} ${label}${result.member_shares ? ` (${percent(result.member_shares[name][label])} of pulses)` : ""}`).join(", ")}.`),
+    result.members && muted(`Votes: ${votes(result)}.`),
     result.drivers.length > 0 && drivers(result, scored),
     result.quality.beats > 0 && quality(result.quality));
 }

@@ -1,5 +1,5 @@
 import {
-  byId, element, fillReadingOptions, muted, onFiles, requestJson, showError, signalLabel, table, uploadForm, whileBusy,
+  byId, element, fillReadingOptions, muted, onFiles, requestJson, showError, signalLabel, table, uploadForm, warning, whileBusy,
 } from "./common.js";
 import { clinicalFields, phasesText, resultCards } from "./results.js";
 
@@ -23,7 +23,7 @@ function showModel() {
     muted(`${model.title}. It needs ${model.signals.map(signalLabel).join(", ") || "a table of subjects"}.`),
     model.phases && muted(phasesText(model.phases)),
     table(["Metric", model.simulated ? "Simulated" : "Estimate", "95 % CI"], rows),
-    metrics.auc_ci[0] <= 0.5 && element("p", { class: "warning" }, "It has not been shown to be better than chance."),
+    metrics.auc_ci[0] <= 0.5 && warning("It has not been shown to be better than chance."),
     muted(`From ${model.validation} of ${subjects}, corrected for model selection.`)));
 }
 

@@ -1,7 +1,7 @@
 // Step 2: the list and its recordings, the columns' roles, the groups and the design. Each change is saved at once.
 
 import { choose } from "./chooser.js";
-import { attempt, button, byId, counted, element, fillReadingOptions, muted, option, replaceIfNew, table } from "./common.js";
+import { attempt, button, byId, counted, element, fillReadingOptions, muted, option, replaceIfNew, table, warning } from "./common.js";
 import { change, markStep, session } from "./session.js";
 
 const CONTROLS = /^(0|no|con|ctrl|[ck]ontrol\w*|healthy|gesund|normal|preg)$/i;
@@ -15,7 +15,7 @@ const lines = (text) => text.split("\n").map((line) => line.trim()).filter(Boole
 const controls = () => [...document.querySelectorAll("[data-choice]")];
 
 /** Resolves to whether the server took the changes. */
-export const save = (changes) => attempt(async () => {
+const save = (changes) => attempt(async () => {
   const [number, key] = [++latest, session.key];
   const state = await change("setup", changes);
   if (number !== latest || key !== session.key) return;
@@ -48,10 +48,10 @@ function joinParts(join, matches) {
   const open = join.unsettled.filter(({ file }) => given(file) === undefined).length;
   return [
     element("p", {}, `Joined: ${counted(join.matched.length, "file")}.`),
-    open > 0 && element("p", { class: "warning" }, `Not matched, and left out until you settle it: ${counted(open, "file")}.`),
+    open > 0 && warning(`Not matched, and left out until you settle it: ${counted(open, "file")}.`),
     join.unsettled.length > 0 && table(["File", "Whose it is", "Why"],
       join.unsettled.map((one) => [one.file, matchSelect(one, join, given(one.file)), why(one)])),
-    join.without_file.length > 0 && element("p", { class: "warning" }, `Without a file, and so left out: ${join.without_file.join("; ")}.`),
+    join.without_file.length > 0 && warning(`Without a file, and so left out: ${join.without_file.join("; ")}.`),
     element("details", {}, element("summary", {}, "Every match"), table(["Subject", "File"], join.matched)),
   ];
 }
@@ -150,7 +150,7 @@ export function draw() {
   byId("choose-folder").classList.toggle("main", !state.recordings && !state.has_signals);
   byId("drop-folder").hidden = !state.recordings;
   Object.assign(byId("setup-error"), { hidden: !state.error, textContent: state.error });
-  replaceIfNew(byId("setup-notes"), state.notes, () => state.notes.map((note) => element("p", { class: "warning" }, note)));
+  replaceIfNew(byId("setup-notes"), state.notes, () => state.notes.map(warning));
   byId("join").hidden = !state.join;
   if (state.join) replaceIfNew(byId("join").lastElementChild, [state.join, state.choices.matches], () => joinParts(state.join, state.choices.matches));
   byId("roles").hidden = !state.roles.length;
@@ -165,8 +165,10 @@ export function draw() {
 
 async function confirm() {
   const { positive, negative } = sides();
-  const isEmpty = !positive.length && !negative.length;
-  if (session.setup.groups.length > 1 && !(positive.length && negative.length) && !(isEmpty && session.setup.groups.length > 2)) {
+  const groupCount = session.setup.groups.length;
+  const hasBothSides = positive.length > 0 && negative.length > 0;
+  const tellsAllApart = !positive.length && !negative.length && groupCount > 2;
+  if (groupCount > 1 && !hasBothSides && !tellsAllApart) {
     throw new Error("Mark at least one group as cases and one as controls.");
   }
   const found = session.setup.roles.filter((one) => !one.in_doubt && one.role !== "predictor");

@@ -1,23 +1,19 @@
 // Draws the beat editor's view: the waveforms, the series below them, and the strip of the whole recording.
 
-import { number, signalLabel } from "./common.js";
+import { number, shape, signalLabel } from "./common.js";
 
+// In pixels: the margins, the gap between lanes, and the heights of the time axis and of an artefact's bar.
 const [LEFT, RIGHT, GAP, AXIS, BAR] = [62, 8, 10, 24, 14];
 const HEIGHTS = { ecg: 230, pressure: 150, series: 140, alone: 340, overview: 56 };
 const TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
-
-function shape(tag, attributes, ...children) {
-  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-  node.append(...children.flat(3).filter(Boolean));
-  return node;
-}
 
 export function clock(seconds, decimals = 0) {
   const size = Number(Math.abs(seconds).toFixed(decimals));
   const minutes = String(Math.floor(size / 60) % 60);
   const rest = (size % 60).toFixed(decimals).padStart(decimals ? decimals + 3 : 2, "0");
-  return `${seconds < 0 ? "−" : ""}${size >= 3600 ? `${Math.floor(size / 3600)}:${minutes.padStart(2, "0")}` : minutes}:${rest}`;
+  const sign = seconds < 0 ? "−" : "";
+  if (size >= 3600) return `${sign}${Math.floor(size / 3600)}:${minutes.padStart(2, "0")}:${rest}`;
+  return `${sign}${minutes}:${rest}`;
 }
 
 /** Converts between seconds and pixels. */
@@ -45,8 +41,11 @@ function lane(title, unit, top, height, values, width) {
 }
 
 function line(kind, { time, values }, x, y, broken = () => false) {
-  const steps = values.map((value, at) =>
-    (value === null ? "" : `${at && values[at - 1] !== null && !broken(at) ? "L" : "M"}${x(time[at]).toFixed(1)} ${y(value).toFixed(1)}`));
+  const steps = values.map((value, at) => {
+    if (value === null) return "";
+    const isJoined = at > 0 && values[at - 1] !== null && !broken(at);
+    return `${isJoined ? "L" : "M"}${x(time[at]).toFixed(1)} ${y(value).toFixed(1)}`;
+  });
   return shape("path", { class: kind, d: steps.join("") });
 }
 
@@ -81,18 +80,25 @@ function signalArtefact([from, to, signal], x, lanes, bottom, start) {
   ];
 }
 
+function beatClass({ doubtful, values }) {
+  if (doubtful) return "doubtful";
+  return Object.values(values).some(({ edited }) => edited) ? "edited" : "";
+}
+
+function traceTitle({ name, unit }) {
+  if (name === "ecg") return "ECG";
+  return unit === "mmHg" ? "pressure" : "pulse";
+}
+
 export function drawTraces(svg, view, marking) {
   const { x, width } = timeScale(svg, view.start, view.seconds);
   const beats = view.beats ?? [];
   const radius = beats.length > 120 ? 2 : 4.5;
-  const dot = (beat, time, y, more = "") => shape("circle", {
-    class: `${more} ${beat.doubtful ? "doubtful" : Object.values(beat.values).some(({ edited }) => edited) ? "edited" : ""}`, cx: x(time), cy: y, r: radius,
-  });
+  const dot = (beat, time, y, more = "") => shape("circle", { class: `${more} ${beatClass(beat)}`, cx: x(time), cy: y, r: radius });
   const [frames, marks, lanes] = [[], [], []];
   let top = 2;
   for (const trace of view.traces) {
-    const title = trace.name === "ecg" ? "ECG" : trace.unit === "mmHg" ? "pressure" : "pulse";
-    const { frame, y } = lane(title, trace.unit, top, HEIGHTS[trace.name], trace.values, width);
+    const { frame, y } = lane(traceTitle(trace), trace.unit, top, HEIGHTS[trace.name], trace.values, width);
     const on = (time) => y(valueAt(trace, time) ?? -Infinity);
     frames.push(frame);
     marks.push(line("trace", trace, x, y), trace === view.traces[0]
