@@ -1,6 +1,5 @@
 """Levels of the cubic box as features (Garcia 2018)."""
 
-import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -129,7 +128,7 @@ class InterestLearner:
         outputs = []
         for box in self._boxes(len(inputs)):
             cubelets = inputs[box]
-            chosen = list(itertools.compress(cubelets, of_interest[:, box].any(axis=0)))
+            chosen = [cubelets[cell] for cell in np.flatnonzero(of_interest[:, box].any(axis=0)).tolist()]
             outputs += chosen
             for one in chosen:
                 label = f"{one.label}, threshold reached"

@@ -484,7 +484,7 @@ class CouplingEntropy(RecordingTransformer, CouplingEntropyExtractor):
         probe._check()
         # Shape (recordings, window lengths).
         fits = np.array([[bool(windows) for windows in probe._windows(one)] for one in recordings])
-        kept = fits.any(axis=0)
+        kept = np.asarray(fits.any(axis=0))
         if not kept.any():
             kept[0] = True
         lacking = np.flatnonzero(~fits[:, kept].all(axis=1))

@@ -52,7 +52,7 @@ def _linear_tests(X: Floats, labels: Ints, design: Floats) -> tuple[Floats, Floa
     results, residuals = np.full((3 + 3 * len(pairs), X.shape[1]), np.nan), np.full(X.shape, np.nan)
     for rows, columns in known_patterns(X):
         # What the design explains is taken out of the values and out of the groups' indicators.
-        cells = np.ix_(rows, columns)
+        cells = np.ix_(np.flatnonzero(rows), columns)
         basis = _basis(design[rows])
         y, groups = (part - basis @ (basis.T @ part) for part in (X[cells], np.eye(count)[labels[rows]]))
         groups[np.abs(groups) < 1e-9] = 0

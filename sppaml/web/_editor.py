@@ -121,7 +121,8 @@ class Editor:
                 start = selected - seconds / 2
         start = float(np.clip(start, first, last - seconds))
         end = start + seconds
-        inside = slice(max(np.searchsorted(time, start) - 1, 0), np.searchsorted(time, end) + 1)
+        start_row, end_row = np.searchsorted(time, [start, end]).tolist()
+        inside = slice(max(start_row - 1, 0), end_row + 1)
         rows = range(len(time))[inside]
         drawn = self._series_for(window.signal)
         artefacts = [edit for edit in self._edits if edit.action == "artefact"]
