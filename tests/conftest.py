@@ -61,6 +61,13 @@ def _copied_database(request, monkeypatch):
         monkeypatch.setattr(_tracker, "_create_database", copy)
 
 
+@pytest.fixture(autouse=True)
+def _plain_margins(request, monkeypatch):
+    """Fitting its margins takes half of a figure's time. The tests named here do it for every report."""
+    if request.path.name not in ("test_docs.py", "test_explorer.py", "test_browser.py"):
+        monkeypatch.setattr("matplotlib.figure.Figure.get_layout_engine", lambda figure: None)
+
+
 @dataclass
 class Finished:
     status: int
